@@ -1,0 +1,1 @@
+"""Routes, storage, jobs, the command line and the web page."""

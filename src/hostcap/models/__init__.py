@@ -1,0 +1,1 @@
+"""What a study and a result are: schemas, cross-checks and file formats."""

@@ -1,0 +1,105 @@
+"""The parts of an `optimum` result, and the history of the rounds that led to it."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from hostcap.models.fields import OutputModel, quantity
+
+Stage = Literal["relax", "cut", "refine", "integer", "tighten", "verify"]
+Outcome = Literal["optimal", "feasible", "infeasible"]
+
+
+class Iteration(OutputModel):
+    iteration: int = quantity("round", "Counted from 1")
+    stage: Stage
+    objective_mwh: float | None = quantity("MWh", "This round's objective. Null where `note` says why")
+    electric_gap: float | None = quantity("p.u.", "Sum of r·|l·v − P² − Q²| in the worst period, on a 1 MVA base")
+    gas_gap: float | None = quantity("mbar", "Sum of |Δp − F·q·|q|| in the worst period")
+    seconds: float = quantity("s", "Computing time from the start of the job to the end of this round")
+    note: str | None = None
+
+
+class Capacity(OutputModel):
+    pv_mw: float = quantity("MW", "PV output at the highest irradiance, before curtailment")
+    pv_rated_mw: float = quantity("MW", "The same plant at 1000 W/m², as on a connection request")
+    collector_mw: float = quantity("MW", "Collector output at the highest irradiance")
+
+
+def _schedule(unit: str, description: str) -> Any:
+    return quantity(unit, description, default=None, exclude_if=lambda value: value is None)
+
+
+class Dispatch(OutputModel):
+    """One value per period, for the devices that the station has."""
+
+    model_config = OutputModel.model_config | {"json_schema_serialization_defaults_required": False}
+
+    pv_mw: list[float] | None = _schedule("MW", "PV power delivered")
+    pv_mvar: list[float] | None = _schedule("Mvar", "Reactive power fed in by the inverter")
+    pv_curtailed_mw: list[float] | None = _schedule("MW", "PV power curtailed")
+    collector_mw: list[float] | None = _schedule("MW", "Collector output")
+    chp_input_mw: list[float] | None = _schedule("MW", "Gas into the CHP unit")
+    electric_boiler_input_mw: list[float] | None = _schedule("MW", "Electricity into the boiler")
+    gas_boiler_input_mw: list[float] | None = _schedule("MW", "Gas into the boiler")
+    power_to_gas_input_mw: list[float] | None = _schedule("MW", "Electricity into power-to-gas")
+    battery_charge_mw: list[float] | None = _schedule("MW", "Power drawn by the battery")
+    battery_discharge_mw: list[float] | None = _schedule("MW", "Power fed in by the battery")
+    battery_energy_mwh: list[float] | None = _schedule("MWh", "Energy in the battery at the end of the period")
+    heat_storage_charge_mw: list[float] | None = _schedule("MW", "Heat drawn by the store")
+    heat_storage_discharge_mw: list[float] | None = _schedule("MW", "Heat fed in by the store")
+    heat_storage_energy_mwh: list[float] | None = _schedule("MWh", "Heat in the store at the end of the period")
+
+
+class StationResult(Capacity):
+    id: str
+    bus: str
+    pv_area_m2: float = quantity("m²", "Area of the PV plant")
+    collector_area_m2: float = quantity("m²", "Area of the collectors")
+    curtailed_mwh: float = quantity("MWh", "PV energy curtailed")
+    dispatch: Dispatch
+
+
+class TapSchedule(OutputModel):
+    transformer: str
+    positions: list[int] = quantity("step", "One per period")
+
+
+class Energy(OutputModel):
+    """Totals over all periods, each counted with its cycle's weight."""
+
+    pv_mwh: float = quantity("MWh", "PV energy delivered")
+    curtailed_mwh: float = quantity("MWh", "PV energy curtailed")
+    collector_mwh: float = quantity("MWh", "Collector output")
+    electric_loss_mwh: float = quantity("MWh", "Lost in lines and transformers")
+    heat_loss_mwh: float = quantity("MWh", "Lost in heat pipes")
+    storage_loss_mwh: float = quantity("MWh", "Lost in batteries and heat stores. Not part of the objective")
+
+
+class Verification(OutputModel):
+    """The replay of the answer on an AC load flow, a gas flow and a heat balance, with its worst residuals."""
+
+    passed: bool
+    periods: int = quantity("period", "Periods replayed")
+    voltage_excess_pu: float | None = quantity("p.u.", "Beyond a voltage limit. Null: the load flow has no solution")
+    loading_excess_percent: float | None = quantity("%", "Above a line's or transformer's limit. Null likewise")
+    export_excess_mw: float | None = quantity("MW", "Above an export limit. Null likewise")
+    gas_pressure_excess_mbar: float | None = quantity("mbar", "Beyond a pressure limit. Null: no gas network")
+    gas_backflow_mw: float | None = quantity("MW", "Into a gas source. Null: no gas network")
+    heat_imbalance_mw: float | None = quantity("MW", "At a heat node. Null: no heat network")
+    heat_pipe_excess_mw: float | None = quantity("MW", "Above a heat pipe's capacity. Null: no heat network")
+
+
+class Measure(OutputModel):
+    """What one device or measure is worth: the study's answer minus the answer without it."""
+
+    measure: str
+    """A device such as `battery`, or `reactive_power`, `curtailment` or `tap_changer`."""
+    elements: list[str] = Field(description="The stations or transformers that it was taken from.")
+    outcome_without: Outcome | None
+    """Null where `reason` says why."""
+    pv_mw: float | None = quantity("MW", "PV capacity that it adds")
+    collector_mw: float | None = quantity("MW", "Collector capacity that it adds")
+    objective_mwh: float | None = quantity("MWh", "Objective that it adds")
+    reason: str | None = None
+    """Why the values are null."""

@@ -1,0 +1,63 @@
+"""The result of a study, one form per kind."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, TypeAdapter
+
+from hostcap.models.fields import OutputModel, quantity
+from hostcap.models.findings import Finding
+from hostcap.models.map_result import BaseCase, BusCapacity
+from hostcap.models.optimum_result import (
+    Capacity,
+    Energy,
+    Measure,
+    Outcome,
+    StationResult,
+    TapSchedule,
+    Verification,
+)
+
+
+class CommonResult(OutputModel):
+    seconds: float = quantity("s", "Computing time, without queueing", default=0.0)
+    warnings: list[str] = []
+    versions: dict[str, str] = {}
+    """Of the service and its solvers."""
+
+
+class OptimumResult(CommonResult):
+    kind: Literal["optimum"] = "optimum"
+    outcome: Outcome
+    """`optimal`: verified, and within `certify_gap` (or 0.1 %) of the bound. `feasible`: verified, with a wider gap."""
+    reason: str | None = None
+    """Why values are null."""
+    capacity: Capacity | None = None
+    objective_mwh: float | None = quantity("MWh", "Weighted solar energy minus weighted losses", default=None)
+    upper_bound_mwh: float | None = quantity("MWh", "No answer can have a higher objective", default=None)
+    optimality_gap: float | None = quantity("1", "Bound minus objective, over the objective's size", default=None)
+    energy: Energy | None = None
+    stations: list[StationResult] = []
+    taps: list[TapSchedule] = []
+    """The positions chosen for on-load tap changers."""
+    limits: list[Finding] = []
+    """What binds, the weightiest first."""
+    verification: Verification | None = None
+    violations: list[Finding] = []
+    """For an infeasible study: what is still broken in the operation that breaks least, the worst first."""
+    measures: list[Measure] | None = None
+    """Ranked by the objective that each adds. Null unless `rank_measures` is set."""
+
+
+class MapResult(CommonResult):
+    kind: Literal["map"] = "map"
+    base_case: BaseCase
+    buses: list[BusCapacity]
+
+
+class FlowResult(CommonResult):
+    kind: Literal["flow"] = "flow"
+    base_case: BaseCase
+
+
+Result = Annotated[OptimumResult | MapResult | FlowResult, Field(discriminator="kind")]
+RESULT: TypeAdapter[Result] = TypeAdapter(Result)

@@ -1,0 +1,92 @@
+"""A study: the networks, the stations, the periods and the question to answer."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from hostcap.models.electricity import Electricity
+from hostcap.models.fields import Count, Id, InputModel, Irradiance, Number, Positive, Text, quantity
+from hostcap.models.pipes import Gas, Heat
+from hostcap.models.stations import Station
+
+Kind = Literal["optimum", "map", "flow"]
+Weight = Annotated[float, Field(ge=0, le=1e6)]
+
+
+class Cycle(InputModel):
+    """A run of consecutive periods, such as a representative day. Storage closes over each cycle."""
+
+    name: Text | None = None
+    periods: Count = quantity("period", "Length")
+    weight: Positive = quantity("1", "How many times the cycle counts, such as 91 days of a season", default=1.0)
+
+
+class Objective(InputModel):
+    pv_weight: Weight = quantity("1", "Worth of a MWh of PV output", default=1.0)
+    collector_weight: Weight = quantity("1", "Worth of a MWh of collector output", default=1.0)
+    loss_weight: Weight = quantity("1", "Cost of a MWh lost in the electric or heat network", default=1.0)
+
+
+class SolverOptions(InputModel):
+    method: Literal["refined", "paper"] = "refined"
+    """`paper` runs the published cuts alone, for comparison. They can stop short or find no answer."""
+    cone_solver: Literal["clarabel", "ecos"] = "clarabel"
+    """Tried first. The other one takes over when it has trouble."""
+    max_iterations: Count = quantity("round", "Most rounds of cuts, or of one refinement", default=30)
+    electric_tolerance: Positive = quantity("p.u.", "Largest electric gap, on a 1 MVA base", default=1e-6)
+    gas_tolerance: Positive = quantity("mbar", "Largest gas gap", default=1e-2)
+    time_limit_s: Positive | None = quantity("s", "Stop then, with the best verified answer so far", default=None)
+    certify_gap: float | None = quantity(
+        "1", "Tighten the upper bound until the optimality gap is this small", default=None, ge=0, le=1
+    )
+
+
+class MapOptions(InputModel):
+    buses: list[Id] | None = None
+    """The buses to map. Absent: all."""
+    power_factor: float = quantity("1", "Fixed power factor of the added plant", default=1.0, ge=0.1, le=1)
+    reactive: Literal["absorb", "inject"] = "absorb"
+    """What the plant does with reactive power at a power factor below 1."""
+    max_voltage_step_pu: Positive | None = quantity(
+        "p.u.", "Largest voltage change at any bus when the plant trips. Absent: unlimited", default=None
+    )
+    per_period: bool = False
+    """Also give the power that each bus can feed in during each period, for flexible connection offers."""
+
+
+class Study(InputModel):
+    name: Text | None = None
+    kind: Kind = "optimum"
+    """`optimum` sizes all stations together, `map` gives each bus's capacity alone, `flow` is a load flow."""
+    reference: Id | None = None
+    """The caller's own reference, to filter the list of studies by."""
+    tags: list[Id] = Field(default=[], max_length=50)
+    """The caller's own labels, to filter the list of studies by."""
+    webhook_url: Text | None = None
+    """Told when the job ends. Its host must be on the operator's list."""
+    hours_per_period: float = quantity("h", "Length of a period", default=1.0, gt=0, le=8784)
+    irradiance_w_m2: Irradiance | list[Irradiance] = quantity("W/m²", "One value, or one per period", default=1000.0)
+    profiles: dict[Id, list[Number]] = quantity("1", "Named lists of multipliers, one per period", default={})
+    cycles: list[Cycle] = []
+    """Splits the periods into weighted cycles. Absent: one cycle of weight 1."""
+    electricity: Electricity
+    gas: Gas | None = None
+    heat: Heat | None = None
+    stations: list[Station] = []
+    objective: Objective = Objective()
+    solver: SolverOptions = SolverOptions()
+    map: MapOptions = MapOptions()
+    rank_measures: bool = False
+    """Also solve an `optimum` study without each device and measure in turn, and rank what each is worth."""
+
+    @property
+    def periods(self) -> int:
+        """The common length of the per-period lists."""
+        values = [
+            self.irradiance_w_m2,
+            *self.profiles.values(),
+            *(station.irradiance_w_m2 for station in self.stations),
+            *(value for grid in self.electricity.grids for value in (grid.v_pu, grid.max_export_mw)),
+        ]
+        lengths = [len(value) for value in values if isinstance(value, list)]
+        return max(lengths, default=sum(cycle.periods for cycle in self.cycles) or 1)

@@ -1,0 +1,1 @@
+"""Study in, result out. Knows no HTTP, database or queue."""

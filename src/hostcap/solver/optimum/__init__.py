@@ -1,0 +1,1 @@
+"""Sizes all stations together."""
