@@ -25,7 +25,7 @@ class Timeline:
 
     def spread(self, value: float | list[float]) -> Floats:
         """One value per period, from a list or a single number."""
-        return np.asarray(value, float) * self._constant
+        return np.full(self.periods, value, dtype=np.float64)
 
     def profile(self, name: str | None) -> Floats:
         return self._constant if name is None else self._profiles[name]
