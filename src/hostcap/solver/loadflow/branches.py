@@ -1,0 +1,101 @@
+"""Lines and transformers as one kind of element, in per unit of 1 MVA and the buses' nominal voltages.
+
+Each is an ideal transformer at its start, followed by a pi section.
+"""
+
+import cmath
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hostcap.models.electricity import Line, Transformer
+from hostcap.models.timeline import Floats
+
+Complexes = NDArray[np.complex128]
+Indices = NDArray[np.intp]
+
+
+class Section(NamedTuple):
+    impedance: complex
+    half_shunt: complex
+    ratio: complex
+    start_scale: float  # from per-unit current to the unit of `limit`: A for a line, % for a transformer
+    end_scale: float
+    limit: float
+
+
+def section(element: Line | Transformer, vn_kv: Mapping[str, float], position: int | None = None) -> Section:
+    """The element's parameters, at its present tap position unless another is given."""
+    if isinstance(element, Line):
+        return _line_section(element, vn_kv[element.from_bus], vn_kv[element.to_bus])
+    return _transformer_section(element, vn_kv[element.hv_bus], vn_kv[element.lv_bus], position)
+
+
+def _line_section(line: Line, start_kv: float, end_kv: float) -> Section:
+    base_ohm = end_kv**2
+    return Section(
+        line.impedance_ohm / base_ohm,
+        complex(line.g_us, line.b_us) * 0.5e-6 * base_ohm,
+        end_kv / start_kv,
+        1e3 / (math.sqrt(3) * start_kv),
+        1e3 / (math.sqrt(3) * end_kv),
+        line.max_current_a or math.inf,
+    )
+
+
+def _transformer_section(unit: Transformer, start_kv: float, end_kv: float, position: int | None) -> Section:
+    tapped_kv = {"hv": unit.vn_hv_kv, "lv": unit.vn_lv_kv}
+    if tap := unit.tap:
+        steps = (tap.position if position is None else position) - tap.neutral
+        tapped_kv[tap.side] *= 1 + steps * tap.step_percent / 100
+    own_base = (tapped_kv["lv"] / end_kv) ** 2 / unit.sn_mva
+    iron = unit.pfe_kw / 1e3 / unit.sn_mva
+    return Section(
+        complex(unit.vkr_percent, _other_leg(unit.vk_percent, unit.vkr_percent)) / 100 * own_base,
+        complex(iron, -_other_leg(unit.i0_percent / 100, iron)) / 2 / own_base,
+        cmath.rect(tapped_kv["hv"] / start_kv * end_kv / tapped_kv["lv"], math.radians(unit.shift_degree)),
+        100 * unit.vn_hv_kv / start_kv / unit.sn_mva,
+        100 * unit.vn_lv_kv / end_kv / unit.sn_mva,
+        unit.max_loading_percent or math.inf,
+    )
+
+
+def _other_leg(hypotenuse: float, leg: float) -> float:
+    return math.sqrt(max(hypotenuse**2 - leg**2, 0.0))
+
+
+@dataclass(frozen=True)
+class Branches:
+    """The fields of `Section` as arrays with a row per branch, and the nodes at both ends."""
+
+    start: Indices
+    end: Indices
+    impedance: Complexes
+    half_shunt: Complexes
+    ratio: Complexes
+    start_scale: Floats
+    end_scale: Floats
+    limit: Floats
+
+    @classmethod
+    def of(cls, start: Indices, end: Indices, sections: list[Section]) -> "Branches":
+        columns = np.array(sections, complex).reshape(-1, len(Section._fields)).T.copy()
+        return cls(start, end, *columns[:3], *columns[3:].real)
+
+    def flows(self, voltage: Complexes) -> tuple[Complexes, Complexes, Complexes]:
+        """The currents into the starts and the ends, and the complex losses, for voltages of (nodes, periods)."""
+        ratio, shunt, impedance = self.ratio[:, None], self.half_shunt[:, None], self.impedance[:, None]
+        near, far = voltage[self.start] * (1 / ratio), voltage[self.end]
+        through = (near - far) * (1 / impedance)
+        # Taken from the currents: the difference of the powers at both ends would drown in rounding on a short line.
+        loss = impedance * squared(through) + shunt.conj() * (squared(near) + squared(far))
+        return (through + shunt * near) * (1 / ratio.conj()), shunt * far - through, loss
+
+
+def squared(values: Complexes) -> Floats:
+    """The squared magnitudes."""
+    return values.real**2 + values.imag**2

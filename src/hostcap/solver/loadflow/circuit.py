@@ -1,0 +1,90 @@
+"""The energised part of a study's electric network as arrays, in per unit of 1 MVA: powers read as MW and Mvar."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hostcap.models.electricity import Generator, Line, Load
+from hostcap.models.study import Study
+from hostcap.models.timeline import Floats, Timeline
+from hostcap.models.topology import trace
+from hostcap.solver.loadflow.branches import Branches, Complexes, Indices, section
+
+
+class Circuit:
+    """Nodes are those of the topology, the grids' first, followed by one for each open end of a branch."""
+
+    def __init__(self, study: Study) -> None:
+        self.network = network = study.electricity
+        self.timeline = Timeline(study)
+        topology = trace(network)
+        self.node_of = topology.node_of
+        self.elements = [branch.element for branch in topology.branches]
+        self.line_count = sum(isinstance(element, Line) for element in self.elements)
+
+        self.nodes = topology.node_count
+        ends = np.array([[-1 if n is None else n for n in branch[1:]] for branch in topology.branches], np.intp)
+        ends = ends.reshape(-1, 2)
+        open_ends = int((ends < 0).sum())
+        ends[ends < 0] = self.nodes + np.arange(open_ends)
+        self.nodes += open_ends
+        self._vn_kv = {bus.id: bus.vn_kv for bus in network.buses}
+        self._sections = [section(element, self._vn_kv) for element in self.elements]
+        self.branches = Branches.of(ends[:, 0].copy(), ends[:, 1].copy(), self._sections)
+
+        self.shunt = np.zeros(self.nodes, complex)
+        for shunt in network.shunts:
+            if shunt.in_service and shunt.bus in self.node_of:
+                self.shunt[self.node_of[shunt.bus]] += complex(shunt.p_mw, -shunt.q_mvar)
+
+        self._read_grids()
+        self._read_injections()
+        # The buses to which voltage limits apply.
+        self.buses = [bus for bus in network.buses if self.node_of.get(bus.id, -1) >= self.grid_nodes]
+        self.bus_node = np.array([self.node_of[bus.id] for bus in self.buses], np.intp)
+        self.v_min = np.array([bus.v_min_pu for bus in self.buses])
+        self.v_max = np.array([bus.v_max_pu for bus in self.buses])
+
+    def _read_grids(self) -> None:
+        spread, shape = self.timeline.spread, (-1, self.timeline.periods)
+        self.grids = [grid for grid in self.network.grids if grid.bus in self.node_of]
+        self.grid_node = np.array([self.node_of[grid.bus] for grid in self.grids], np.intp)
+        self.grid_nodes = len(set(self.grid_node.tolist()))
+        self.grid_v_pu: Floats = np.reshape([spread(grid.v_pu) for grid in self.grids], shape)
+        self.grid_angle: Floats = np.radians([grid.angle_degree for grid in self.grids])
+        limits = [np.inf if grid.max_export_mw is None else grid.max_export_mw for grid in self.grids]
+        self.max_export: Floats = np.reshape([spread(limit) for limit in limits], shape)
+
+    def _read_injections(self) -> None:
+        """Sums loads and generators by node and by the shape that they follow over time."""
+        timeline = self.timeline
+        by_shape: dict[tuple[str | None, bool], dict[int, complex]] = {}
+        totals: dict[tuple[str | None, bool], list[float]] = {}
+        items: list[tuple[Load | Generator, bool, int]] = [(load, False, 0) for load in self.network.loads]
+        items += [(unit, unit.follows_irradiance, 1) for unit in self.network.generators]
+        for item, sunny, side in items:
+            if item.in_service and (node := self.node_of.get(item.bus)) is not None:
+                powers = by_shape.setdefault((item.profile, sunny), {})
+                powers[node] = powers.get(node, 0) + (1 if side else -1) * complex(item.p_mw, item.q_mvar)
+                totals.setdefault((item.profile, sunny), [0.0, 0.0])[side] += item.p_mw
+        self._injections: list[tuple[Indices, Complexes, Floats]] = []
+        self.load_mw, self.generation_mw = np.zeros(timeline.periods), np.zeros(timeline.periods)
+        for (profile, sunny), powers in by_shape.items():
+            shape = timeline.profile(profile) * timeline.sun() if sunny else timeline.profile(profile)
+            self._injections.append((np.array(list(powers), np.intp), np.array(list(powers.values())), shape))
+            self.load_mw += totals[profile, sunny][0] * shape
+            self.generation_mw += totals[profile, sunny][1] * shape
+
+    def injection(self, periods: Indices) -> Complexes:
+        """Generation less load, of shape (nodes, periods)."""
+        total = np.zeros((self.nodes, len(periods)), complex)
+        for nodes, powers, shape in self._injections:
+            total[nodes] += powers[:, None] * shape[periods]
+        return total
+
+    def tapped(self, positions: Mapping[str, int]) -> Branches:
+        """The branches with some transformers, named by id, at other tap positions."""
+        if not positions:
+            return self.branches
+        units = [section(unit, self._vn_kv, positions.get(unit.id)) for unit in self.elements[self.line_count :]]
+        return Branches.of(self.branches.start, self.branches.end, self._sections[: self.line_count] + units)

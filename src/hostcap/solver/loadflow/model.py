@@ -1,0 +1,118 @@
+"""A circuit at fixed tap positions, in power-grid-model."""
+
+from itertools import count
+from typing import Any
+
+import numpy as np
+from power_grid_model import CalculationMethod, ComponentType, DatasetType, PowerGridModel, initialize_array
+
+from hostcap.models.timeline import Floats
+from hostcap.solver.loadflow.branches import Branches, Complexes, squared
+from hostcap.solver.loadflow.circuit import Circuit
+
+_RATED_V = 1e3  # with the library's base of 1 MVA, this makes an ohm one per unit
+_SHORT_CIRCUIT_VA = 1e30  # the source's impedance is lost in rounding
+
+# Method, last voltage step in p.u., and most iterations. Newton's error is about the square of its last step. The
+# others take over where its start is poor, or where rounding on a near-zero impedance keeps the step from shrinking.
+_ATTEMPTS = (
+    (CalculationMethod.newton_raphson, 1e-8, 20),
+    (CalculationMethod.iterative_current, 1e-11, 200),
+    (CalculationMethod.newton_raphson, 1e-6, 30),
+)
+
+
+class Model:
+    def __init__(self, circuit: Circuit, branches: Branches) -> None:
+        ranges = count(step=max(circuit.nodes, len(branches.start), len(circuit.grids)))
+
+        def table(component: ComponentType, rows: int, **columns: Any) -> tuple[ComponentType, Any]:
+            data = initialize_array(DatasetType.input, component, rows)
+            for name, values in {"id": next(ranges) + np.arange(rows), **columns}.items():
+                data[name] = values
+            return component, data
+
+        # The library refuses a branch from a node to itself, which a closed coupler can make. It acts as a shunt.
+        apart = branches.start != branches.end
+        shunt = circuit.shunt.copy()
+        inverse = 1 / branches.ratio
+        as_shunt = squared(inverse - 1) / branches.impedance + (squared(inverse) + 1) * branches.half_shunt
+        np.add.at(shunt, branches.start[~apart], as_shunt[~apart])
+        shunted = np.flatnonzero(shunt)
+        impedance, charging, ratio = branches.impedance[apart], 2 * branches.half_shunt[apart], branches.ratio[apart]
+
+        tables = [
+            table(ComponentType.node, circuit.nodes, u_rated=_RATED_V),
+            table(ComponentType.sym_gen, circuit.nodes, node=np.arange(circuit.nodes), status=1, type=0),
+            table(
+                ComponentType.source,
+                len(circuit.grids),
+                node=circuit.grid_node,
+                status=1,
+                u_ref_angle=circuit.grid_angle,
+                sk=_SHORT_CIRCUIT_VA,
+            ),
+            table(
+                ComponentType.generic_branch,
+                len(impedance),
+                from_node=branches.start[apart],
+                to_node=branches.end[apart],
+                from_status=1,
+                to_status=1,
+                r1=impedance.real,
+                x1=impedance.imag,
+                g1=charging.real,
+                b1=charging.imag,
+                k=np.abs(ratio),
+                theta=np.angle(ratio),
+            ),
+            table(
+                ComponentType.shunt,
+                len(shunted),
+                node=shunted,
+                status=1,
+                g1=shunt[shunted].real,
+                b1=shunt[shunted].imag,
+            ),
+        ]
+        self._model = PowerGridModel({component: data for component, data in tables if len(data)})
+
+    def solve(self, injection: Complexes, grid_v_pu: Floats) -> Complexes:
+        """The voltages, of shape (nodes, cases) like the injection. NaN in a case that has no solution."""
+        voltage = self._calculate(injection, grid_v_pu, *_ATTEMPTS[0])
+        for attempt in _ATTEMPTS[1:]:
+            if (failed := np.isnan(voltage[0])).any():
+                voltage[:, failed] = self._calculate(injection[:, failed], grid_v_pu[:, failed], *attempt)
+        return voltage
+
+    def estimate(self, injection: Complexes, grid_v_pu: Floats) -> Complexes:
+        """The voltages with all powers taken as constant impedances, which exist also beyond voltage collapse."""
+        return self._calculate(injection, grid_v_pu, CalculationMethod.linear, 1.0, 1)
+
+    def _calculate(
+        self, injection: Complexes, grid_v_pu: Floats, method: CalculationMethod, tolerance: float, iterations: int
+    ) -> Complexes:
+        rows = np.ascontiguousarray
+        update: Any = {
+            ComponentType.sym_gen: {
+                "p_specified": rows(injection.real.T) * 1e6,
+                "q_specified": rows(injection.imag.T) * 1e6,
+            },
+            ComponentType.source: {"u_ref": rows(grid_v_pu.T)},
+        }
+        nodes = self._model.calculate_power_flow(
+            update_data=update,
+            calculation_method=method,
+            error_tolerance=tolerance,
+            max_iterations=iterations,
+            output_component_types={ComponentType.node: ["u_pu", "u_angle"]},
+            continue_on_batch_error=True,
+            decode_error=False,
+        )[ComponentType.node]
+        magnitude, angle = rows(nodes["u_pu"].T), rows(nodes["u_angle"].T)
+        failed = ~np.isfinite(magnitude + angle).all(axis=0)
+        if self._model.batch_error is not None:
+            failed[self._model.batch_error.failed_scenarios] = True
+        magnitude[:, failed] = angle[:, failed] = np.nan
+        voltage: Complexes = magnitude * np.cos(angle) + 1j * (magnitude * np.sin(angle))
+        return voltage
