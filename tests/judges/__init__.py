@@ -1,0 +1,1 @@
+"""Outside judges of our answers, and seeded studies to try them on."""

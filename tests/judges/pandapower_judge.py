@@ -1,0 +1,202 @@
+"""A study's electric network on pandapower, which shares no code with our load flow or our optimiser."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandapower as pp
+
+FREQUENCY_HZ = 50
+UNRATED_KA = 1e9
+
+
+def in_period(value, period):
+    return value[period] if isinstance(value, list) else value
+
+
+def period_hours(study):
+    """The hours that each period stands for."""
+    weights = [cycle.weight for cycle in study.cycles for _ in range(cycle.periods)] or [1] * study.periods
+    return study.hours_per_period * np.array(weights, float)
+
+
+@dataclass(frozen=True)
+class State:
+    """One period's load flow, by id. An element that is not energised is left out."""
+
+    v_pu: dict
+    current_a: dict
+    loading_percent: dict  # of transformers
+    export_mw: dict  # by the grid's bus
+    loss_mw: float
+    excess: dict  # by (kind, element), negative inside the limit: in p.u., percent of the limit, or MW
+
+    def worst(self, *kinds):
+        return max((value for (kind, _), value in self.excess.items() if kind in kinds), default=-math.inf)
+
+
+class PandapowerNetwork:
+    """All elements of a study, and the stations' own loads. `net` is the pandapower network."""
+
+    def __init__(self, study):
+        self.study = study
+        self._network = network = study.electricity
+        self.net = net = pp.create_empty_network(f_hz=FREQUENCY_HZ)
+        self._bus = bus = {item.id: number for number, item in enumerate(network.buses)}
+        pp.create_buses(net, len(bus), **_fields(network.buses, "vn_kv", "in_service"), name=list(bus))
+        for grid in network.grids:
+            pp.create_ext_grid(net, bus[grid.bus], va_degree=grid.angle_degree)
+        self._add_lines(network.lines)
+        for unit in network.transformers:
+            self._add_transformer(unit)
+        for shunt in network.shunts:
+            pp.create_shunt(net, bus[shunt.bus], q_mvar=shunt.q_mvar, p_mw=shunt.p_mw, in_service=shunt.in_service)
+        self._add_switches(network)
+        pp.create_loads(net, list(bus.values()), p_mw=0.0)  # each bus's net demand, set for each run
+
+    def run(self, period=0, injections=None, taps=None):
+        """`injections` holds extra complex MVA by bus id, and `taps` positions by transformer id.
+
+        Raises pandapower's LoadflowNotConverged where there is no solution.
+        """
+        net, network = self.net, self._network
+        demand = np.zeros(len(self._bus), complex)
+        for bus, power in self._demands(period):
+            demand[self._bus[bus]] += power
+        for bus, power in (injections or {}).items():
+            demand[self._bus[bus]] -= power
+        net.load["p_mw"], net.load["q_mvar"] = demand.real, demand.imag
+        net.ext_grid["vm_pu"] = [float(in_period(grid.v_pu, period)) for grid in network.grids]
+        for number, unit in enumerate(network.transformers):
+            if unit.tap:
+                net.trafo.at[number, "tap_pos"] = (taps or {}).get(unit.id, unit.tap.position)
+        start = "dc" if any(unit.shift_degree for unit in network.transformers) else "flat"
+        pp.runpp(net, trafo_model="pi", init=start, numba=False, max_iteration=50, tolerance_mva=1e-8)
+        return self._state(period)
+
+    def _demands(self, period):
+        study = self.study
+        irradiance = np.atleast_1d(study.irradiance_w_m2)
+        sun = in_period(study.irradiance_w_m2, period) / (irradiance.max() or 1)
+
+        def power(item):
+            return complex(item.p_mw, item.q_mvar) * (study.profiles[item.profile][period] if item.profile else 1)
+
+        yield from ((load.bus, power(load)) for load in self._network.loads if load.in_service)
+        yield from ((station.bus, power(load)) for station in study.stations for load in station.loads)
+        for plant in self._network.generators:
+            if plant.in_service:
+                yield plant.bus, -power(plant) * (sun if plant.follows_irradiance else 1)
+
+    def _state(self, period):
+        net, network = self.net, self._network
+        v = _by_id(network.buses, net.res_bus.vm_pu)
+        current = _by_id(network.lines, net.res_line.i_ka * 1e3)
+        loading = _by_id(network.transformers, net.res_trafo.loading_percent)
+        export = {grid.bus: -p for grid, p in zip(network.grids, net.res_ext_grid.p_mw, strict=True)}
+        held = self._held_buses()
+        excess = {}
+        for bus in network.buses:
+            if bus.id in v and bus.id not in held:
+                excess["voltage_max", bus.id] = v[bus.id] - bus.v_max_pu
+                excess["voltage_min", bus.id] = bus.v_min_pu - v[bus.id]
+        for line in network.lines:
+            if line.id in current and line.max_current_a:
+                excess["line_current", line.id] = 100 * (current[line.id] / line.max_current_a - 1)
+        for unit in network.transformers:
+            if unit.id in loading and unit.max_loading_percent:
+                excess["transformer_loading", unit.id] = 100 * (loading[unit.id] / unit.max_loading_percent - 1)
+        for grid in network.grids:
+            if grid.max_export_mw is not None:
+                excess["export", grid.bus] = export[grid.bus] - in_period(grid.max_export_mw, period)
+        return State(v, current, loading, export, net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum(), excess)
+
+    def _held_buses(self):
+        """The grids' buses and those coupled to them, which have no voltage limits."""
+        couplers = [{s.bus, s.element} for s in self._network.switches if s.element_type == "bus" and s.closed]
+        held = {grid.bus for grid in self._network.grids}
+        while joined := [pair for pair in couplers if len(pair & held) == 1]:
+            held = held.union(*joined)
+        return held
+
+    def _add_lines(self, lines):
+        if lines:
+            pp.create_lines_from_parameters(
+                self.net,
+                [self._bus[line.from_bus] for line in lines],
+                [self._bus[line.to_bus] for line in lines],
+                length_km=1.0,
+                r_ohm_per_km=[line.impedance_ohm.real for line in lines],
+                x_ohm_per_km=[line.impedance_ohm.imag for line in lines],
+                c_nf_per_km=[line.b_us * 1e3 / (2 * math.pi * FREQUENCY_HZ) for line in lines],
+                g_us_per_km=[line.g_us for line in lines],
+                max_i_ka=[line.max_current_a / 1e3 if line.max_current_a else UNRATED_KA for line in lines],
+                in_service=[line.in_service for line in lines],
+            )
+
+    def _add_transformer(self, unit):
+        same = {"sn_mva", "vn_hv_kv", "vn_lv_kv", "vk_percent", "vkr_percent", "pfe_kw", "i0_percent", "shift_degree"}
+        options = unit.model_dump(include=same | {"in_service"})
+        if tap := unit.tap:
+            options |= {f"tap_{name}": getattr(tap, name) for name in ("side", "neutral", "min", "max", "step_percent")}
+            options |= {"tap_pos": tap.position, "tap_changer_type": "Ratio"}
+        pp.create_transformer_from_parameters(self.net, self._bus[unit.hv_bus], self._bus[unit.lv_bus], **options)
+
+    def _add_switches(self, network):
+        numbers = {
+            "bus": self._bus,
+            "line": {line.id: number for number, line in enumerate(network.lines)},
+            "transformer": {unit.id: number for number, unit in enumerate(network.transformers)},
+        }
+        for switch in network.switches:
+            kind = switch.element_type
+            if kind == "bus" or not switch.closed:
+                pp.create_switch(self.net, self._bus[switch.bus], numbers[kind][switch.element], kind[0], switch.closed)
+
+
+def _fields(items, *names):
+    return {name: [getattr(item, name) for item in items] for name in names}
+
+
+def _by_id(items, values):
+    return {item.id: value for item, value in zip(items, values, strict=True) if not math.isnan(value)}
+
+
+def station_injections(study, result, period):
+    """The complex MVA that the devices of an `optimum` result feed into each bus."""
+    injections = {}
+    for station, answer in zip(study.stations, result.stations, strict=True):
+        dispatch = {key: values[period] for key, values in answer.dispatch if values is not None}
+        power = dispatch.get("battery_discharge_mw", 0) - dispatch.get("battery_charge_mw", 0)
+        if station.pv:
+            power += complex(dispatch["pv_mw"], dispatch.get("pv_mvar", station.pv.mvar_per_mw * dispatch["pv_mw"]))
+        for name, converter in station.converters.items():
+            p_per_mw = converter.electric_efficiency if name == "chp" else 0 if name == "gas_boiler" else -1
+            power += complex(p_per_mw, converter.mvar_per_mw) * dispatch[f"{name}_input_mw"]
+        injections[station.bus] = injections.get(station.bus, 0) + power
+    return injections
+
+
+def replay_result(study, result, periods=None):
+    """The `State` of an `optimum` result in each of the periods, by default all."""
+    network = PandapowerNetwork(study)
+    return [
+        network.run(
+            period,
+            station_injections(study, result, period),
+            {tap.transformer: tap.positions[period] for tap in result.taps},
+        )
+        for period in (range(study.periods) if periods is None else periods)
+    ]
+
+
+def assert_holds_on_pandapower(study, result, periods=None):
+    """Voltages within 1e-4 p.u. of their limits, loadings within 0.1 %, export within 1 kW, and the same losses."""
+    states = replay_result(study, result, periods)
+    assert max(state.worst("voltage_max", "voltage_min") for state in states) <= 1e-4
+    assert max(state.worst("line_current", "transformer_loading") for state in states) <= 0.1
+    assert max(state.worst("export") for state in states) <= 1e-3
+    if periods is None:
+        loss_mwh = period_hours(study) @ [state.loss_mw for state in states]
+        assert math.isclose(result.energy.electric_loss_mwh, loss_mwh, rel_tol=1e-4, abs_tol=1e-6)
+    return states
