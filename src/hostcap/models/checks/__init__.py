@@ -1,0 +1,15 @@
+"""Checks that span several fields. They run on a draft, so each skips what could not be read."""
+
+from hostcap.models.checks.common import Faults
+from hostcap.models.checks.elements import check_elements
+from hostcap.models.checks.layout import check_layout
+from hostcap.models.checks.periods import check_periods
+from hostcap.models.checks.pipes import check_pipes
+from hostcap.models.checks.references import check_references
+from hostcap.models.checks.stations import check_stations
+from hostcap.models.draft import Draft
+
+
+def cross_check(draft: Draft) -> Faults:
+    for check in (check_references, check_periods, check_elements, check_layout, check_pipes, check_stations):
+        yield from check(draft)

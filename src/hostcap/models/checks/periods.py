@@ -1,0 +1,57 @@
+"""The per-period lists agree with each other and with the cycles."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+from hostcap.models.checks.common import Faults, fault
+from hostcap.models.draft import Draft, Path
+from hostcap.models.study import Study
+from hostcap.models.wording import pointer, shown
+
+
+def check_periods(draft: Draft) -> Faults:
+    study = draft.study
+    lengths = {path: len(value) for path, value in _series(study) if isinstance(value, list) and draft.has(*path)}
+    for path in [path for path, length in lengths.items() if length == 0]:
+        del lengths[path]
+        yield fault(path, "wrong_length", "The list is empty. It needs one value per period.")
+    if lengths:
+        periods = Counter(lengths.values()).most_common(1)[0][0]
+        example = pointer(next(path for path, length in lengths.items() if length == periods))
+        for path, length in lengths.items():
+            if length != periods:
+                detail = f"The list's length is {length}, but that of {example} is {periods}."
+                yield fault(path, "unequal_length", f"{detail} Each needs one value per period.")
+        in_cycles = sum(cycle.periods for cycle in study.cycles)
+        if study.cycles and in_cycles != periods and not math.isnan(in_cycles):
+            detail = f"The cycles' periods add up to {in_cycles}, but the length of {example} is {periods}."
+            yield fault(("cycles",), "unequal_length", detail)
+
+    negative = {name for name, values in study.profiles.items() if min(values, default=0) < 0}
+    for path, profile in _pipe_demands(study):
+        if profile in negative:
+            detail = f"Profile {shown(profile)} has negative values, and gas or heat demand cannot be negative."
+            yield fault((*path, "profile"), "negative_demand", detail)
+
+
+def _series(study: Study) -> Iterator[tuple[Path, float | list[float] | None]]:
+    yield ("irradiance_w_m2",), study.irradiance_w_m2
+    for name, values in study.profiles.items():
+        yield ("profiles", name), values
+    for index, grid in enumerate(study.electricity.grids):
+        yield ("electricity", "grids", index, "v_pu"), grid.v_pu
+        yield ("electricity", "grids", index, "max_export_mw"), grid.max_export_mw
+    for index, station in enumerate(study.stations):
+        yield ("stations", index, "irradiance_w_m2"), station.irradiance_w_m2
+
+
+def _pipe_demands(study: Study) -> Iterator[tuple[Path, str | None]]:
+    for name, network in (("gas", study.gas), ("heat", study.heat)):
+        for index, node in enumerate(network.nodes if network else ()):
+            if node.demand_mw > 0:
+                yield (name, "nodes", index), node.profile
+    for index, station in enumerate(study.stations):
+        for place, load in enumerate(station.loads):
+            if load.gas_mw > 0 or load.heat_mw > 0:
+                yield ("stations", index, "loads", place), load.profile

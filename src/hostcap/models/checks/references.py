@@ -1,0 +1,102 @@
+"""Ids are unique within their table, and every reference names something that exists."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from hostcap.models.checks.common import Faults, fault
+from hostcap.models.draft import UNREAD, Draft, Path
+from hostcap.models.study import Study
+from hostcap.models.wording import excerpt, hint, pointer, shown
+
+BUSES: Path = ("electricity", "buses")
+PROFILES: Path = ("profiles",)
+_SWITCHED: dict[str, Path] = {
+    "bus": BUSES,
+    "line": ("electricity", "lines"),
+    "transformer": ("electricity", "transformers"),
+}
+_NOUNS: dict[Path, str] = {
+    **{table: noun for noun, table in _SWITCHED.items()},
+    PROFILES: "profile",
+    ("gas", "nodes"): "gas node",
+    ("heat", "nodes"): "heat node",
+}
+_ELECTRIC_TABLES = ("buses", "lines", "transformers", "switches", "loads", "generators", "shunts", "grids")
+
+
+def check_references(draft: Draft) -> Faults:
+    study = draft.study
+    known: dict[Path, dict[str, int]] = {PROFILES: dict.fromkeys(study.profiles, 0)}
+    for table, rows in _tables(study):
+        first = known[table] = {}
+        for index, row in enumerate(rows):
+            name = getattr(row, "id", None)
+            if name is not None and first.setdefault(name, index) != index and name != UNREAD:
+                detail = f"The id {shown(name)} is already used at {pointer((*table, first[name]))}."
+                yield fault((*table, index, "id"), "duplicate_id", detail)
+
+    dangling: dict[Path, list[tuple[Path, str]]] = {}
+    for path, name, table in _references(study):
+        if table in known and name not in known[table] and name != UNREAD:
+            dangling.setdefault(table, []).append((path, name))
+    for table, references in dangling.items():
+        # One name that is missing may be that of a row whose id could not be read.
+        if not draft.has(*table) or (UNREAD in known[table] and len({name for _, name in references}) == 1):
+            continue
+        for path, name in references:
+            code = "unknown_profile" if table == PROFILES else "unknown_id"
+            yield fault(path, code, f"There is no {_NOUNS[table]} {shown(name)}.{hint(name, known[table])}")
+
+    listed: dict[str, int] = {}
+    for index, bus in enumerate(study.map.buses or ()):
+        if listed.setdefault(bus, index) != index and bus != UNREAD:
+            yield fault(("map", "buses", index), "duplicate_id", f"Bus {excerpt(bus)} is listed twice.")
+    if study.map.buses == [] and draft.has("map", "buses"):
+        yield fault(("map", "buses"), "wrong_length", "The list is empty. Leave it out to map every bus.")
+
+
+def profile_references(study: Study) -> Iterator[tuple[Path, str]]:
+    network = study.electricity
+    tables: list[tuple[Path, Sequence[Any]]] = [
+        (("electricity", "loads"), network.loads),
+        (("electricity", "generators"), network.generators),
+        (("gas", "nodes"), study.gas.nodes if study.gas else []),
+        (("heat", "nodes"), study.heat.nodes if study.heat else []),
+        *((("stations", index, "loads"), station.loads) for index, station in enumerate(study.stations)),
+    ]
+    for table, rows in tables:
+        yield from (((*table, i, "profile"), row.profile) for i, row in enumerate(rows) if row.profile is not None)
+
+
+def _tables(study: Study) -> Iterator[tuple[Path, Sequence[Any]]]:
+    for name in _ELECTRIC_TABLES:
+        yield ("electricity", name), getattr(study.electricity, name)
+    for name, network in (("gas", study.gas), ("heat", study.heat)):
+        if network:
+            yield (name, "nodes"), network.nodes
+            yield (name, "pipes"), network.pipes
+    if study.gas:
+        yield ("gas", "sources"), study.gas.sources
+    yield ("stations",), study.stations
+
+
+def _references(study: Study) -> Iterator[tuple[Path, str, Path]]:
+    """Each reference's place, the name that it gives, and the table that should hold that name."""
+    for table, rows in _tables(study):
+        targets: dict[str, Path] = {
+            **dict.fromkeys(("bus", "from_bus", "to_bus", "hv_bus", "lv_bus"), BUSES),
+            **dict.fromkeys(("node", "from_node", "to_node"), (table[0], "nodes")),
+            "gas_node": ("gas", "nodes"),
+            "heat_node": ("heat", "nodes"),
+        }
+        fields = [field for field in targets if rows and field in type(rows[0]).model_fields]
+        for index, row in enumerate(rows):
+            for field in fields:
+                if (name := getattr(row, field)) is not None:
+                    yield (*table, index, field), name, targets[field]
+    for index, switch in enumerate(study.electricity.switches):
+        yield ("electricity", "switches", index, "element"), switch.element, _SWITCHED.get(switch.element_type, ())
+    for index, bus in enumerate(study.map.buses or ()):
+        yield ("map", "buses", index), bus, BUSES
+    for path, name in profile_references(study):
+        yield path, name, PROFILES

@@ -1,0 +1,143 @@
+"""Warnings about what is legal but probably not meant. They run in every solve, so they stay cheap."""
+
+from collections.abc import Iterator
+
+from hostcap.models.checks.common import highest
+from hostcap.models.checks.layout import branch_name, parallel_groups, shifts_differ
+from hostcap.models.checks.pipes import pipe_parts
+from hostcap.models.checks.references import profile_references
+from hostcap.models.electricity import Electricity, Line
+from hostcap.models.stations import DEVICES
+from hostcap.models.study import MapOptions, Objective, SolverOptions, Study
+from hostcap.models.topology import Topology, trace
+from hostcap.models.wording import excerpt, listing, named, shown
+
+_DEFAULT_MAP, _DEFAULT_OBJECTIVE, _DEFAULT_SOLVER = MapOptions(), Objective(), SolverOptions()
+_LOW_PRESSURE_MBAR = 200
+
+
+def study_warnings(study: Study) -> list[str]:
+    network = study.electricity
+    topology = trace(network)
+    found = [*_ignored(study), *_inputs(study), *_supply(network, topology), *_branches(network, topology)]
+    if study.kind == "optimum":
+        found += [*_stations(study), *_gas_and_heat(study)]
+    return found
+
+
+def _ignored(study: Study) -> Iterator[str]:
+    if study.kind != "map" and study.map != _DEFAULT_MAP:
+        yield f"The options under `map` are ignored, as the study's kind is `{study.kind}`."
+    if study.kind == "optimum":
+        return
+    if held := [f"`{name}`" for name in ("gas", "heat", "stations") if getattr(study, name)]:
+        yield (
+            f"A `{study.kind}` study looks at electricity alone, and ignores {listing(held)}. "
+            "List existing demand and plants under `electricity`."
+        )
+    given = {
+        "`objective`": study.objective != _DEFAULT_OBJECTIVE,
+        "`rank_measures`": study.rank_measures,
+        "`solver` (but for its time limit)": vars(study.solver) | {"time_limit_s": None} != vars(_DEFAULT_SOLVER),
+    }
+    if ignored := [name for name, is_given in given.items() if is_given]:
+        yield f"Only an `optimum` study uses {listing(ignored)}."
+    if on_load := [unit.id for unit in study.electricity.transformers if unit.tap and unit.tap.on_load]:
+        yield f"A `{study.kind}` study holds the on-load tap of {named('transformer', on_load)} at its given position."
+
+
+def _inputs(study: Study) -> Iterator[str]:
+    used = {name for _, name in profile_references(study)} if study.profiles else set()
+    if unused := [name for name in study.profiles if name not in used]:
+        yield f"Nothing uses {named('profile', unused)}. An item without a `profile` is constant."
+    sun = highest(study.irradiance_w_m2)
+    if 0 < sun <= 2:
+        yield f"The highest irradiance is {shown(sun)} W/m². If it is in kW/m² or a share, multiply it by 1000."
+    if sun == 0 and any(generator.follows_irradiance for generator in study.electricity.generators):
+        yield "The irradiance is 0 in every period, so the generators that follow it give nothing."
+    low_voltage = {bus.id for bus in study.electricity.buses if bus.vn_kv <= 1}
+    if heavy := {load.bus: 0 for load in study.electricity.loads if load.p_mw > 4 and load.bus in low_voltage}:
+        yield f"The load at low-voltage {named('bus', heavy)} is over 4 MW. Check that it is not in kW."
+
+
+def _supply(network: Electricity, topology: Topology) -> Iterator[str]:
+    node_of = topology.node_of
+    if len(node_of) < len(network.buses):
+        if cut_off := [bus.id for bus in network.buses if bus.in_service and bus.id not in node_of]:
+            yield f"No grid is connected to {named('bus', cut_off)}. What is cut off is left out."
+        unserved = [load for load in network.loads if load.in_service and load.bus not in node_of]
+        if total := sum(load.p_mw for load in unserved):
+            buses = named("bus", dict.fromkeys(load.bus for load in unserved))
+            yield f"{total:.4g} MW of load is left out, at {buses}: out of service or cut off."
+        if idle := [grid.bus for grid in network.grids if grid.bus not in node_of]:
+            yield f"The grid at {named('bus', idle)} is left out, as the bus is out of service."
+
+    # Only lines carry a grid's voltage on: a transformer's ratio may well bring it within the limits.
+    neighbours = {
+        node: other
+        for element, start, end in topology.branches
+        if isinstance(element, Line) and start is not None and end is not None
+        for node, other in ((start, end), (end, start))
+        if topology.parent[other] < 0 <= topology.parent[node]
+    }
+    ranges = {
+        node_of[grid.bus]: (grid.bus, min(values), max(values))
+        for grid in network.grids
+        if grid.bus in node_of and (values := grid.v_pu if isinstance(grid.v_pu, list) else [grid.v_pu])
+    }
+    for bus in network.buses:
+        root = neighbours.get(node_of.get(bus.id, -1), -1)
+        if root in ranges and (ranges[root][1] < bus.v_min_pu or ranges[root][2] > bus.v_max_pu):
+            source, low, high = ranges.pop(root)
+            yield (
+                f"The grid at bus {excerpt(source)} holds {shown(high if high > bus.v_max_pu else low)} p.u., outside "
+                f"the limits of the next bus, {excerpt(bus.id)} ({shown(bus.v_min_pu)} to {shown(bus.v_max_pu)} p.u.)."
+            )
+
+
+def _branches(network: Electricity, topology: Topology) -> Iterator[str]:
+    lines = [branch.element for branch in topology.branches if isinstance(branch.element, Line)]
+    if unrated := [line.id for line in lines if line.max_current_a is None]:
+        which = "any line" if len(unrated) == len(lines) > 1 else named("line", unrated)
+        yield f"No thermal limit applies to {which}, for want of a rating (`max_current_a`)."
+    if negative := [line.id for line in lines if line.x_ohm < 0]:
+        yield f"The reactance of {named('line', negative)} is negative, as of a series capacitor."
+    units = [unit for unit in network.transformers if unit.in_service]
+    if not units:
+        return
+    if unrated := [unit.id for unit in units if unit.max_loading_percent is None]:
+        yield f"No thermal limit applies to {named('transformer', unrated)}, for want of a rating."
+    if low := [unit.id for unit in units if (unit.max_loading_percent or 100) <= 2]:
+        yield f"The max_loading_percent of {named('transformer', low)} is 2 or less. Full load is 100, not 1."
+    kv = {bus.id: bus.vn_kv for bus in network.buses}
+    if odd := [u.id for u in units if not 0.85 <= u.vn_hv_kv / kv[u.hv_bus] / u.vn_lv_kv * kv[u.lv_bus] <= 1.15]:
+        yield f"The rated ratio of {named('transformer', odd)} is over 15 % off that of the buses' nominal voltages."
+    for first, *others in parallel_groups(topology):
+        if shifted := [branch_name(other.element) for other in others if shifts_differ(first, other)]:
+            yield f"Parallel {branch_name(first.element)} and {shifted[0]} differ in phase shift: current circulates."
+
+
+def _stations(study: Study) -> Iterator[str]:
+    stations, objective = study.stations, study.objective
+    if idle := [s.id for s in stations if not s.loads and not any(getattr(s, name) for name in DEVICES)]:
+        yield f"There is no device or load at {named('station', idle)}."
+    if closed := [s.id for s in stations if s.pv and 0 in (s.area_m2, s.pv.max_mw)]:
+        yield f"No PV fits at {named('station', closed)}, as area_m2 or max_mw is 0. Leave it out for no limit."
+    if objective.pv_weight == 0 and any(station.pv for station in stations):
+        yield "pv_weight is 0, so the PV capacity is what serves the rest of the objective, not the most that fits."
+    storing = [station.id for station in stations if station.battery or station.heat_storage]
+    if storing and max((cycle.periods for cycle in study.cycles), default=study.periods) == 1:
+        yield f"Storage at {named('station', storing)} has no effect: it must end each one-period cycle as it began."
+
+
+def _gas_and_heat(study: Study) -> Iterator[str]:
+    if gas := study.gas:
+        pressures = [source.pressure_mbar for source in gas.sources]
+        if max(pressures) < gas.p_min_mbar or min(pressures) > gas.p_max_mbar:
+            yield "The pressure of every gas source is outside p_min_mbar to p_max_mbar."
+        if max(pressures) > _LOW_PRESSURE_MBAR:
+            yield f"A gas source is above {_LOW_PRESSURE_MBAR} mbar, and the flow equation is for low pressure."
+    if heat := study.heat:
+        connected = {station.heat_node for station in study.stations}
+        if apart := [node for part in pipe_parts(heat) if connected.isdisjoint(part) for node in part]:
+            yield f"No station is connected to heat {named('node', apart)}."
