@@ -1,0 +1,5 @@
+"""Judges a plan from the study and the plan alone, on physics that shares no code with the optimisation model."""
+
+from hostcap.solver.verify.judge import Replay, replay
+
+__all__ = ["Replay", "replay"]
