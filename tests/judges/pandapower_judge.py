@@ -8,6 +8,7 @@ import pandapower as pp
 
 FREQUENCY_HZ = 50
 UNRATED_KA = 1e9
+TOLERATED = {"voltage_max": 1e-4, "voltage_min": 1e-4, "line_current": 0.1, "transformer_loading": 0.1, "export": 1e-3}
 
 
 def in_period(value, period):
@@ -190,13 +191,17 @@ def replay_result(study, result, periods=None):
     ]
 
 
-def assert_holds_on_pandapower(study, result, periods=None):
-    """Voltages within 1e-4 p.u. of their limits, loadings within 0.1 %, export within 1 kW, and the same losses."""
+def broken_on_pandapower(study, result, periods=None):
+    """Where pandapower finds a result 1e-4 p.u., 0.1 % or 1 kW past a limit, or finds other losses."""
     states = replay_result(study, result, periods)
-    assert max(state.worst("voltage_max", "voltage_min") for state in states) <= 1e-4
-    assert max(state.worst("line_current", "transformer_loading") for state in states) <= 0.1
-    assert max(state.worst("export") for state in states) <= 1e-3
+    faults = [
+        f"{kind} at {element} by {excess:g}"
+        for state in states
+        for (kind, element), excess in state.excess.items()
+        if excess > TOLERATED[kind]
+    ]
     if periods is None:
         loss_mwh = period_hours(study) @ [state.loss_mw for state in states]
-        assert math.isclose(result.energy.electric_loss_mwh, loss_mwh, rel_tol=1e-4, abs_tol=1e-6)
-    return states
+        if not math.isclose(result.energy.electric_loss_mwh, loss_mwh, rel_tol=1e-4, abs_tol=1e-6):
+            faults.append(f"losses of {loss_mwh:g} MWh, not {result.energy.electric_loss_mwh:g}")
+    return faults

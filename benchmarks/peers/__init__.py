@@ -1,0 +1,1 @@
+"""What an engineer would script instead of using hostcap."""
