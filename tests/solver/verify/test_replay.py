@@ -137,7 +137,7 @@ def test_a_sound_plan_passes_with_the_right_energies_and_states(case):
 
 # The part of the case to change, the change, and the violations as (kind, element, device, periods).
 BROKEN = [
-    ("bus", {"v_max_pu": 1.0}, [("voltage_max", "b", None, (1,))]),
+    ("bus", {"v_max_pu": 0.99}, [("voltage_max", "b", None, (1,))]),
     ("bus", {"v_min_pu": 0.99}, [("voltage_min", "b", None, (0,))]),
     ("line", {"max_current_a": 30}, [("line_current", "l", None, (0,))]),
     ("grid", {"max_export_mw": [1, 0.04]}, [("export", "hv", None, (1,))]),

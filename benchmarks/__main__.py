@@ -1,0 +1,44 @@
+"""Times hostcap and its peers side by side, and prints Markdown. The exit status is 1 if a check or target fails."""
+
+import argparse
+import importlib
+import os
+import pkgutil
+import platform
+import sys
+from collections.abc import Callable
+
+import benchmarks
+from benchmarks.frame import Report
+from hostcap import __version__
+
+
+def _suites() -> dict[str, Callable[[], Report]]:
+    suites: dict[str, Callable[[], Report]] = {}
+    for module in pkgutil.iter_modules(benchmarks.__path__):
+        if not module.name.startswith("_"):
+            suites |= getattr(importlib.import_module(f"benchmarks.{module.name}"), "SUITES", {})
+    return suites
+
+
+def main() -> int:
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # one core each, for us and for the peers
+        os.environ.setdefault(name, "1")
+    suites = _suites()
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("suite", nargs="*", help=f"any of {', '.join(suites)} (default: all)")
+    chosen = parser.parse_args().suite or list(suites)
+    if unknown := [name for name in chosen if name not in suites]:
+        parser.error(f"no suite is called {unknown[0]}; choose from {', '.join(suites)}")
+    machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
+    print(f"hostcap {__version__} on Python {platform.python_version()}, {machine}.")
+    passed = True
+    for name in chosen:
+        report = suites[name]()
+        print(f"\n{report.markdown()}", flush=True)
+        passed &= report.passed
+    return int(not passed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
