@@ -17,7 +17,7 @@ class Circuit:
     def __init__(self, study: Study) -> None:
         self.network = network = study.electricity
         self.timeline = Timeline(study)
-        topology = trace(network)
+        self.topology = topology = trace(network)
         self.node_of = topology.node_of
         self.elements = [branch.element for branch in topology.branches]
         self.line_count = sum(isinstance(element, Line) for element in self.elements)
@@ -81,6 +81,12 @@ class Circuit:
         for nodes, powers, shape in self._injections:
             total[nodes] += powers[:, None] * shape[periods]
         return total
+
+    def situations(self) -> Indices:
+        """A number for each period, the same for those whose injections, grid voltages and export limits are equal."""
+        inputs = np.vstack([*(shape for _, _, shape in self._injections), self.grid_v_pu, self.max_export])
+        numbers: dict[bytes, int] = {}
+        return np.array([numbers.setdefault(column.tobytes(), len(numbers)) for column in inputs.T], np.intp)
 
     def tapped(self, positions: Mapping[str, int]) -> Branches:
         """The branches with some transformers, named by id, at other tap positions."""

@@ -1,0 +1,39 @@
+"""`kind: map`: the capacity of each bus on its own. docs/map.md describes the method.
+
+survey      runs one search for each criterion, and rows turns them into the result
+search      takes sites and periods in blocks, and grows plants only where screening cannot rule a period out
+growth      follows a plant from nothing to its first limit, on the load flow in plants
+limits      puts every limit in one form, on the matrices of network and impedance
+"""
+
+import numpy as np
+
+from hostcap.models.result import MapResult
+from hostcap.models.series import Solution
+from hostcap.models.study import Study
+from hostcap.solver.capacity_map.rows import Rows
+from hostcap.solver.capacity_map.survey import Survey
+from hostcap.solver.flow import base_case_warnings, run_base_case, summarise
+from hostcap.solver.monitor import Clock, Monitor
+
+_BASE_CASE_SHARE = 0.05
+
+
+def solve_map(study: Study, monitor: Monitor, clock: Clock) -> Solution:
+    def progress(fraction: float, message: str) -> None:
+        clock.check()
+        monitor.progress(_BASE_CASE_SHARE + (1 - _BASE_CASE_SHARE) * fraction, message)
+
+    base = run_base_case(study, monitor, clock, _BASE_CASE_SHARE)
+    buses = {bus.id: bus for bus in study.electricity.buses}
+    if study.map.buses is not None:
+        buses = {name: buses[name] for name in study.map.buses}
+    nodes = {base.circuit.node_of[bus.id] for bus in base.circuit.buses if bus.id in buses}
+    # A root that does not exist and a load flow that diverges show as NaN or infinity, and are handled as such.
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        survey = Survey(base, study.map, nodes, progress) if nodes else None
+    rows = Rows(base, study.map, survey)
+    result = MapResult(
+        base_case=summarise(base), buses=[rows.row(bus) for bus in buses.values()], warnings=base_case_warnings(base)
+    )
+    return Solution(result, {"electricity": base.series()})

@@ -1,0 +1,119 @@
+"""The AC load flow with one added plant, for many plants at once.
+
+A plant is written as a negative admittance. Its `level` is that admittance's size times the network's impedance at its
+node: 0 without the plant, and about 1 at voltage collapse. Unlike the power, the level passes smoothly through the
+collapse, and the node's voltage is its voltage without the plant's current over `1 - turn * level`.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hostcap.models.timeline import Floats
+from hostcap.solver.capacity_map.limits import Block
+from hostcap.solver.capacity_map.network import Network
+from hostcap.solver.loadflow.branches import Complexes, Indices, squared
+
+_TOLERANCE = 2e-6  # error left in the voltages, relative to the change at the plant's node
+_MOST_ITERATIONS = 300
+
+
+class Sites:
+    """Nodes at each of which a plant feeds in `power` (P + jQ) for each MW of its size."""
+
+    def __init__(self, network: Network, rows: Indices, power: complex) -> None:
+        self.rows = rows
+        columns = network.columns(rows)
+        own = columns[rows, np.arange(len(rows))]
+        own[own == 0] = 1e-15  # a series capacitor that cancels the rest exactly
+        self.spread: Complexes = columns * (1 / own)  # how a change in the site's voltage shows at every node
+        self.weakness: Floats = np.abs(own * power)
+        self.turn: Complexes = own * power.conjugate() / self.weakness
+
+
+def swing(turn: Complexes, level: Floats) -> Complexes:
+    """The relative change in the site's voltage, if all other currents stay as they are."""
+    return turn * level / (1 - turn * level)
+
+
+def level_for(turn: Complexes, relative_power: Floats) -> Floats:
+    """The level, likewise, for a power times weakness over squared voltage. 1 where it lies beyond the collapse."""
+    inverse = 0.5 / relative_power + turn.real
+    return np.asarray(1 / (np.maximum(inverse, 1) + np.sqrt(np.maximum(inverse, 1) ** 2 - 1)))
+
+
+@dataclass(frozen=True)
+class Plants:
+    """Each is alone in the network, at one site and in one period. The last axis of each array is by plant."""
+
+    row: Indices
+    column: Indices  # of the block
+    turn: Complexes
+    weakness: Floats
+    site_voltage: Complexes  # in the base case
+    spread: Complexes
+    voltage: Complexes
+    drawn: Complexes
+
+    @classmethod
+    def of(cls, sites: Sites, site: Indices, block: Block, column: Indices) -> "Plants":
+        row = sites.rows[site]
+        by_node = sites.spread.take(site, 1), block.voltage.take(column, 1), block.drawn.take(column, 1)
+        return cls(row, column, sites.turn[site], sites.weakness[site], block.voltage[row, column], *by_node)
+
+    def only(self, kept: NDArray[np.bool_]) -> "Plants":
+        return self if kept.all() else Plants(*(getattr(self, f.name).compress(kept, -1) for f in fields(self)))
+
+    def at_site(self, values: Complexes) -> Complexes:
+        return values[self.row, np.arange(len(self.row))]
+
+    def power(self, level: Floats, change: Complexes) -> Floats:
+        return level * squared(self.site_voltage + self.at_site(change)) / self.weakness
+
+    def settle(self, network: Network, level: Floats, change: Complexes, rate: Floats) -> tuple[Complexes, Floats]:
+        """Solves the load flow for the change in all voltages, from a guess. NaN where it does not converge.
+
+        Each iteration updates the currents of the constant-power loads and generators. `rate` is the expected factor
+        by which it shrinks the error; the one that was seen is returned.
+        """
+        plants, gain, places = self, swing(self.turn, level), np.arange(len(level))
+        solution, rates, last = change, rate.copy(), np.full(len(level), np.inf)
+        for iteration in range(_MOST_ITERATIONS):
+            new = plants._iterate(network, gain, change)
+            step = _largest(new - change) / np.abs(plants.at_site(new))
+            if iteration:
+                rate = np.where(last > _TOLERANCE / 100, step / last, rate)
+            settled = step * rate <= _TOLERANCE * (1 - rate)
+            settled |= step < _TOLERANCE / 100
+            lost = ~settled & (np.isnan(step) | (step > 1e3) | (iteration == _MOST_ITERATIONS - 1))
+            if iteration > 20:
+                lost |= ~settled & (step > 0.01)
+            change, last, busy = new, step, ~(settled | lost)
+            if 2 * busy.sum() > len(busy):
+                continue
+            new[:, lost] = np.nan
+            if plants is self:
+                solution = new
+            else:
+                solution[:, places] = new
+            rates[places] = np.clip(np.nan_to_num(rate), 0.02, 0.95)
+            if not busy.any():
+                break
+            plants, change = plants.only(busy), new.compress(busy, 1)
+            gain, places, last, rate = gain[busy], places[busy], last[busy], rate[busy]
+        return solution, rates
+
+    def _iterate(self, network: Network, gain: Complexes, change: Complexes) -> Complexes:
+        values = self.voltage + change
+        np.divide(change, values, out=values)
+        values *= self.drawn
+        network.impedance.apply(np.conjugate(values, out=values))
+        values += self.spread * (gain * (self.site_voltage + self.at_site(values)))
+        return values
+
+
+def _largest(values: Complexes) -> Floats:
+    """The largest real or imaginary part in each column. Overwrites the values."""
+    parts = values.view(np.float64)
+    return np.asarray(np.abs(parts, out=parts).max(axis=0).reshape(-1, 2).max(axis=1))

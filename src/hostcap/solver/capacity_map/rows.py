@@ -1,0 +1,110 @@
+"""Turns the outcome of the searches into a row for each bus, with a reason for every value that is missing."""
+
+import math
+
+import numpy as np
+
+from hostcap.models.electricity import Bus
+from hostcap.models.map_result import BindingLimit, BusCapacity, ByLimit
+from hostcap.models.study import MapOptions
+from hostcap.solver.capacity_map.survey import Bound, Survey
+from hostcap.solver.loadflow import State
+
+_NO_LIMIT = {
+    "thermal": "No energised line or transformer has a rating.",
+    "export": "No grid has an export limit.",
+    "voltage_step": "No limit is set in map.max_voltage_step_pu.",
+}
+
+
+class Rows:
+    def __init__(self, base: State, options: MapOptions, survey: Survey | None) -> None:
+        self._base, self._options, self._survey = base, options, survey
+        self._sun = base.circuit.timeline.sun()
+        self._peak_irradiance = float(base.circuit.timeline.irradiance().max())
+        failed = np.flatnonzero(~base.converged)
+        self._unsolved = _unsolved(failed.tolist())
+        self._no_pv = _unsolved(failed[self._sun[failed] > 0].tolist()) or "The irradiance is zero in every period."
+
+    def row(self, bus: Bus) -> BusCapacity:
+        circuit = self._base.circuit
+        node = circuit.node_of.get(bus.id)
+        if node is None:
+            return self._empty(bus, "It is cut off from every grid." if bus.in_service else "It is out of service.")
+        if node < circuit.grid_nodes or self._survey is None:
+            return self._empty(bus, "A grid holds this bus's voltage, so its capacity is the upstream network's.")
+
+        reasons: dict[str, str] = {}
+        bounds = _counted({name: by_node[node] for name, by_node in self._survey.pv.items()})
+        pv = min(bounds.values(), key=lambda bound: bound.size_mw, default=None)
+        by_limit = self._by_limit(bounds, reasons)
+        if pv is None:
+            reasons |= dict.fromkeys(("pv_rated_mw", "limit"), self._no_pv)
+        if (load := self._survey.load.get(node)) is None:
+            reasons |= dict.fromkeys(("load_mw", "load_limit"), self._unsolved)
+        per_period = None
+        if self._options.per_period:
+            # What the firm capacity feeds in is known to fit, whichever way a negligible worsening was counted.
+            power = np.maximum(self._survey.per_period[node], pv.size_mw * self._sun if pv else 0.0).tolist()
+            per_period = [None if math.isnan(value) else value for value in power]
+            if self._unsolved:
+                reasons["per_period_mw"] = self._unsolved
+        return BusCapacity(
+            bus=bus.id,
+            pv_mw=pv.size_mw if pv else None,
+            pv_rated_mw=pv.size_mw * 1000 / self._peak_irradiance if pv else None,
+            limit=_binding(bus, pv),
+            by_limit=by_limit,
+            load_mw=(0.0 if load.worsens else load.size_mw) if load else None,
+            load_limit=_binding(bus, load),
+            per_period_mw=per_period,
+            reason=None if pv else self._no_pv,
+            reasons=reasons,
+        )
+
+    def _by_limit(self, bounds: dict[str, Bound], reasons: dict[str, str]) -> ByLimit:
+        sizes: dict[str, float | None] = dict.fromkeys(ByLimit.model_fields)
+        for name in sizes:
+            if name not in bounds:
+                reasons[name] = _NO_LIMIT[name] if bounds else self._no_pv
+            elif bounds[name].kind == "voltage_collapse" and name != "voltage":
+                reasons[name] = f"Voltage collapse comes first, at about {bounds[name].size_mw:.4g} MW."
+            else:
+                sizes[name] = bounds[name].size_mw
+        return ByLimit(**sizes)
+
+    def _empty(self, bus: Bus, reason: str) -> BusCapacity:
+        missing = ["pv_rated_mw", "limit", *ByLimit.model_fields, "load_mw", "load_limit"]
+        return BusCapacity(
+            bus=bus.id,
+            pv_mw=None,
+            pv_rated_mw=None,
+            limit=None,
+            by_limit=ByLimit(**dict.fromkeys(ByLimit.model_fields)),
+            load_mw=None,
+            load_limit=None,
+            reason=reason,
+            reasons=dict.fromkeys(missing + ["per_period_mw"] * self._options.per_period, reason),
+        )
+
+
+def _counted(bounds: dict[str, Bound]) -> dict[str, Bound]:
+    """A broken limit leaves no room at all, unless the other limits keep the plant too small to worsen it much."""
+    allowed = min((bound.size_mw for bound in bounds.values() if not bound.worsens), default=math.inf)
+    counted = {
+        name: bound._replace(size_mw=0.0) if bound.worsens and bound.size_mw <= allowed else bound
+        for name, bound in bounds.items()
+    }
+    # Every search can end in the same collapse, a rounding apart. It counts as a voltage limit.
+    for bound in bounds.values():
+        if bound.kind == "voltage_collapse" and bound.size_mw < counted["voltage"].size_mw:
+            counted["voltage"] = bound
+    return counted
+
+
+def _binding(bus: Bus, bound: Bound | None) -> BindingLimit | None:
+    return BindingLimit(kind=bound.kind, element=bound.element or bus.id, period=bound.period) if bound else None
+
+
+def _unsolved(periods: list[int]) -> str:
+    return f"The network as it stands has no load flow solution in period {periods[0]}." if periods else ""
