@@ -1,0 +1,85 @@
+"""Who may use the service: holders of a key, or this machine's own clients while there are no keys."""
+
+from ipaddress import IPv4Address, IPv6Address, ip_address
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from fastapi import Depends, Request
+from fastapi.security import APIKeyHeader, HTTPAuthorizationCredentials, HTTPBearer
+
+from hostcap.app.context import App, Context
+from hostcap.app.problems import Problem
+from hostcap.app.settings import Settings
+from hostcap.app.storage import keys
+
+_bearer = HTTPBearer(
+    scheme_name="bearer", description="An API key from `hostcap keys create`, if any exist.", auto_error=False
+)
+_header = APIKeyHeader(
+    name="X-API-Key", scheme_name="header", description="The same key, in a header of its own.", auto_error=False
+)
+
+
+def is_loopback(host: str) -> bool:
+    address = _address(host)
+    return host.lower() == "localhost" if address is None else address.is_loopback
+
+
+async def turn_away_strangers(request: Request, app: App) -> None:
+    """Guards a service that has no keys. A key needs no such guard: browsers never send one by themselves."""
+    if (objection := _objection(request, app.settings)) and not await app.query(keys.required):
+        raise objection
+
+
+async def _owner(
+    app: App,
+    bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)],
+    header: Annotated[str | None, Depends(_header)],
+) -> str:
+    secret = header or (bearer.credentials if bearer else None)
+    owner = await _identify(app, secret)
+    if owner is None:
+        detail = "The API key is unknown or revoked." if secret else "Send an API key as `Authorization: Bearer <key>`."
+        raise Problem(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
+    return owner
+
+
+Owner = Annotated[str, Depends(_owner)]
+
+
+async def _identify(app: Context, secret: str | None) -> str | None:
+    if secret:  # a wrong key is refused even where none is needed: its sender expects privacy
+        return await app.query(keys.owner_of, secret)
+    return None if await app.query(keys.required) else keys.ANONYMOUS
+
+
+def _objection(request: Request, settings: Settings) -> Problem | None:
+    if not settings.allow_anonymous and not (request.client and is_loopback(request.client.host)):
+        return Problem(403, "not_local", "This service has no API keys, so it serves its own machine only.")
+    host = request.headers.get("host", "").lower()
+    if not _is_ours(host, settings):
+        return Problem(403, "foreign_host", "The Host header is not this service's (see HOSTCAP_ALLOWED_HOSTS).")
+    origin = request.headers.get("origin")
+    if origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}", *settings.cors_origins):
+        return Problem(
+            403, "foreign_origin", "Pages of other sites cannot use this service (see HOSTCAP_CORS_ORIGINS)."
+        )
+    return None
+
+
+def _is_ours(host: str, settings: Settings) -> bool:
+    """Another site can point its own name at this machine, but it cannot be served under a bare address."""
+    try:
+        name = urlsplit(f"//{host}").hostname or ""
+    except ValueError:
+        return False
+    listed = name in settings.allowed_hosts or host in settings.allowed_hosts
+    return listed or is_loopback(name) or (settings.allow_anonymous and _address(name) is not None)
+
+
+def _address(host: str) -> IPv4Address | IPv6Address | None:
+    try:
+        address = ip_address(host)
+    except ValueError:
+        return None
+    return (address.ipv4_mapped or address) if isinstance(address, IPv6Address) else address

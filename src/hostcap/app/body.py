@@ -1,0 +1,51 @@
+"""Reads a request's body within the size limit, whatever Content-Type it claims."""
+
+import gzip
+import io
+import zlib
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from hostcap.app.access import Owner
+from hostcap.app.context import App
+from hostcap.app.problems import Problem
+from hostcap.app.settings import MEBIBYTE
+from hostcap.models.parsing import TooLarge
+
+
+async def _body(request: Request, app: App, _: Owner) -> bytes:
+    """Nothing is read before the caller is known."""
+    encoding = request.headers.get("content-encoding", "").strip().lower() or "identity"
+    if encoding not in ("identity", "gzip", "x-gzip"):
+        raise Problem(
+            415, "unsupported_encoding", "Send the body as it is, or as gzip.", headers={"Accept-Encoding": "gzip"}
+        )
+    if request.headers.get("content-type", "").lower().startswith("multipart/"):
+        detail = "Send the file itself as the body, not a form that holds it: with curl, --data-binary @file."
+        raise Problem(415, "unsupported_media_type", detail)
+    limit_mb = app.settings.max_body_mb
+    _check_size(int(request.headers.get("content-length", 0)), limit_mb)
+    received = io.BytesIO()
+    async for chunk in request.stream():
+        received.write(chunk)
+        _check_size(received.tell(), limit_mb)
+    return received.getvalue() if encoding == "identity" else await app.parse(_unzip, received.getvalue(), limit_mb)
+
+
+Body = Annotated[bytes, Depends(_body)]
+
+
+def _unzip(data: bytes, limit_mb: float) -> bytes:
+    try:
+        with gzip.open(io.BytesIO(data)) as stream:
+            plain = stream.read(int(limit_mb * MEBIBYTE) + 1)
+    except (OSError, EOFError, zlib.error):
+        raise Problem(400, "unreadable_gzip", "The body is marked as gzip, but is damaged or is not gzip.") from None
+    _check_size(len(plain), limit_mb, "Once decompressed, the body")
+    return plain
+
+
+def _check_size(size: int, limit_mb: float, subject: str = "The body") -> None:
+    if size > limit_mb * MEBIBYTE:
+        raise TooLarge.because(f"{subject} is over the limit of {limit_mb:g} MiB (HOSTCAP_MAX_BODY_MB).")

@@ -1,0 +1,100 @@
+"""Gives a route the caller's study. Another key's study is not found, exactly like one that does not exist."""
+
+import re
+from functools import cached_property
+from typing import Annotated
+
+from fastapi import Depends, Path
+
+from hostcap.app.access import Owner
+from hostcap.app.context import App
+from hostcap.app.problems import Problem, no_such_study
+from hostcap.app.schemas import Job
+from hostcap.app.storage import series, studies
+from hostcap.app.storage.database import Database
+from hostcap.models.optimum_result import Iteration
+from hostcap.models.result import RESULT, Result
+from hostcap.models.series import Network, Solution
+from hostcap.models.study import Study
+
+STUDY_ID = re.compile(r"[0-9a-f-]{36}")
+RETRY_SOON = {"Retry-After": "1"}
+
+
+class StoredStudy:
+    """Each part is read on first use, so use it in a plain `def` route."""
+
+    def __init__(self, database: Database, job: Job) -> None:
+        self.database = database
+        self.job = job
+
+    @cached_property
+    def input_json(self) -> bytes:
+        with self.database.read() as connection:
+            return _unless_deleted(studies.input_json(connection, self.job.id))
+
+    @cached_property
+    def study(self) -> Study:
+        return Study.model_validate_json(self.input_json)
+
+    @cached_property
+    def iterations(self) -> list[Iteration]:
+        with self.database.read() as connection:
+            return studies.history(connection, self.job.id)
+
+
+class SolvedStudy(StoredStudy):
+    @cached_property
+    def result_json(self) -> bytes:
+        with self.database.read() as connection:
+            return _unless_deleted(studies.result_json(connection, self.job.id))
+
+    @cached_property
+    def result(self) -> Result:
+        return RESULT.validate_json(self.result_json)
+
+    @cached_property
+    def stored_series(self) -> dict[Network, series.StoredSeries]:
+        with self.database.read() as connection:
+            return series.of_study(connection, self.job.id)
+
+    @cached_property
+    def solution(self) -> Solution:
+        """Holds every series in full."""
+        stored = self.stored_series
+        with self.database.read() as connection:
+            states = {network: part.read_all(connection) for network, part in stored.items()}
+        return Solution(self.result, states)
+
+
+def _unless_deleted(document: bytes | None) -> bytes:
+    if document is None:
+        raise no_such_study()
+    return document
+
+
+async def own_job(app: App, owner: Owner, id: Annotated[str, Path(description="The job's id.")]) -> Job:
+    job = await app.query(studies.find, owner, id) if STUDY_ID.fullmatch(id) else None
+    if job is None:
+        raise no_such_study()
+    return job
+
+
+OwnJob = Annotated[Job, Depends(own_job)]
+
+
+async def _stored(app: App, job: OwnJob) -> StoredStudy:
+    return StoredStudy(app.database, job)
+
+
+async def _solved(app: App, job: OwnJob) -> SolvedStudy:
+    if not job.ended:
+        raise Problem(409, "not_finished", f"The job is {job.status}, so there is no result yet.", headers=RETRY_SOON)
+    if job.status != "succeeded":
+        why = f"The job failed: {job.error.detail}" if job.error else "The job was cancelled."
+        raise Problem(409, "no_result", f"There is no result. {why}")
+    return SolvedStudy(app.database, job)
+
+
+Stored = Annotated[StoredStudy, Depends(_stored)]
+Finished = Annotated[SolvedStudy, Depends(_solved)]

@@ -1,0 +1,90 @@
+"""The form of the series for the OpenAPI document. The replies are streamed from storage, not built from these."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+from hostcap.models.fields import quantity
+
+Values = list[float | None]
+
+
+def _table(description: str) -> Any:
+    return Field(default_factory=list, description=f"{description} Absent if `table` asks for others.")
+
+
+class SeriesPart(BaseModel):
+    """Each list has one value per period from `start` up to `stop`. Null marks a value that does not exist."""
+
+    periods: int = quantity("period", "Periods in the whole study")
+    start: int = quantity("period", "First period given")
+    stop: int = quantity("period", "One past the last period given")
+
+
+class SeriesRow(BaseModel):
+    id: str
+
+
+class BusSeries(SeriesRow):
+    v_pu: Values = quantity("p.u.", "Voltage. Null where the bus is cut off")
+
+
+class TransformerSeries(SeriesRow):
+    loading_percent: Values = quantity("%", "Current over rated current. Null without a rating")
+    loss_mw: Values = quantity("MW", "Loss")
+
+
+class LineSeries(TransformerSeries):
+    current_a: Values = quantity("A", "The larger of the currents at the two ends")
+
+
+class GridSeries(SeriesRow):
+    """The id is the grid's bus."""
+
+    p_mw: Values = quantity("MW", "Active power into the network")
+    q_mvar: Values = quantity("Mvar", "Reactive power into the network")
+
+
+class ElectricitySeries(SeriesPart):
+    network: Literal["electricity"]
+    load_mw: Values = quantity("MW", "Total load")
+    generation_mw: Values = quantity("MW", "Total output of the existing generators")
+    loss_mw: Values = quantity("MW", "Total loss in lines and transformers")
+    buses: list[BusSeries] = _table("A row per bus.")
+    lines: list[LineSeries] = _table("A row per line.")
+    transformers: list[TransformerSeries] = _table("A row per transformer.")
+    grids: list[GridSeries] = _table("A row per grid.")
+
+
+class GasNodeSeries(SeriesRow):
+    pressure_mbar: Values = quantity("mbar", "Gauge pressure")
+
+
+class GasPipeSeries(SeriesRow):
+    flow_m3_h: Values = quantity("m³/h", "Flow, negative against the pipe's direction")
+
+
+class GasSourceSeries(SeriesRow):
+    """The id is the source's node."""
+
+    supply_mw: Values = quantity("MW", "Gas delivered")
+
+
+class GasSeries(SeriesPart):
+    network: Literal["gas"]
+    demand_mw: Values = quantity("MW", "Total demand")
+    nodes: list[GasNodeSeries] = _table("A row per node.")
+    pipes: list[GasPipeSeries] = _table("A row per pipe.")
+    sources: list[GasSourceSeries] = _table("A row per source.")
+
+
+class HeatPipeSeries(SeriesRow):
+    flow_mw: Values = quantity("MW", "Heat at the sending end, negative against the pipe's direction")
+    loss_mw: Values = quantity("MW", "Loss")
+
+
+class HeatSeries(SeriesPart):
+    network: Literal["heat"]
+    demand_mw: Values = quantity("MW", "Total demand")
+    loss_mw: Values = quantity("MW", "Total loss")
+    pipes: list[HeatPipeSeries] = _table("A row per pipe.")

@@ -1,0 +1,1 @@
+"""What the database holds. Functions that take a connection run in their caller's transaction."""

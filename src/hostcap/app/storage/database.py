@@ -1,0 +1,117 @@
+"""Connections and transactions that behave alike on SQLite and PostgreSQL."""
+
+import sqlite3
+import time
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from hostcap.app.settings import CannotStart
+
+BUSY_TIMEOUT_S = 30
+# Errors that mean "not now" rather than "never": the server is down, busy or out of space.
+UNAVAILABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError)
+
+_POSTGRESQL_OPTIONS = {
+    "connect_timeout": "5",
+    # A server that vanishes without closing its connections is noticed in half a minute, not in hours.
+    "keepalives_idle": "10",
+    "keepalives_interval": "5",
+    "keepalives_count": "3",
+    "tcp_user_timeout": "30000",
+}
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        self.url = _normalised(url)
+        self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self.engine = sa.create_engine(
+            self.url,
+            hide_parameters=True,  # keeps users' data out of logged errors
+            pool_pre_ping=not self.is_sqlite,
+            pool_size=10,
+            max_overflow=5,
+        )
+        if self.is_sqlite:
+            sa.event.listen(self.engine, "do_connect", self._connect_sqlite)
+
+    @property
+    def url_with_password(self) -> str:
+        return self.url.render_as_string(hide_password=False)
+
+    @property
+    def location(self) -> str:
+        """Where the database is, fit for a log."""
+        return self.url.set(query={}).render_as_string(hide_password=True)
+
+    @contextmanager
+    def read(self) -> Iterator[sa.Connection]:
+        """A connection on which each statement stands alone."""
+        with self.engine.connect() as connection:
+            yield connection.execution_options(isolation_level="AUTOCOMMIT")
+
+    @contextmanager
+    def write(self, lock: str | None = None) -> Iterator[sa.Connection]:
+        """A transaction. Those that name the same lock run one after another, as all do on SQLite."""
+        with self.engine.begin() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            elif lock is not None:
+                key = sa.literal(zlib.crc32(f"hostcap:{lock}".encode()), sa.BigInteger)
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(key)))
+            yield connection
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    def _connect_sqlite(self, *_: Any) -> sqlite3.Connection:
+        path = Path(self.url.database or "")
+        if not path.exists():
+            path.touch(mode=0o600)  # network models are sensitive
+        connection = sqlite3.connect(path, timeout=BUSY_TIMEOUT_S, check_same_thread=False)
+        connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute(f"PRAGMA journal_size_limit = {2**26}")
+        deadline = time.monotonic() + BUSY_TIMEOUT_S
+        while True:
+            try:
+                connection.execute("PRAGMA journal_mode = WAL")
+                return connection
+            except sqlite3.OperationalError as error:
+                # The first switch to WAL ignores the busy timeout when several processes start at once.
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.05)
+
+
+def epoch_now(connection: sa.Connection) -> sa.ColumnElement[float]:
+    """Seconds since 1970 on the database's clock, which all machines share."""
+    if connection.dialect.name == "sqlite":
+        return sa.literal_column("((julianday('now') - 2440587.5) * 86400)", sa.Double())
+    return sa.cast(sa.extract("epoch", sa.func.clock_timestamp()), sa.Double())
+
+
+def cause(error: Exception) -> str:
+    """The driver's own words, on one line and without the statement."""
+    return " ".join(str(getattr(error, "orig", error)).split())
+
+
+def _normalised(text: str) -> sa.URL:
+    try:
+        url = sa.make_url(text)
+    except (sa.exc.ArgumentError, ValueError):
+        raise CannotStart(
+            "HOSTCAP_DATABASE_URL is not a URL such as sqlite:///hostcap.db or postgresql://user:password@host/name."
+        ) from None
+    backend = url.get_backend_name()
+    if backend in ("postgresql", "postgres"):
+        return url.set(drivername="postgresql+psycopg", query={**_POSTGRESQL_OPTIONS, **url.query})
+    if backend != "sqlite":
+        raise CannotStart(f"HOSTCAP_DATABASE_URL must name SQLite or PostgreSQL, not {backend}.")
+    if not url.database or url.database == ":memory:":
+        raise CannotStart("HOSTCAP_DATABASE_URL must name a file: workers cannot share a database in memory.")
+    return sa.URL.create("sqlite", database=str(Path(url.database).expanduser().absolute()))

@@ -1,0 +1,109 @@
+"""Per-period states, stored in tiles so that a part is read without the rest.
+
+A tile holds all columns of some rows of a table over some periods, as little-endian doubles in the order column, row,
+period. A network's totals are a table of one row. The layout names the tables' ids and columns and the tiles' size.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import sqlalchemy as sa
+from pydantic import BaseModel
+
+from hostcap.app.storage.tables import series, series_tiles
+from hostcap.models.series import Network, NetworkSeries, Table
+from hostcap.models.timeline import Floats
+
+TOTALS = "totals"
+TILE_ROWS = 128
+TILE_PERIODS = 168
+_DOUBLE = "<f8"
+
+
+class SeriesGone(Exception):
+    """The study was deleted while its series was being read."""
+
+
+class TableLayout(BaseModel):
+    ids: list[str]
+    columns: list[str]
+
+
+class Layout(BaseModel):
+    periods: int
+    tile_rows: int
+    tile_periods: int
+    tables: dict[str, TableLayout]
+
+
+class StoredSeries:
+    def __init__(self, study_id: str, network: Network, layout: Layout) -> None:
+        self.study_id = study_id
+        self.network = network
+        self.layout = layout
+
+    def bands(self, rows: Sequence[int]) -> list[list[int]]:
+        """Ascending row numbers, grouped by the tiles that hold them."""
+        groups: dict[int, list[int]] = {}
+        for row in rows:
+            groups.setdefault(row // self.layout.tile_rows, []).append(row)
+        return list(groups.values())
+
+    def read_band(self, connection: sa.Connection, table: str, rows: list[int], periods: range) -> Floats:
+        """The values of one of `bands`, of shape (columns, rows, periods)."""
+        layout, columns = self.layout, len(self.layout.tables[table].columns)
+        first_row = rows[0] - rows[0] % layout.tile_rows
+        height = min(layout.tile_rows, len(layout.tables[table].ids) - first_row)
+        starts = range(periods.start - periods.start % layout.tile_periods, periods.stop, layout.tile_periods)
+        tiles = series_tiles.c
+        query = (
+            sa.select(tiles.data)
+            .where(tiles.study_id == self.study_id, tiles.network == self.network, tiles.table_name == table)
+            .where(tiles.first_row == first_row, tiles.first_period >= starts.start, tiles.first_period < starts.stop)
+            .order_by(tiles.first_period)
+        )
+        within = [row - first_row for row in rows]
+        parts = [
+            np.frombuffer(data, _DOUBLE).reshape(columns, height, -1)[:, within] for data in connection.scalars(query)
+        ]
+        if len(parts) != len(starts):
+            raise SeriesGone(self.study_id)
+        return np.concatenate(parts, axis=2)[:, :, periods.start - starts.start : periods.stop - starts.start]
+
+    def read_all(self, connection: sa.Connection) -> NetworkSeries:
+        periods = range(self.layout.periods)
+        tables = {}
+        for name, table in self.layout.tables.items():
+            values = np.empty((len(table.columns), len(table.ids), len(periods)))
+            for rows in self.bands(range(len(table.ids))):
+                values[:, rows] = self.read_band(connection, name, rows, periods)
+            tables[name] = Table(table.ids, dict(zip(table.columns, values, strict=True)))
+        totals = tables.pop(TOTALS).columns if TOTALS in tables else {}
+        return NetworkSeries(len(periods), tables, {name: values[0] for name, values in totals.items()})
+
+
+def write(connection: sa.Connection, study_id: str, network: Network, states: NetworkSeries) -> None:
+    tables = dict(states.tables)
+    if states.totals:
+        tables[TOTALS] = Table([""], {name: values[np.newaxis] for name, values in states.totals.items()})
+    layout = Layout(
+        periods=states.periods,
+        tile_rows=TILE_ROWS,
+        tile_periods=TILE_PERIODS,
+        tables={name: TableLayout(ids=table.ids, columns=list(table.columns)) for name, table in tables.items()},
+    )
+    connection.execute(series.insert().values(study_id=study_id, network=network, layout=layout.model_dump()))
+    for name, table in tables.items():
+        for row in range(0, len(table.ids), TILE_ROWS):
+            band = np.array([values[row : row + TILE_ROWS] for values in table.columns.values()], _DOUBLE)
+            place = {"study_id": study_id, "network": network, "table_name": name, "first_row": row}
+            tiles = [
+                {**place, "first_period": period, "data": band[:, :, period : period + TILE_PERIODS].tobytes()}
+                for period in range(0, states.periods, TILE_PERIODS)
+            ]
+            connection.execute(series_tiles.insert(), tiles)
+
+
+def of_study(connection: sa.Connection, study_id: str) -> dict[Network, StoredSeries]:
+    rows = connection.execute(sa.select(series.c.network, series.c.layout).where(series.c.study_id == study_id))
+    return {network: StoredSeries(study_id, network, Layout.model_validate(layout)) for network, layout in rows}

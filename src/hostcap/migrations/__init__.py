@@ -1,0 +1,1 @@
+"""Alembic revisions of the database schema, applied when a process starts."""
