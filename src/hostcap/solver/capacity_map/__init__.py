@@ -3,7 +3,8 @@
 survey      runs one search for each criterion, and rows turns them into the result
 search      takes sites and periods in blocks, and grows plants only where screening cannot rule a period out
 growth      follows a plant from nothing to its first limit, on the load flow in plants
-limits      puts every limit in one form, on the matrices of network and impedance
+limits      puts every limit in one form, on the matrices of network; block holds their base case
+districts   folds far parts of a large network away
 """
 
 import numpy as np
@@ -24,16 +25,23 @@ def solve_map(study: Study, monitor: Monitor, clock: Clock) -> Solution:
         clock.check()
         monitor.progress(_BASE_CASE_SHARE + (1 - _BASE_CASE_SHARE) * fraction, message)
 
+    _keep_freed_memory()
     base = run_base_case(study, monitor, clock, _BASE_CASE_SHARE)
     buses = {bus.id: bus for bus in study.electricity.buses}
     if study.map.buses is not None:
         buses = {name: buses[name] for name in study.map.buses}
     nodes = {base.circuit.node_of[bus.id] for bus in base.circuit.buses if bus.id in buses}
+    survey = Survey(base, study.map, progress)
     # A root that does not exist and a load flow that diverges show as NaN or infinity, and are handled as such.
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        survey = Survey(base, study.map, nodes, progress) if nodes else None
+        survey.run(nodes)
     rows = Rows(base, study.map, survey)
     result = MapResult(
         base_case=summarise(base), buses=[rows.row(bus) for bus in buses.values()], warnings=base_case_warnings(base)
     )
     return Solution(result, {"electricity": base.series()})
+
+
+def _keep_freed_memory() -> None:
+    """Once it has freed a large block, glibc keeps smaller ones for reuse. That saves a third of the time."""
+    np.empty(30_000_000, np.uint8)

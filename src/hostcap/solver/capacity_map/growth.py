@@ -1,12 +1,13 @@
 """Grows plants from nothing until each meets its first limit.
 
 Growth goes in stretches, with a load flow at four levels of each. If the other currents stayed as they are, each
-limit's excess (see `_excess`) would be an exact quadratic in the level. So a cubic through the four values follows it
+limit's excess in squared magnitude, times `|1 - turn * level|²`, would be an exact quadratic in the level. So a cubic through the four values follows it
 closely, and also shows a limit that is broken between them and kept again later. A further load flow confirms each
 crossing and each near miss. If it disagrees with the cubics, the stretch is halved.
 """
 
 from dataclasses import dataclass
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,12 @@ from numpy.typing import NDArray
 
 from hostcap.models.timeline import Floats
 from hostcap.solver.capacity_map import cubics
-from hostcap.solver.capacity_map.limits import Block
+from hostcap.solver.capacity_map.block import Block
+from hostcap.solver.capacity_map.limits import growth
 from hostcap.solver.capacity_map.plants import Plants, swing
 from hostcap.solver.loadflow.branches import Complexes, Indices, squared
 
-COLLAPSE = -1  # in place of a limit's row
+COLLAPSE = -1  # in place of a limit's row; as an index it picks an entry appended to those of the limits
 NO_LIMIT = -2
 
 _BACK_OFF = 3e-5  # share of the level by which a plant stays short of a limit
@@ -70,20 +72,15 @@ def _highest_level(plants: Plants) -> Floats:
 
 
 def _worsens_throughout(block: Block, plants: Plants, level: Floats, limit: Indices) -> NDArray[np.bool_]:
-    """Tells a broken limit that the plant only worsens from one that it eases at first, by a plant of half the level."""
+    """Whether the limit was already broken and is worse at half the level too, rather than eased at first."""
     worsens: NDArray[np.bool_] = (limit >= 0) & block.broken[np.maximum(limit, 0), plants.column]
     if (tested := worsens & (level > 0)).any():
         plants, half, rows = plants.only(tested), level[tested] / 2, limit[tested]
         guess = plants.spread * (swing(plants.turn, half) * plants.site_voltage)
-        change, _ = plants.settle(block.network, half, guess, np.full(len(half), 0.5))
+        change, _ = plants.settle(block, half, guess, np.full(len(half), 0.5))
         moved = (block.limits.matrix @ change)[rows, np.arange(len(rows))]
-        worsens[tested] = ~(block.limits.sign[rows] * _growth(block.phasor[rows, plants.column], moved) < 0)
+        worsens[tested] = ~(block.limits.sign[rows] * growth(block.phasor[rows, plants.column], moved) < 0)
     return worsens
-
-
-def _growth(phasor: Complexes, moved: Complexes) -> Floats:
-    """Of the squared magnitude, without the rounding of a difference."""
-    return moved.real * (2 * phasor.real + moved.real) + moved.imag * (2 * phasor.imag + moved.imag)
 
 
 @dataclass(frozen=True)
@@ -96,12 +93,12 @@ class _Watched:
 
     @classmethod
     def of(cls, block: Block, rows: Indices, plants: Plants) -> "_Watched":
-        phasor, room = (values[rows].take(plants.column, 1) for values in (block.phasor, block.room))
+        phasor, room = block.phasor[rows].take(plants.column, 1), block.room[rows].take(plants.column, 1)
         return cls(block.limits.sign[rows, None], phasor, room)
 
     def excess(self, moved: Complexes) -> Floats:
         """Positive where a limit is broken."""
-        return self.sign * _growth(self.phasor, moved) - self.room
+        return self.sign * growth(self.phasor, moved) - self.room
 
 
 class _Stretch:
@@ -133,7 +130,7 @@ class _Stretch:
         # A plant whose load flow has failed idles along at a level that is sure to converge at once.
         level = np.where(self.sound, self._levels[point], 1e-30)
         guess[:, ~self.sound] = 0
-        change, rate = plants.settle(self._block.network, level, guess, self.rate)
+        change, rate = plants.settle(self._block, level, guess, self.rate)
         self.sound &= ~np.isnan(change[0])
         change[:, ~self.sound] = 0
         self.rate = np.where(self.sound, rate, 0.5)
@@ -143,14 +140,12 @@ class _Stretch:
     def _interpolate(changes: list[Complexes], x: Floats, at_x: Complexes, swings: Complexes) -> Complexes:
         """A guess at the change, from the samples after the start. It is nearly in proportion to the swing."""
         known = range(1, len(changes))
-        total = None
-        for point in known:
-            weight = at_x / swings[point]
-            for other in known:
-                if other != point:
-                    weight = weight * (x - cubics.POINTS[other]) / (cubics.POINTS[point] - cubics.POINTS[other])
-            total = changes[point] * weight if total is None else np.add(total, changes[point] * weight, out=total)
-        assert total is not None
+        weights = at_x / swings[1 : len(changes)]
+        for point, other in permutations(known, 2):
+            weights[point - 1] *= (x - cubics.POINTS[other]) / (cubics.POINTS[point] - cubics.POINTS[other])
+        total = changes[1] * weights[0]
+        for change, weight in zip(changes[2:], weights[1:], strict=True):
+            total += change * weight
         return total
 
     def _judge(self) -> None:
@@ -194,7 +189,7 @@ class _Stretch:
         x = (level - start) / length
         changes = self.changes if chosen.all() else [change.compress(chosen, 1) for change in self.changes]
         guess = self._interpolate(changes, x, swing(plants.turn, level), self._swings[:, chosen])
-        change, _ = plants.settle(block.network, level, guess, self.rate[chosen])
+        change, _ = plants.settle(block, level, guess, self.rate[chosen])
         converged = ~np.isnan(change[0])
         change[:, ~converged] = 0
 

@@ -1,7 +1,7 @@
 """All limits in one form: a phasor that is linear in the voltages must stay inside a circle, or outside it."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +10,9 @@ from scipy import sparse
 from hostcap.models.findings import LimitKind
 from hostcap.models.timeline import Floats
 from hostcap.solver.capacity_map.network import Network
+from hostcap.solver.loadflow import Circuit, Margins, State
 from hostcap.solver.loadflow.branches import Complexes, Indices
-from hostcap.solver.loadflow.state import ROUNDING, Margins
+from hostcap.solver.loadflow.state import ROUNDING
 
 # A limit that is already reached or broken counts only against a plant that worsens it by more than this.
 NEGLIGIBLE = Margins(voltage_pu=1e-5, loading_percent=0.01, export_mw=1e-5)
@@ -26,146 +27,139 @@ class Standing(NamedTuple):
     slack: Floats  # how far its magnitude may move towards the limit
     broken: NDArray[np.bool_]  # already, so that the slack is the negligible amount
 
+    @classmethod
+    def of(cls, phasor: Complexes, slack: Floats, rounding: Floats | float, negligible: Floats | float) -> "Standing":
+        broken = slack <= rounding
+        return cls(phasor, np.where(broken, negligible, slack), broken)
+
 
 @dataclass(frozen=True)
 class Family:
-    """Limits on one kind of quantity, with a row each."""
+    """Limits on one kind of quantity. Each field has a row per limit."""
 
-    network: Network
-    names: list[tuple[LimitKind, str]]
+    kind: NDArray[np.object_]
+    element: NDArray[np.object_]
     matrix: Any  # gives the phasors from the voltages of all nodes
     sign: Floats  # 1 for an upper limit on the magnitude, -1 for a lower one
+    limit: NDArray[Any]
     in_loop: NDArray[np.bool_]  # a current to which injections add in both directions
 
-    def standing(self, periods: Indices) -> Standing:
+    @classmethod
+    def of(
+        cls, names: list[tuple[LimitKind, str]], matrix: Any, limit: Any, sign: Any = 1.0, in_loop: Any = False
+    ) -> Self:
+        kind, element = np.array(names, object).reshape(-1, 2).T
+        return cls(kind, element, matrix, np.full(len(names), sign), limit, np.full(len(names), in_loop))
+
+    def inside(self, kept: NDArray[np.bool_]) -> Self:
+        """The limits that depend on these nodes alone."""
+        if kept.all():
+            return self
+        rows = np.flatnonzero(abs(self.matrix) @ ~kept == 0)
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def standing(self, base: State, periods: Indices) -> Standing:
         raise NotImplementedError
 
-    def _phasor(self, periods: Indices) -> Complexes:
-        return np.asarray(self.matrix @ self.network.base.voltage[:, periods])
+    def _phasor(self, base: State, periods: Indices) -> Complexes:
+        nodes = np.unique(self.matrix.indices)
+        return np.asarray(self.matrix[:, nodes] @ base.voltage[np.ix_(nodes, periods)])
 
 
-def _standing(phasor: Complexes, slack: Floats, rounding: Floats | float, negligible: Floats | float) -> Standing:
-    broken = slack <= rounding
-    return Standing(phasor, np.where(broken, negligible, slack), broken)
-
-
-@dataclass(frozen=True)
-class _Voltages(Family):
-    limit: Floats
-
-    def standing(self, periods: Indices) -> Standing:
-        phasor = self._phasor(periods)
+class Voltages(Family):
+    def standing(self, base: State, periods: Indices) -> Standing:
+        phasor = self._phasor(base, periods)
         slack = self.sign[:, None] * (self.limit[:, None] - np.abs(phasor))
-        return _standing(phasor, slack, ROUNDING.voltage_pu, NEGLIGIBLE.voltage_pu)
+        return Standing.of(phasor, slack, ROUNDING.voltage_pu, NEGLIGIBLE.voltage_pu)
 
 
-@dataclass(frozen=True)
-class _Steps(Family):
-    step: float
+class Steps(Family):
+    """Limits on the change in a voltage."""
 
-    def standing(self, periods: Indices) -> Standing:
-        phasor = self._phasor(periods)
-        slack = np.where(self.sign[:, None] > 0, self.step, np.minimum(self.step, np.abs(phasor)))
+    def standing(self, base: State, periods: Indices) -> Standing:
+        phasor, step = self._phasor(base, periods), self.limit[:, None]
+        slack = np.where(self.sign[:, None] > 0, step, np.minimum(step, np.abs(phasor)))
         return Standing(phasor, slack, np.zeros(phasor.shape, bool))
 
 
-@dataclass(frozen=True)
-class _Currents(Family):
-    limit: Floats
-
-    def standing(self, periods: Indices) -> Standing:
-        phasor, percent = self._phasor(periods), self.limit[:, None] / 100
+class Currents(Family):
+    def standing(self, base: State, periods: Indices) -> Standing:
+        phasor, percent = self._phasor(base, periods), self.limit[:, None] / 100
         slack = self.limit[:, None] - np.abs(phasor)
-        return _standing(phasor, slack, ROUNDING.loading_percent * percent, NEGLIGIBLE.loading_percent * percent)
+        return Standing.of(phasor, slack, ROUNDING.loading_percent * percent, NEGLIGIBLE.loading_percent * percent)
 
 
-@dataclass(frozen=True)
-class _Exports(Family):
-    grids: Indices
+class Exports(Family):
+    """Each `limit` is the number of the grid that holds it."""
 
-    def standing(self, periods: Indices) -> Standing:
-        circuit, base = self.network.circuit, self.network.base
-        voltage = base.voltage[np.ix_(circuit.grid_node[self.grids], periods)]
-        chosen, v_pu = np.ix_(self.grids, periods), np.abs(voltage)
-        slack = (circuit.max_export[chosen] + base.grid_power[chosen].real) / v_pu
-        return _standing(-_FLAT * voltage / v_pu, slack, ROUNDING.export_mw, NEGLIGIBLE.export_mw)
+    def standing(self, base: State, periods: Indices) -> Standing:
+        voltage = base.voltage[np.ix_(base.circuit.grid_node[self.limit], periods)]
+        chosen, v_pu = np.ix_(self.limit, periods), np.abs(voltage)
+        slack = (base.circuit.max_export[chosen] + base.grid_power[chosen].real) / v_pu
+        return Standing.of(-_FLAT * voltage / v_pu, slack, ROUNDING.export_mw, NEGLIGIBLE.export_mw)
 
 
-def _both_ways(network: Network, upper: LimitKind, lower: LimitKind) -> tuple[Any, ...]:
-    """The fields of a family with an upper and a lower limit on the voltage of each bus."""
-    circuit, count = network.circuit, len(network.circuit.buses)
-    names = [(kind, bus.id) for kind in (upper, lower) for bus in circuit.buses]
-    matrix = sparse.eye_array(circuit.nodes, dtype=complex, format="csr")[np.tile(circuit.bus_node, 2)]
-    return network, names, matrix, np.repeat([1.0, -1.0], count), np.zeros(2 * count, bool)
+def both_ways(circuit: Circuit, nodes: Indices) -> dict[str, Any]:
+    """The matrix and the signs for upper limits on the voltages of some nodes, followed by lower ones."""
+    rows = np.arange(2 * len(nodes))
+    matrix = sparse.csr_array((np.ones(len(rows), complex), (rows, np.tile(nodes, 2))), (len(rows), circuit.nodes))
+    return {"matrix": matrix, "sign": np.repeat([1.0, -1.0], len(nodes))}
 
 
-def voltages(network: Network) -> Family:
-    limit = np.concatenate([network.circuit.v_max, network.circuit.v_min])
-    return _Voltages(*_both_ways(network, "voltage_max", "voltage_min"), limit=limit)  # type: ignore[misc]
+def voltages(circuit: Circuit) -> Family:
+    kinds: tuple[LimitKind, ...] = ("voltage_max", "voltage_min")
+    names = [(kind, bus.id) for kind in kinds for bus in circuit.buses]
+    return Voltages.of(names, limit=np.append(circuit.v_max, circuit.v_min), **both_ways(circuit, circuit.bus_node))
 
 
-def steps(network: Network, step: float) -> Family:
-    return _Steps(*_both_ways(network, "voltage_step", "voltage_step"), step=step)  # type: ignore[misc]
+def steps(circuit: Circuit, step: float) -> Family:
+    names: list[tuple[LimitKind, str]] = [("voltage_step", bus.id) for bus in circuit.buses * 2]
+    return Steps.of(names, limit=np.full(len(names), step), **both_ways(circuit, circuit.bus_node))
 
 
 def currents(network: Network) -> Family:
     circuit, branches = network.circuit, network.circuit.branches
-    count, rated = len(branches.limit), np.isfinite(branches.limit)
     # Without a shunt the currents at both ends are in a fixed ratio, and one of them decides.
     shunted = branches.half_shunt != 0
     start_decides = branches.start_scale > branches.end_scale * np.abs(branches.ratio)
-    rows = np.flatnonzero(np.concatenate([rated & (shunted | start_decides), rated & (shunted | ~start_decides)]))
+    limit = np.append(branches.limit / branches.start_scale, branches.limit / branches.end_scale)
+    rows = np.flatnonzero(np.isfinite(limit) & np.append(shunted | start_decides, shunted | ~start_decides))
+    numbers = (rows % len(branches.limit)).tolist()
     names: list[tuple[LimitKind, str]] = [
-        ("line_current" if branch < circuit.line_count else "transformer_loading", circuit.elements[branch].id)
-        for branch in (rows % count).tolist()
+        ("line_current" if number < circuit.line_count else "transformer_loading", circuit.elements[number].id)
+        for number in numbers
     ]
-    matrix = sparse.vstack([network.start_current, network.end_current], format="csr")[rows]
-    limit = np.concatenate([branches.limit / branches.start_scale, branches.limit / branches.end_scale])[rows]
-    return _Currents(network, names, matrix, np.ones(len(rows)), np.array(network.in_loop)[rows % count], limit)
+    looped = {frozenset(branch[1:]) for loop in circuit.topology.loops() for branch in loop}
+    in_loop = [frozenset(circuit.topology.branches[number][1:]) in looped for number in numbers]
+    return Currents.of(names, network.terminals.current[rows], limit[rows], in_loop=np.array(in_loop, bool))
 
 
 def exports(network: Network) -> Family:
     circuit = network.circuit
     grids = np.flatnonzero(np.isfinite(circuit.max_export[:, 0]))
-    names: list[tuple[LimitKind, str]] = [("export", circuit.grids[grid].bus) for grid in grids]
     nodes = circuit.grid_node[grids]
     matrix = sparse.diags_array(1 / np.bincount(circuit.grid_node)[nodes]) @ network.admittance[nodes]
-    return _Exports(network, names, matrix, np.ones(len(grids)), np.zeros(len(grids), bool), grids)
+    return Exports.of([("export", circuit.grids[grid].bus) for grid in grids], sparse.csr_array(matrix), grids)
+
+
+def growth(phasor: Complexes, moved: Complexes) -> Floats:
+    """Of a phasor's squared magnitude, without the rounding of a difference."""
+    return moved.real * (2 * phasor.real + moved.real) + moved.imag * (2 * phasor.imag + moved.imag)
 
 
 class Limits:
-    """Several families as one."""
+    """Several families as one, as far as they lie in a network."""
 
-    def __init__(self, families: list[Family]) -> None:
-        self._families = families
-        self.network = families[0].network
-        self.names = [name for family in families for name in family.names]
+    def __init__(self, network: Network, families: list[Family]) -> None:
+        self.network = network
+        self._families = families = [family.inside(network.kept) for family in families]
         # Gives the change in each phasor from the change in the voltages of the network's rows.
-        self.matrix = sparse.vstack([family.matrix for family in families], format="csr")[:, self.network.nodes]
-        self.sign: Floats = np.concatenate([family.sign for family in families])
-        self.in_loop = np.concatenate([family.in_loop for family in families])
+        self.matrix = sparse.vstack([family.matrix for family in families], format="csr")[:, network.nodes]
+        self.kind, self.element, self.sign, self.in_loop = (
+            np.concatenate([getattr(family, name) for family in families])
+            for name in ("kind", "element", "sign", "in_loop")
+        )
 
     def standing(self, periods: Indices) -> Standing:
-        parts = [family.standing(periods) for family in self._families]
+        parts = [family.standing(self.network.base, periods) for family in self._families]
         return Standing(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
-
-
-class Block:
-    """The base case of some periods. Arrays have a column for each, and a row per limit or per row of the network."""
-
-    def __init__(self, limits: Limits, periods: Indices) -> None:
-        self.limits, self.network, self.periods = limits, limits.network, periods
-        self.voltage: Complexes = self.network.base.voltage[np.ix_(self.network.nodes, periods)]
-        # The conjugate of the current that each node's loads and generators draw.
-        self.drawn: Complexes = -self.network.circuit.injection(periods)[self.network.nodes] / self.voltage
-        self.phasor, slack, self.broken = limits.standing(periods)
-        magnitude = np.abs(self.phasor)
-        self.radius: Floats = magnitude + limits.sign[:, None] * slack
-        self.room: Floats = slack * (magnitude + self.radius)  # the slack in terms of the squared magnitude
-        self.least_slack: Floats = slack.min(axis=1)
-
-    def within_reach(self, change: Complexes, factor: float) -> Indices:
-        """The limits that `factor` times the changes in their phasors, of shape (limits, cases), might break."""
-        parts = change.view(np.float64)
-        largest = np.maximum(parts.max(axis=1), -parts.min(axis=1))
-        return np.flatnonzero(largest * (factor * 2**0.5) >= self.least_slack)

@@ -1,63 +1,70 @@
-"""The network as the map sees it: how voltages and currents depart from the base case when currents are injected.
+"""The network as the map sees it: how its voltages depart from the base case when currents are injected."""
 
-The grids hold their own nodes, so only the others have a row, in the order of the impedance matrix.
-"""
-
-from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
-from hostcap.solver.capacity_map.impedance import Impedance
-from hostcap.solver.loadflow import State
+from hostcap.solver.loadflow import Circuit, State
 from hostcap.solver.loadflow.branches import Complexes, Indices
 
 
-class Network:
-    def __init__(self, base: State) -> None:
-        self.base = base
-        self.circuit = circuit = base.circuit
+class Terminals(NamedTuple):
+    """Sparse matrices with a row for each end of a branch, the starts first, and a column for each node."""
+
+    node: Any  # 1 at the terminal's node
+    current: Any  # gives the current into the branch from the voltages
+
+    @classmethod
+    def of(cls, circuit: Circuit) -> "Terminals":
         branches = circuit.branches
-        rows, ends = np.tile(np.arange(len(branches.start)), 2), np.concatenate([branches.start, branches.end])
-        shape = (len(branches.start), circuit.nodes)
+        count, nodes = len(branches.start), np.concatenate([branches.start, branches.end])
         series, inverse = 1 / branches.impedance, 1 / branches.ratio
         own = series + branches.half_shunt
-        # The currents into each branch at its start and at its end, from the voltages of all nodes.
-        at_start = np.concatenate([own * inverse, -series]) * np.tile(inverse.conj(), 2)
-        self.start_current = sparse.csr_array((at_start, (rows, ends)), shape)
-        self.end_current = sparse.csr_array((np.concatenate([-series * inverse, own]), (rows, ends)), shape)
-        identity = sparse.eye_array(circuit.nodes, format="csr")
-        self.admittance = sparse.csr_array(
-            identity[branches.start].T @ self.start_current
-            + identity[branches.end].T @ self.end_current
-            + sparse.diags_array(circuit.shunt)
-        )
-        held = circuit.grid_nodes
-        self.impedance = Impedance(self.admittance[held:, held:])
-        self.nodes: Indices = held + self.impedance.order  # the circuit's node of each row
+        values = np.concatenate([own * inverse * inverse.conj(), own, -series * inverse.conj(), -series * inverse])
+        places = np.tile(np.arange(2 * count), 2), np.concatenate([nodes, np.roll(nodes, count)])
+        shape = (2 * count, circuit.nodes)
+        node = sparse.csr_array((np.ones(2 * count), (np.arange(2 * count), nodes)), shape)
+        return cls(node, sparse.csr_array((values, places), shape))
+
+    def admittance(self, circuit: Circuit, kept: NDArray[np.bool_]) -> Any:
+        """Of all nodes, with only the branches between those that are kept."""
+        inside = np.flatnonzero(np.tile(kept[circuit.branches.start] & kept[circuit.branches.end], 2))
+        return sparse.csr_array(self.node[inside].T @ self.current[inside] + sparse.diags_array(circuit.shunt))
+
+
+class Folds(NamedTuple):
+    """Parts of the network that are replaced by the power which they feed into one node each."""
+
+    nodes: Indices
+    power: Complexes  # (3, nodes, periods): a quadratic in the change of the node's voltage magnitude
+
+
+class Network:
+    """The grids hold their own nodes, so only the other nodes that are `kept` have a row."""
+
+    def __init__(
+        self, base: State, terminals: Terminals, kept: NDArray[np.bool_] | None = None, folds: Folds | None = None
+    ) -> None:
+        self.base, self.terminals, self.folds = base, terminals, folds
+        self.circuit = circuit = base.circuit
+        self.kept = np.ones(circuit.nodes, bool) if kept is None else kept
+        self.nodes: Indices = np.flatnonzero(self.kept)[circuit.grid_nodes :]
         self.row_of = np.full(circuit.nodes, -1)
         self.row_of[self.nodes] = np.arange(len(self.nodes))
+        self.admittance = terminals.admittance(circuit, self.kept)
+        # A feeder factorises without fill-in. Larger supernodes would only add zeros to work on.
+        self._factors = splu(
+            self.admittance[self.nodes][:, self.nodes].tocsc(),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.1,
+            relax=1,
+            panel_size=1,
+            options={"SymmetricMode": True},
+        )
 
-    def columns(self, rows: Indices) -> Complexes:
-        """Columns of the impedance matrix."""
-        currents = np.zeros((len(self.nodes), len(rows)), complex)
-        currents[rows, np.arange(len(rows))] = 1
-        return self.impedance.apply(currents)
-
-    def by_feeder(self, nodes: set[int]) -> Indices:
-        """The rows of these nodes, depth first: neighbours in this sequence come near the same few limits."""
-        children: dict[int, list[int]] = {}
-        for node, parent in enumerate(self.circuit.topology.parent):
-            children.setdefault(parent, []).append(node)
-        sequence, waiting = [], [-1]
-        while waiting:
-            sequence.append(waiting.pop())
-            waiting += children.get(sequence[-1], [])
-        return self.row_of[[node for node in sequence if node in nodes]]
-
-    @cached_property
-    def in_loop(self) -> list[bool]:
-        """By branch: whether it is part of a loop or of a path between two grids."""
-        topology = self.circuit.topology
-        joined = {frozenset(branch[1:]) for loop in topology.loops() for branch in loop}
-        return [frozenset(branch[1:]) in joined for branch in topology.branches]
+    def voltages(self, currents: Complexes) -> Complexes:
+        """What injected currents, of shape (rows, cases), add to the voltages."""
+        return np.ascontiguousarray(self._factors.solve(currents))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hostcap.models.timeline import Floats
-from hostcap.solver.capacity_map.limits import Block
+from hostcap.solver.capacity_map.block import Block
 from hostcap.solver.capacity_map.network import Network
 from hostcap.solver.loadflow.branches import Complexes, Indices, squared
 
@@ -24,8 +24,11 @@ class Sites:
 
     def __init__(self, network: Network, rows: Indices, power: complex) -> None:
         self.rows = rows
-        columns = network.columns(rows)
-        own = columns[rows, np.arange(len(rows))]
+        places = rows, np.arange(len(rows))
+        currents = np.zeros((len(network.nodes), len(rows)), complex)
+        currents[places] = 1
+        columns = network.voltages(currents)
+        own = columns[places]
         own[own == 0] = 1e-15  # a series capacitor that cancels the rest exactly
         self.spread: Complexes = columns * (1 / own)  # how a change in the site's voltage shows at every node
         self.weakness: Floats = np.abs(own * power)
@@ -55,11 +58,13 @@ class Plants:
     spread: Complexes
     voltage: Complexes
     drawn: Complexes
+    fold_slopes: Complexes
 
     @classmethod
     def of(cls, sites: Sites, site: Indices, block: Block, column: Indices) -> "Plants":
         row = sites.rows[site]
-        by_node = sites.spread.take(site, 1), block.voltage.take(column, 1), block.drawn.take(column, 1)
+        by_period = (values.take(column, -1) for values in (block.voltage, block.drawn, block.fold_slopes))
+        by_node = sites.spread.take(site, 1), *by_period
         return cls(row, column, sites.turn[site], sites.weakness[site], block.voltage[row, column], *by_node)
 
     def only(self, kept: NDArray[np.bool_]) -> "Plants":
@@ -71,7 +76,7 @@ class Plants:
     def power(self, level: Floats, change: Complexes) -> Floats:
         return level * squared(self.site_voltage + self.at_site(change)) / self.weakness
 
-    def settle(self, network: Network, level: Floats, change: Complexes, rate: Floats) -> tuple[Complexes, Floats]:
+    def settle(self, block: Block, level: Floats, change: Complexes, rate: Floats) -> tuple[Complexes, Floats]:
         """Solves the load flow for the change in all voltages, from a guess. NaN where it does not converge.
 
         Each iteration updates the currents of the constant-power loads and generators. `rate` is the expected factor
@@ -80,7 +85,7 @@ class Plants:
         plants, gain, places = self, swing(self.turn, level), np.arange(len(level))
         solution, rates, last = change, rate.copy(), np.full(len(level), np.inf)
         for iteration in range(_MOST_ITERATIONS):
-            new = plants._iterate(network, gain, change)
+            new = plants._iterate(block, gain, change)
             step = _largest(new - change) / np.abs(plants.at_site(new))
             if iteration:
                 rate = np.where(last > _TOLERANCE / 100, step / last, rate)
@@ -104,11 +109,15 @@ class Plants:
             gain, places, last, rate = gain[busy], places[busy], last[busy], rate[busy]
         return solution, rates
 
-    def _iterate(self, network: Network, gain: Complexes, change: Complexes) -> Complexes:
+    def _iterate(self, block: Block, gain: Complexes, change: Complexes) -> Complexes:
         values = self.voltage + change
+        folded = values[block.fold_rows]
         np.divide(change, values, out=values)
         values *= self.drawn
-        network.impedance.apply(np.conjugate(values, out=values))
+        if len(folded):
+            rise = np.abs(folded) - np.abs(self.voltage[block.fold_rows])
+            values[block.fold_rows] += rise * (self.fold_slopes[0] + rise * self.fold_slopes[1]) / folded
+        values = block.network.voltages(np.conjugate(values, out=values))
         values += self.spread * (gain * (self.site_voltage + self.at_site(values)))
         return values
 

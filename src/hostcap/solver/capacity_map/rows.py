@@ -7,7 +7,8 @@ import numpy as np
 from hostcap.models.electricity import Bus
 from hostcap.models.map_result import BindingLimit, BusCapacity, ByLimit
 from hostcap.models.study import MapOptions
-from hostcap.solver.capacity_map.survey import Bound, Survey
+from hostcap.solver.capacity_map.search import Bound
+from hostcap.solver.capacity_map.survey import Survey
 from hostcap.solver.loadflow import State
 
 _NO_LIMIT = {
@@ -18,7 +19,7 @@ _NO_LIMIT = {
 
 
 class Rows:
-    def __init__(self, base: State, options: MapOptions, survey: Survey | None) -> None:
+    def __init__(self, base: State, options: MapOptions, survey: Survey) -> None:
         self._base, self._options, self._survey = base, options, survey
         self._sun = base.circuit.timeline.sun()
         self._peak_irradiance = float(base.circuit.timeline.irradiance().max())
@@ -31,7 +32,7 @@ class Rows:
         node = circuit.node_of.get(bus.id)
         if node is None:
             return self._empty(bus, "It is cut off from every grid." if bus.in_service else "It is out of service.")
-        if node < circuit.grid_nodes or self._survey is None:
+        if node < circuit.grid_nodes:
             return self._empty(bus, "A grid holds this bus's voltage, so its capacity is the upstream network's.")
 
         reasons: dict[str, str] = {}
@@ -45,7 +46,9 @@ class Rows:
         per_period = None
         if self._options.per_period:
             # What the firm capacity feeds in is known to fit, whichever way a negligible worsening was counted.
-            power = np.maximum(self._survey.per_period[node], pv.size_mw * self._sun if pv else 0.0).tolist()
+            power = np.maximum(
+                self._survey.per_period.get(node, np.nan), self._sun * (pv.size_mw if pv else 0)
+            ).tolist()
             per_period = [None if math.isnan(value) else value for value in power]
             if self._unsolved:
                 reasons["per_period_mw"] = self._unsolved

@@ -5,10 +5,12 @@ generators do change their currents, by their power times the change in their vo
 worst that this can do turns the estimate into a floor, which rules most periods out without a load flow.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hostcap.models.timeline import Floats
-from hostcap.solver.capacity_map.limits import Block
+from hostcap.solver.capacity_map.block import Block
 from hostcap.solver.capacity_map.plants import Sites, level_for, swing
 from hostcap.solver.loadflow.branches import Indices, squared
 
@@ -16,6 +18,13 @@ from hostcap.solver.loadflow.branches import Indices, squared
 _SAFETY = 1.5
 _HIGHEST_FEEDBACK = 0.7  # beyond this the loads' reaction is too strong to bound, and no period is ruled out
 _CHUNK = 30_000  # limits times periods in one pass
+
+
+class _Caution(NamedTuple):
+    reaction: Floats  # (limits, sites): of each phasor, to a unit change in the site's voltage
+    factor: Floats  # on the reaction; this and the rest are (sites, periods)
+    error: Floats  # relative, in the site's voltage
+    sag: Floats  # the largest |1 - turn * level|
 
 
 class Screen:
@@ -41,15 +50,16 @@ class Screen:
     def floor(self, enough: Floats) -> Floats:
         """A power up to which no limit is broken. It looks no further than a little above `enough`."""
         block, sites = self._block, self._sites
-        impedance, phase = block.network.impedance, block.voltage[:, :1] / np.abs(block.voltage[:, :1])
+        network, phase = block.network, block.voltage[:, :1] / np.abs(block.voltage[:, :1])
         admittance = np.abs(block.drawn / block.voltage)
+        admittance[block.fold_rows] += np.abs(block.fold_slopes[0] / block.voltage[block.fold_rows])
         highest = admittance.max(axis=1, keepdims=True)
         share = (admittance / highest.clip(1e-300)).max(axis=0)
-        feedback = _SAFETY * np.abs(impedance.apply(admittance * phase)).max(axis=0)
+        feedback = _SAFETY * np.abs(network.voltages(admittance * phase)).max(axis=0)
 
         # The reaction of each phasor, and of the site's voltage, to a unit change in the site's voltage.
         currents = highest * np.abs(sites.spread)
-        voltages = impedance.apply(currents * phase)
+        voltages = network.voltages(currents * phase)
         reaction = np.abs(block.limits.matrix @ voltages)
         reaction[block.limits.in_loop] = currents.sum(axis=0)
         own = np.abs(voltages[sites.rows, np.arange(len(sites.rows))])[:, None]
@@ -70,12 +80,12 @@ class Screen:
 
         moves = swings * self._v_pu
         reach = np.abs(self._response) * (moves * (1 + error)).max(axis=1) + reaction * (moves * factor).max(axis=1)
-        level = np.minimum(self._crossing(reach, slice(None), (reaction, factor, error, sag)), horizon)
+        level = np.minimum(self._crossing(reach, slice(None), _Caution(reaction, factor, error, sag)), horizon)
         voltage = self._v_pu * (1 - error)
         power = level * voltage**2 / squared(1 - self._turn * level) / sites.weakness[:, None]
         return np.where(usable, power, 0.0)
 
-    def _crossing(self, reach: Floats, columns: slice, caution: tuple[Floats, ...] | None = None) -> Floats:
+    def _crossing(self, reach: Floats, columns: slice, caution: _Caution | None = None) -> Floats:
         """The first root over the limits whose phasors can move far enough: by `reach`, of shape (limits, sites)."""
         site, row = np.nonzero((reach >= self._block.least_slack[:, None]).T)
         inverse = np.zeros(self._v_pu[:, columns].shape)
@@ -87,8 +97,8 @@ class Screen:
             inverse[found] = np.fmax(inverse[found], np.fmax.reduceat(roots, starts))
         return 1 / inverse
 
-    def _inverse_roots(self, row: Indices, site: Indices, columns: slice, caution: tuple[Floats, ...] | None) -> Floats:
-        """One over the first root of `square * level² + 2 * linear * level - room`. Negative or NaN if there is none."""
+    def _inverse_roots(self, row: Indices, site: Indices, columns: slice, caution: _Caution | None) -> Floats:
+        """One over the first root of `square * level² + 2 * linear * level - room`. Negative or NaN for none."""
         block, turn = self._block, self._turn[site]
         sign, response = block.limits.sign[row, None], self._response[row, site, None]
         room, v_pu = block.room[row, columns], self._v_pu[site, columns]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from scipy import sparse
 
 from hostcap.models.electricity import Generator, Line, Load
 from hostcap.models.study import Study
@@ -58,33 +59,30 @@ class Circuit:
     def _read_injections(self) -> None:
         """Sums loads and generators by node and by the shape that they follow over time."""
         timeline = self.timeline
-        by_shape: dict[tuple[str | None, bool], dict[int, complex]] = {}
-        totals: dict[tuple[str | None, bool], list[float]] = {}
-        items: list[tuple[Load | Generator, bool, int]] = [(load, False, 0) for load in self.network.loads]
+        number: dict[tuple[str | None, bool], int] = {}
+        items: list[tuple[Load | Generator, bool, int]] = [(load, False, -1) for load in self.network.loads]
         items += [(unit, unit.follows_irradiance, 1) for unit in self.network.generators]
-        for item, sunny, side in items:
-            if item.in_service and (node := self.node_of.get(item.bus)) is not None:
-                powers = by_shape.setdefault((item.profile, sunny), {})
-                powers[node] = powers.get(node, 0) + (1 if side else -1) * complex(item.p_mw, item.q_mvar)
-                totals.setdefault((item.profile, sunny), [0.0, 0.0])[side] += item.p_mw
-        self._injections: list[tuple[Indices, Complexes, Floats]] = []
-        self.load_mw, self.generation_mw = np.zeros(timeline.periods), np.zeros(timeline.periods)
-        for (profile, sunny), powers in by_shape.items():
-            shape = timeline.profile(profile) * timeline.sun() if sunny else timeline.profile(profile)
-            self._injections.append((np.array(list(powers), np.intp), np.array(list(powers.values())), shape))
-            self.load_mw += totals[profile, sunny][0] * shape
-            self.generation_mw += totals[profile, sunny][1] * shape
+        entries = [
+            (at, number.setdefault((item.profile, sunny), len(number)), sign, item.p_mw, item.q_mvar)
+            for item, sunny, sign in items
+            if item.in_service and (at := self.node_of.get(item.bus)) is not None
+        ]
+        node, shape, sign, p_mw, q_mvar = np.array(entries, float).reshape(-1, 5).T
+        places = node.astype(np.intp), shape.astype(np.intp)
+        self._powers = sparse.csr_array((sign * (p_mw + 1j * q_mvar), places), (self.nodes, len(number)))
+        shapes = [timeline.profile(name) * (timeline.sun() if sunny else 1) for name, sunny in number]
+        self._shapes: Floats = np.reshape(shapes, (-1, timeline.periods))
+        self.load_mw: Floats = np.bincount(places[1], p_mw * (sign < 0), len(number)) @ self._shapes
+        self.generation_mw: Floats = np.bincount(places[1], p_mw * (sign > 0), len(number)) @ self._shapes
 
-    def injection(self, periods: Indices) -> Complexes:
-        """Generation less load, of shape (nodes, periods)."""
-        total = np.zeros((self.nodes, len(periods)), complex)
-        for nodes, powers, shape in self._injections:
-            total[nodes] += powers[:, None] * shape[periods]
-        return total
+    def injection(self, periods: Indices, nodes: Indices | None = None) -> Complexes:
+        """Generation less load, of shape (nodes, periods). By default at all nodes."""
+        powers = self._powers if nodes is None else self._powers[nodes]
+        return np.asarray(powers @ self._shapes[:, periods])
 
     def situations(self) -> Indices:
         """A number for each period, the same for those whose injections, grid voltages and export limits are equal."""
-        inputs = np.vstack([*(shape for _, _, shape in self._injections), self.grid_v_pu, self.max_export])
+        inputs = np.vstack([self._shapes, self.grid_v_pu, self.max_export])
         numbers: dict[bytes, int] = {}
         return np.array([numbers.setdefault(column.tobytes(), len(numbers)) for column in inputs.T], np.intp)
 

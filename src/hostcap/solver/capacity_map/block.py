@@ -1,0 +1,44 @@
+"""The base case of some periods, laid out for the load flows and the limits of a map."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hostcap.models.timeline import Floats
+from hostcap.solver.capacity_map.limits import Limits
+from hostcap.solver.loadflow.branches import Complexes, Indices
+
+_MOST_PERIODS = 256
+_MOST_VALUES = 1_000_000  # limits times periods
+
+
+def spans(limits: Limits, periods: int) -> Iterator[slice]:
+    """Splits a number of periods into blocks."""
+    size = min(max(_MOST_VALUES // len(limits.sign), 1), _MOST_PERIODS)
+    return (slice(first, first + size) for first in range(0, periods, size))
+
+
+class Block:
+    """Arrays have a column for each period, and a row per limit or per row of the network."""
+
+    def __init__(self, limits: Limits, periods: Indices) -> None:
+        self.limits, self.network, self.periods = limits, (network := limits.network), periods
+        self.voltage: Complexes = network.base.voltage[np.ix_(network.nodes, periods)]
+        injection = network.circuit.injection(periods, network.nodes)
+        self.fold_rows: Indices = np.empty(0, np.intp)
+        self.fold_slopes: Complexes = np.empty((2, 0, len(periods)), complex)  # the linear and the square term
+        if network.folds:
+            power = network.folds.power[:, :, periods]
+            self.fold_rows, self.fold_slopes = network.row_of[network.folds.nodes], power[1:]
+            injection[self.fold_rows] = power[0]
+        self.drawn: Complexes = -injection / self.voltage  # the conjugate of the current that each node draws
+
+        self.phasor, slack, self.broken = limits.standing(periods)
+        magnitude = np.abs(self.phasor)
+        self.radius: Floats = magnitude + limits.sign[:, None] * slack
+        self.room: Floats = slack * (magnitude + self.radius)  # the slack in terms of the squared magnitude
+        self.least_slack: Floats = slack.min(axis=1)
+
+    def within_reach(self, moved: Complexes, factor: float) -> Indices:
+        """The limits that `factor` times the changes in their phasors, of shape (limits, cases), might break."""
+        return np.flatnonzero(np.abs(moved.view(np.float64)).max(axis=1) * (factor * 2**0.5) >= self.least_slack)

@@ -1,0 +1,111 @@
+"""Shrinks a large network for the plants of one district, by folding the other low-voltage networks away.
+
+A zone is a part of the network that hangs on transformers at a single node, its root. All that happens in it depends on
+the magnitude of the root's voltage alone. Two more load flows, with the grids' voltages raised and lowered, give the
+power of each zone as a quadratic in that voltage, and a band within which the zone's own limits hold. Guards keep the
+roots inside their bands. A plant that meets a guard is sized again on the whole network.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from hostcap.models.timeline import Floats
+from hostcap.solver.capacity_map.block import Block, spans
+from hostcap.solver.capacity_map.limits import Family, Limits, Steps, both_ways, growth
+from hostcap.solver.capacity_map.network import Folds, Network
+from hostcap.solver.loadflow import Circuit
+from hostcap.solver.loadflow.branches import Complexes, Indices
+from hostcap.solver.loadflow.model import Model
+
+GUARD = ""  # in place of an element's id
+
+_FEWEST_NODES = 400  # to fold away; fewer save less than the probes cost
+_FEWEST_SITES = 20
+_DISTRICT_NODES = 100  # small zones share a district
+_PROBE = 0.02  # relative change in the grids' voltages
+_NARROWEST_BAND = 0.2  # of the probe; a zone that is closer to its limits is never folded
+
+
+class District(NamedTuple):
+    network: Network
+    guards: list[Family]
+    sites: Indices  # the nodes whose plants it serves
+
+
+def districts(whole: Network, families: list[Family], sites: Indices, check: Callable[[], None]) -> Iterator[District]:
+    """Districts for those of the sites that gain by one, which may be none."""
+    circuit = whole.circuit
+    zone, roots = _zones(circuit)
+    inner = zone >= 0
+    inner[roots] = False
+    worthwhile = inner.sum() >= max(_FEWEST_NODES, circuit.nodes / 2) and len(sites) >= _FEWEST_SITES
+    if not worthwhile or not whole.base.converged.all():
+        return
+    power, bands = _probe(Limits(whole, families), zone, inner, roots, check)
+    foldable = bands.min(axis=0) > 0
+    size = np.bincount(zone[zone >= 0])
+    wanted = np.unique(zone[sites][zone[sites] >= 0])
+    group = np.cumsum(size[wanted]) // _DISTRICT_NODES
+    for number in np.unique(group):
+        own, folded = wanted[group == number], foldable.copy()
+        folded[own] = False
+        if not folded.any():
+            continue
+        network = Network(whole.base, whole.terminals, ~(inner & folded[zone]), Folds(roots[folded], power[:, folded]))
+        limit = bands[:, folded].ravel()
+        guards = Steps.of([("voltage_step", GUARD)] * len(limit), limit=limit, **both_ways(circuit, roots[folded]))
+        yield District(network, [guards], sites[np.isin(zone[sites], own)])
+
+
+def _zones(circuit: Circuit) -> tuple[Indices, Indices]:
+    """The zone of each node, or -1, and the root of each zone."""
+    start, end, lines = circuit.branches.start, circuit.branches.end, circuit.line_count
+    graph = sparse.coo_array((np.ones(lines), (start[:lines], end[:lines])), (circuit.nodes, circuit.nodes))
+    count, part = connected_components(graph, directed=False)
+    gates = np.unique(np.concatenate([start[lines:], end[lines:], np.arange(circuit.grid_nodes)]))
+    alone = np.bincount(part[gates])[part[gates]] == 1
+    roots = gates[alone & (gates >= circuit.grid_nodes)]
+    number = np.full(count, -1)
+    number[part[roots]] = np.arange(len(roots))
+    return number[part], roots
+
+
+def _probe(
+    limits: Limits, zone: Indices, inner: NDArray[np.bool_], roots: Indices, check: Callable[[], None]
+) -> tuple[Complexes, Floats]:
+    """The zones' `Folds.power`, and how far their roots' voltages may rise and fall. Zero for one that cannot fold."""
+    whole = limits.network
+    circuit, base = whole.circuit, whole.base
+    model, feeding = Model(circuit, circuit.branches), whole.terminals.admittance(circuit, ~inner)[roots]
+    row, column = limits.matrix.nonzero()
+    row_zone = np.full(len(limits.sign), -1)
+    np.maximum.at(row_zone, row, np.where(inner, zone, -1)[whole.nodes[column]])
+
+    def at_roots(voltage: Complexes) -> tuple[Floats, Complexes]:
+        return np.abs(voltage[roots]), voltage[roots] * (feeding @ voltage).conj()
+
+    power = np.empty((3, len(roots), len(base.periods)), complex)
+    strain, moves = np.ones((2, len(roots) + 1)), np.full((2, len(roots)), np.inf)
+    for span in spans(limits, len(base.periods)):
+        check()
+        block, injection = Block(limits, base.periods[span]), circuit.injection(base.periods[span])
+        (v_pu, fed), secants = at_roots(base.voltage[:, span]), []
+        for side, direction in enumerate((1, -1)):
+            voltage = model.solve(injection, circuit.grid_v_pu[:, span] * (1 + direction * _PROBE))
+            moved = limits.matrix @ (voltage[whole.nodes] - block.voltage)
+            np.maximum.at(
+                strain[side], row_zone, (limits.sign[:, None] * growth(block.phasor, moved) / block.room).max(1)
+            )
+            probed_v_pu, probed_fed = at_roots(voltage)
+            moves[side] = np.minimum(moves[side], (direction * (probed_v_pu - v_pu)).min(axis=1))
+            secants.append((probed_v_pu - v_pu, (probed_fed - fed) / (probed_v_pu - v_pu)))
+        (rise, above), (fall, below) = secants
+        square = (above - below) / (rise - fall)
+        power[:, :, span] = fed, above - square * rise, square
+    bands = 0.9 * moves / strain[:, :-1]
+    return power, np.where(bands > _NARROWEST_BAND * _PROBE, bands, 0.0)
