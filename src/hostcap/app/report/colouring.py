@@ -1,0 +1,145 @@
+"""What a drawing of the network shows: its colour scales, and the elements to mark."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from hostcap.app.report.answer import commonest_limits
+from hostcap.app.report.wording import capitalised, count, limit_name, when
+from hostcap.models.fields import OutputModel, quantity
+from hostcap.models.findings import Finding, LimitKind, describe
+from hostcap.models.result import MapResult, OptimumResult, Result
+from hostcap.models.series import Solution
+from hostcap.models.study import Study
+from hostcap.models.timeline import Timeline
+
+# Lightness runs one way along a scale, or outwards from its middle between blue and orange, so that the order
+# survives colour blindness. The first is taken from viridis (van der Walt and Smith, CC0).
+_CAPACITY = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
+_VOLTAGE = ("#0b4f9c", "#67a9cf", "#e4e4e0", "#f1a340", "#a84300")
+_LOADING = ("#c6d3dc", "#e8b64c", "#e0702f", "#a52c60", "#33104f")
+_MOST_MAP_MARKS = 5
+
+ElementType = Literal["bus", "line", "transformer"]
+ScaleName = Literal["capacity", "per_period", "voltage", "loading"]
+
+
+class Scale(OutputModel):
+    name: ScaleName
+    title: str
+    unit: str
+    stops: list[float] = quantity("see unit", "Rising values. They are the same in every period")
+    colours: list[str]
+    """One per stop. A value between two stops takes a blend of their colours."""
+
+    def colour(self, value: float) -> str:
+        channels = np.array([list(bytes.fromhex(colour[1:])) for colour in self.colours]).T
+        return "#" + bytes(round(float(np.interp(value, self.stops, channel))) for channel in channels).hex()
+
+
+class Mark(OutputModel):
+    type: ElementType
+    id: str
+    text: str
+    broken: bool
+    """Whether the limit is broken, rather than just reached."""
+    periods: list[int] = quantity("period", "When. Empty: at any time")
+
+
+class Colouring(OutputModel):
+    scales: list[Scale]
+    """The one that tells most comes first."""
+    capacity_mw: dict[str, float] = quantity("MW", "PV capacity by bus")
+    marks: list[Mark]
+    period: int = quantity("period", "The one that tells most")
+
+
+def colouring(study: Study, solution: Solution) -> Colouring:
+    result = solution.result
+    capacity = _capacity(result)
+    scales = _state_scales(solution)
+    if capacity:
+        at = 0 if isinstance(result, MapResult) else len(scales)
+        scales.insert(at, _capacity_scale("capacity", "Capacity", list(capacity.values())))
+    if isinstance(result, MapResult):
+        offers = [value for row in result.buses for value in row.per_period_mw or () if value is not None]
+        if offers:
+            scales.insert(1, _capacity_scale("per_period", "Capacity by period", offers))
+    marks = _marks(study, result)
+    return Colouring(scales=scales, capacity_mw=capacity, marks=marks, period=_telling_period(study, result))
+
+
+def _capacity(result: Result) -> dict[str, float]:
+    if isinstance(result, MapResult):
+        return {row.bus: row.pv_mw for row in result.buses if row.pv_mw is not None}
+    by_bus: dict[str, float] = {}
+    for station in result.stations if isinstance(result, OptimumResult) else []:
+        by_bus[station.bus] = by_bus.get(station.bus, 0.0) + station.pv_mw
+    return by_bus
+
+
+def _capacity_scale(name: ScaleName, title: str, values: list[float]) -> Scale:
+    """By quartiles, since the few buses beside a substation can take many times what the others can."""
+    stops = sorted({float(f"{value:.2g}") for value in np.quantile(np.round(values, 4), np.linspace(0, 1, 5))})
+    picks = np.linspace(0, 4, len(stops)).round().astype(int) if len(stops) > 1 else [2]
+    return Scale(name=name, title=title, unit="MW", stops=stops, colours=[_CAPACITY[pick] for pick in picks])
+
+
+def _state_scales(solution: Solution) -> list[Scale]:
+    if "electricity" not in solution.series:
+        return []
+    tables = solution.series["electricity"].tables
+    v_pu = tables["buses"].columns["v_pu"]
+    furthest = max(np.fmax.reduce(v_pu, axis=None, initial=1) - 1, 1 - np.fmin.reduce(v_pu, axis=None, initial=1))
+    step = max(math.ceil(furthest / 0.01 - 1e-3), 1) * 0.005
+    stops = [round(1 + step * k, 3) for k in range(-2, 3)]
+    scales = [Scale(name="voltage", title="Voltage", unit="p.u.", stops=stops, colours=list(_VOLTAGE))]
+    if any(np.isfinite(tables[name].columns["loading_percent"]).any() for name in ("lines", "transformers")):
+        stops = [0, 25, 50, 75, 100]
+        scales.append(Scale(name="loading", title="Loading", unit="%", stops=stops, colours=list(_LOADING)))
+    return scales
+
+
+def _findings(result: Result) -> tuple[list[Finding], list[Finding]]:
+    """The limits that are broken, and those that bind."""
+    return (
+        (result.violations, result.limits) if isinstance(result, OptimumResult) else (result.base_case.violations, [])
+    )
+
+
+def _marks(study: Study, result: Result) -> list[Mark]:
+    bus_of = {station.id: station.bus for station in study.stations}
+    periods = study.periods
+    marks = []
+
+    def add(kind: LimitKind, element: str, text: str, broken: bool, during: list[int]) -> None:
+        if kind.startswith(("gas", "heat")):
+            return
+        type_: ElementType = "bus"
+        if kind == "line_current":
+            type_ = "line"
+        elif kind in ("transformer_loading", "tap_range"):
+            type_ = "transformer"
+        elif not kind.startswith(("voltage", "export")):
+            element = bus_of.get(element, element)
+        during = during if len(during) < periods else []
+        marks.append(Mark(type=type_, id=element, text=capitalised(text), broken=broken, periods=during))
+
+    for broken, findings in zip((True, False), _findings(result), strict=True):
+        for found in findings:
+            text = f"{limit_name(found)} {'is broken' if broken else 'binds'}{when(found, periods)}"
+            add(found.kind, found.element, text, broken, found.periods)
+    if isinstance(result, MapResult):
+        for (kind, element), buses in commonest_limits(result)[:_MOST_MAP_MARKS]:
+            add(kind, element, f"{describe(kind, element)} binds for {count(buses, 'bus', 'buses')}", False, [])
+    return marks
+
+
+def _telling_period(study: Study, result: Result) -> int:
+    """Of the periods in which the first limit acts: the middle one if it is broken, and else the sunniest."""
+    broken, binding = _findings(result)
+    if broken and broken[0].periods:
+        return broken[0].periods[len(broken[0].periods) // 2]
+    candidates = next((found.periods for found in binding if found.periods), range(study.periods))
+    return max(candidates, key=Timeline(study).irradiance().__getitem__)

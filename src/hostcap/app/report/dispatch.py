@@ -1,0 +1,96 @@
+"""Plots of the stations' schedules: each network's balance, storage, reactive power, curtailment and taps."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hostcap.app.report import palette
+from hostcap.app.report.chart import Plot, Style, Trace, bars, plot
+from hostcap.app.report.wording import device_name
+from hostcap.models.result import OptimumResult
+from hostcap.models.series import Network, Solution
+from hostcap.models.study import Study
+from hostcap.models.timeline import Floats
+
+_TITLES: dict[Network, str] = {"electricity": "Electric dispatch", "heat": "Heat dispatch", "gas": "Gas dispatch"}
+_NOISE = 1e-6  # smaller powers are the solver's rounding
+
+# What feeds a network (positive) or draws from it: its label, power by period and colour.
+Flow = tuple[str, Floats, str]
+
+
+def balance_plots(study: Study, solution: Solution) -> Iterator[Plot]:
+    for network, title in _TITLES.items():
+        flows = balance(study, solution, network) if network in solution.series else []
+        flows = [(label, mw.round(6), colour) for label, mw, colour in flows if (np.abs(mw) > _NOISE).any()]
+        if not flows:
+            continue
+        name = f"{network}_dispatch"
+        if study.periods == 1:
+            items = sorted(((label, float(mw[0]), colour) for label, mw, colour in flows), key=lambda item: item[1] < 0)
+            yield bars(name, title, "MW", items, "Positive feeds the network, negative draws from it.")
+        else:
+            traces = [Trace(label, colour, "stack", mw) for label, mw, colour in flows]
+            yield plot(name, title, "MW", "Period", range(study.periods), traces)
+
+
+def balance(study: Study, solution: Solution, network: Network) -> list[Flow]:
+    """All that enters and leaves a network. It sums to zero in each period, apart from the power of shunts."""
+    series = solution.series[network]
+    flows: list[Flow] = [(device_name(k), mw, palette.DEVICES[k]) for k, mw in _fed(study, solution, network).items()]
+    if network == "electricity":
+        imported = series.tables["grids"].columns["p_mw"].sum(axis=0)
+        flows += [("Given generators", series.totals["generation_mw"], palette.SAND), ("Grid", imported, palette.BLUE)]
+    elif network == "gas":
+        flows.append(("Gas sources", series.tables["sources"].columns["supply_mw"].sum(axis=0), palette.BLUE))
+    demand = series.totals["load_mw" if network == "electricity" else "demand_mw"]
+    losses = [("Losses", -series.totals["loss_mw"], palette.INK)] if "loss_mw" in series.totals else []
+    return [("Demand", -demand, palette.GREY), *losses, *flows]
+
+
+def _fed(study: Study, solution: Solution, network: Network) -> dict[str, Floats]:
+    """By kind of device, over all stations."""
+    given = {station.id: station for station in study.stations}
+    solar, store, part = {
+        "electricity": ("pv", "battery", "p"),
+        "heat": ("collector", "heat_storage", "heat"),
+        "gas": (None, None, "gas"),
+    }[network]
+    fed: dict[str, Floats] = {}
+    for station in solution.result.stations if isinstance(solution.result, OptimumResult) else []:
+        terms = [(solar, "mw", 1.0)] if solar else []
+        terms += [(name, "input_mw", getattr(unit.column, part)) for name, unit in given[station.id].converters.items()]
+        terms += [(store, "discharge_mw", 1.0), (store, "charge_mw", -1.0)] if store else []
+        for device, quantity, factor in terms:
+            if (schedule := getattr(station.dispatch, f"{device}_{quantity}")) is not None:
+                fed[device] = fed.get(device, 0.0) + factor * np.array(schedule)
+    return fed
+
+
+def flexibility_plots(result: OptimumResult) -> Iterator[Plot]:
+    schedules: tuple[tuple[str, str, str, Style], ...] = (
+        ("battery_energy_mwh", "Energy in batteries", "MWh", "line"),
+        ("heat_storage_energy_mwh", "Energy in heat stores", "MWh", "line"),
+        ("pv_mvar", "Inverter reactive power, fed in", "Mvar", "stack"),
+        ("pv_curtailed_mw", "PV power curtailed", "MW", "stack"),
+    )
+    for name, title, unit, style in schedules:
+        rows = {s.id: np.round(values, 6) for s in result.stations if (values := getattr(s.dispatch, name)) is not None}
+        if any((np.abs(values) > _NOISE).any() for values in rows.values()):
+            if len(rows) > len(palette.SERIES):
+                rows = {f"All {len(rows)} stations": np.sum(list(rows.values()), axis=0)}
+            yield _by_element(name, title, unit, style, rows)
+    taps = {f"Transformer {tap.transformer}": np.array(tap.positions, float) for tap in result.taps}
+    if taps:
+        shown = dict(list(taps.items())[: len(palette.SERIES)])
+        title = "Tap positions" + f", first {len(shown)} of {len(taps)}" * (len(shown) < len(taps))
+        yield _by_element("taps", title, "step", "step", shown)
+
+
+def _by_element(name: str, title: str, unit: str, style: Style, rows: dict[str, Floats]) -> Plot:
+    coloured = [(label, values, colour) for (label, values), colour in zip(rows.items(), palette.SERIES, strict=False)]
+    periods = len(coloured[0][1])
+    if periods == 1:
+        return bars(name, title, unit, [(label, float(values[0]), colour) for label, values, colour in coloured])
+    traces = [Trace(label, colour, style, values) for label, values, colour in coloured]
+    return plot(name, title, unit, "Period", range(periods), traces)

@@ -1,0 +1,39 @@
+"""The report: one HTML file with inline SVG, no scripts and nothing to fetch."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from hostcap.app.report.drawing import draw
+from hostcap.app.report.inputs import fingerprint
+from hostcap.app.report.layout import lay_out
+from hostcap.app.report.summary import summarise
+from hostcap.app.report.wording import number
+from hostcap.models.optimum_result import Iteration
+from hostcap.models.series import Solution
+from hostcap.models.study import Study
+
+REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'"
+_TITLES = {"optimum": "Hosting capacity", "map": "Hosting capacity by bus", "flow": "Load flow"}
+
+_templates = Environment(
+    loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+)
+_templates.filters["number"] = number
+
+
+def render_report(study: Study, solution: Solution, iterations: Sequence[Iteration]) -> str:
+    summary = summarise(study, solution, iterations)
+    layout = lay_out(study.electricity)
+    scales = [scale for scale in summary.colouring.scales if scale.name != "per_period"][:2]
+    return _templates.get_template("report.html").render(
+        study=study,
+        title=_TITLES[study.kind],
+        summary=summary,
+        tables={table.name: table for table in summary.tables},
+        drawings=[(scale, draw(solution, layout, summary.colouring, scale)) for scale in scales],
+        fingerprint=fingerprint(study),
+        written=datetime.now(UTC),
+        policy=REPORT_POLICY,
+    )

@@ -1,0 +1,101 @@
+"""The network as a still SVG drawing, for the report."""
+
+import math
+from collections.abc import Iterator
+
+from markupsafe import Markup
+
+from hostcap.app.report.colouring import Colouring, Scale
+from hostcap.app.report.layout import Layout, Point
+from hostcap.app.report.palette import INK, VERMILION
+from hostcap.app.report.svg import element
+from hostcap.app.report.wording import number
+from hostcap.models.series import Solution
+
+_WIDTH, _MOST_HEIGHT, _MARGIN, _LEGEND = 720, 440, 24, 44
+_MOST_LABELS = 80
+_WIRE = "#8d99a6"
+
+
+def draw(solution: Solution, layout: Layout, colouring: Colouring, scale: Scale) -> Markup:
+    """Coloured by one scale, in the period that tells most."""
+    kx, ky = (_WIDTH - 2 * _MARGIN) / (layout.width or 1), _MOST_HEIGHT / (layout.height or 1)
+    kx, ky = (kx, min(ky, 44)) if layout.style == "tree" else (min(kx, ky),) * 2
+    left, height = (_WIDTH - kx * layout.width) / 2, ky * layout.height + 2 * _MARGIN
+
+    def place(point: Point) -> Point:
+        return round(left + kx * point[0], 1), round(_MARGIN + ky * point[1], 1)
+
+    values = _values(solution, colouring, scale)
+    colours = {key: scale.colour(value) for key, value in values.items() if math.isfinite(value)}
+    radius = round(min(max(50 / math.sqrt(len(layout.buses)), 1.5), 6), 1)
+    at = {("bus", bus.id): place((bus.x, bus.y)) for bus in layout.buses}
+    wires = []
+    for branch in layout.branches:
+        key, points = (branch.type, branch.id), [place(point) for point in branch.points]
+        (x1, y1), (x2, y2) = points[(len(points) - 1) // 2 :][:2]
+        at[key] = round((x1 + x2) / 2, 1), round((y1 + y2) / 2, 1)
+        look: dict[str, object] = {"stroke": colours.get(key, _WIRE), "stroke_width": 3 if key in colours else 1.25}
+        if not branch.closed:
+            look = {"stroke": "#c3ccd5", "stroke_dasharray": "3 4"}
+        wires.append(element("polyline", points=" ".join(f"{x},{y}" for x, y in points), **look))
+
+    dots, labels = [], []
+    for bus in layout.buses:
+        x, y = at["bus", bus.id]
+        if bus.grid:
+            wires.append(
+                element(
+                    "rect", x=x - radius - 3, y=y - radius - 3, width=2 * radius + 6, height=2 * radius + 6, fill=INK
+                )
+            )
+        size = radius / 2 if scale.name == "loading" else radius
+        dots.append(element("circle", cx=x, cy=y, r=size, fill=colours.get(("bus", bus.id), "#fff")))
+        if len(layout.buses) <= _MOST_LABELS:
+            labels.append(element("text", bus.id[:12], x=x + 3, y=y - radius - 4))
+    rings = [
+        element(
+            "circle",
+            cx=spot[0],
+            cy=spot[1],
+            r=radius + 4,
+            stroke=VERMILION if mark.broken else INK,
+            stroke_dasharray="3 2" if mark.broken else "none",
+        )
+        for mark in colouring.marks
+        if (spot := at.get((mark.type, mark.id))) and (not mark.periods or colouring.period in mark.periods)
+    ]
+    return element(
+        "svg",
+        element("g", *wires, fill="none", stroke_linejoin="round"),
+        element("g", *dots, stroke=INK, stroke_width=round(radius / 8, 2)),
+        element("g", *rings, fill="none", stroke_width=1.75),
+        element("g", *labels, *_legend(scale, height), fill=INK, font_size=10),
+        viewBox=f"0 0 {_WIDTH} {height + _LEGEND:.0f}",
+        role="img",
+        aria_label=f"The network, coloured by {scale.title.lower()}",
+    )
+
+
+def _values(solution: Solution, colouring: Colouring, scale: Scale) -> dict[tuple[str, str], float]:
+    if scale.name == "capacity":
+        return {("bus", bus): size for bus, size in colouring.capacity_mw.items()}
+    tables = solution.series["electricity"].tables
+    sources = [("bus", "buses", "v_pu")]
+    if scale.name == "loading":
+        sources = [("line", "lines", "loading_percent"), ("transformer", "transformers", "loading_percent")]
+    return {
+        (kind, key): float(value)
+        for kind, name, column in sources
+        for key, value in zip(tables[name].ids, tables[name].columns[column][:, colouring.period], strict=True)
+    }
+
+
+def _legend(scale: Scale, top: float) -> Iterator[Markup]:
+    left, step = _MARGIN + 90, 56
+    yield element("text", f"{scale.title}, {scale.unit}", x=_MARGIN, y=top + 17, font_weight=600)
+    for index, (stop, colour) in enumerate(zip(scale.stops, scale.colours, strict=True)):
+        yield element("circle", cx=left + step * index, cy=top + 13, r=5, fill=colour, stroke=INK, stroke_width=0.5)
+        yield element("text", number(stop), x=left + step * index + 9, y=top + 17)
+    key = "■ grid connection    ○ ring: a limit binds (dashed: is broken)    - - - open branch"
+    yield element("text", key.replace("  ", "\N{EN SPACE}" * 2), x=_MARGIN, y=top + 36)

@@ -1,0 +1,80 @@
+"""Numbers, periods and devices in words."""
+
+import math
+from collections.abc import Sequence
+
+from hostcap.models.findings import Finding, describe
+
+DEVICE_NAMES = {
+    "pv": "PV",
+    "collector": "Solar collector",
+    "chp": "CHP unit",
+    "electric_boiler": "Electric boiler",
+    "gas_boiler": "Gas boiler",
+    "power_to_gas": "Power-to-gas",
+    "battery": "Battery",
+    "heat_storage": "Heat store",
+    "reactive_power": "Inverter reactive power",
+    "curtailment": "Curtailment",
+    "tap_changer": "On-load tap changer",
+}
+_MOST_RANGES = 4
+
+
+def device_name(key: str) -> str:
+    return DEVICE_NAMES.get(key, key)
+
+
+def number(value: float, decimals: int | None = None) -> str:
+    """With the given decimals, or else to five significant digits."""
+    if decimals is not None:
+        return f"{value:z,.{decimals}f}"
+    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:z.5g}"
+
+
+def amount(value: float, unit: str) -> str:
+    return number(value) if unit == "1" else f"{number(value)} {unit}"
+
+
+def power(mw: float) -> str:
+    """In kW where three decimals of a MW would be too coarse."""
+    return f"{number(mw * 1000, 1)} kW" if 5e-5 <= abs(mw) < 0.1 else f"{number(mw, 3)} MW"
+
+
+def gap_percent(gap: float) -> str:
+    """Rounded up, since it is stated as "at most"."""
+    return f"{max(math.ceil(gap * 1e4 - 1e-6), 1) / 100:g} %"
+
+
+def count(n: int, one: str, many: str | None = None) -> str:
+    return f"{n:,} {one if n == 1 else many or one + 's'}"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def period_ranges(periods: Sequence[int]) -> str:
+    """Such as "3, 17 to 21". A long list is cut short and counted."""
+    runs: list[list[int]] = []
+    for period in sorted(periods):
+        if runs and period == runs[-1][1] + 1:
+            runs[-1][1] = period
+        else:
+            runs.append([period, period])
+    text = ", ".join(str(first) if first == last else f"{first} to {last}" for first, last in runs[:_MOST_RANGES])
+    return text if len(runs) <= _MOST_RANGES else f"{text}, … ({len(periods):,} in all)"
+
+
+def limit_name(found: Finding) -> str:
+    phrase = describe(found.kind, found.element)
+    return f"{phrase} ({device_name(found.device)})" if found.device else phrase
+
+
+def when(found: Finding, periods: int) -> str:
+    """Such as " in periods 17 to 21". Empty where there is no time to speak of."""
+    if periods == 1 or not found.periods:
+        return ""
+    if len(found.periods) == periods:
+        return " in every period"
+    return f" in period{'s' * (len(found.periods) > 1)} {period_ranges(found.periods)}"

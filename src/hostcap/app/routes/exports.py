@@ -1,0 +1,109 @@
+"""A result in other forms: files, the report, and the parts that the page shows."""
+
+import re
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import HTMLResponse, StreamingResponse
+
+from hostcap.app.admission import admissible_study
+from hostcap.app.body import Body
+from hostcap.app.context import App
+from hostcap.app.dependencies import Finished, Stored
+from hostcap.app.exports import csv_chunks, to_geojson, to_xlsx
+from hostcap.app.exports.geojson import Layer
+from hostcap.app.problems import problems
+from hostcap.app.report import REPORT_POLICY, render_report
+from hostcap.app.report.chart import Plot
+from hostcap.app.report.layout import Layout, lay_out
+from hostcap.app.report.plots import gap_plots
+from hostcap.app.report.summary import Summary, summarise
+from hostcap.app.routes.replies import XLSX, download, file_response, json_reply
+from hostcap.app.schemas import Job
+from hostcap.models.fields import OutputModel
+
+router = APIRouter(prefix="/v1", tags=["exports"], responses=problems(401))
+
+_GEOJSON = "application/geo+json"
+_NO_RESULT = problems(404, 409)
+_STUDY_BODY = {"required": True, "content": {"application/json": {"schema": {"$ref": "#/components/schemas/Study"}}}}
+AsTree = Annotated[bool, Query(description="Draw a tree even where the buses have coordinates.")]
+
+
+class PlotList(OutputModel):
+    plots: list[Plot]
+
+
+def _filename(job: Job, extension: str, part: str | None = None) -> str:
+    """The letters and digits of the study's name, so that it is safe on any file system, and the start of its id."""
+    words = "-".join(re.findall(r"\w+", job.name or ""))[:50].strip("-") or "study"
+    return "-".join(filter(None, (words, job.id[:8], part))) + extension
+
+
+@router.get("/studies/{id}/result.csv", response_class=Response, responses=file_response("text/csv") | _NO_RESULT)
+def get_result_csv(
+    done: Finished,
+    table: Annotated[str | None, Query(description="A sheet of the workbook. Absent: the one with the answer.")] = None,
+) -> Response:
+    """One table: by default a row per station of an `optimum`, or per bus of a `map` or `flow`."""
+    chunks = csv_chunks(done.study, done.solution, done.iterations, table)
+    disposition = download(b"", "text/csv", _filename(done.job, ".csv", table)).headers["Content-Disposition"]
+    return StreamingResponse(chunks, media_type="text/csv", headers={"Content-Disposition": disposition})
+
+
+@router.get("/studies/{id}/result.xlsx", response_class=Response, responses=file_response(XLSX) | _NO_RESULT)
+def get_result_xlsx(done: Finished) -> Response:
+    """A workbook with a summary, and a sheet for each table."""
+    return download(to_xlsx(done.study, done.solution, done.iterations), XLSX, _filename(done.job, ".xlsx"))
+
+
+@router.get(
+    "/studies/{id}/result.geojson",
+    response_class=Response,
+    responses={200: {"description": "The file", "content": {_GEOJSON: {"schema": {"type": "object"}}}}, **_NO_RESULT},
+)
+def get_result_geojson(
+    done: Finished, layer: Annotated[Layer | None, Query(description="Only these features.")] = None
+) -> Response:
+    """The network with its results, as RFC 7946 lays out. 422 where it has no geographic coordinates."""
+    features = to_geojson(done.study, done.solution, layer=layer)
+    return download(features, _GEOJSON, _filename(done.job, ".geojson", layer))
+
+
+@router.get("/studies/{id}/report", response_class=HTMLResponse, responses=_NO_RESULT)
+def get_report(done: Finished) -> Response:
+    """One HTML file to print or pass on: answer, limits, verification, plots, inputs, assumptions and versions."""
+    disposition = download(b"", "text/html", _filename(done.job, ".html")).headers["Content-Disposition"]
+    headers = {
+        "Content-Security-Policy": REPORT_POLICY,
+        "Content-Disposition": disposition.replace("attachment", "inline", 1),
+    }
+    return HTMLResponse(render_report(done.study, done.solution, done.iterations), headers=headers)
+
+
+@router.get("/studies/{id}/summary", response_model=Summary, responses=_NO_RESULT)
+def get_summary(done: Finished) -> Response:
+    """The report's content as data, for a page to show: the answer in words, tables, and plots as SVG."""
+    return json_reply(summarise(done.study, done.solution, done.iterations))
+
+
+@router.get("/studies/{id}/iterations/plots", responses=problems(404))
+def get_iteration_plots(stored: Stored) -> PlotList:
+    """The relaxation gaps so far, as SVG on a log scale. Also while the job runs."""
+    return PlotList(plots=gap_plots(stored.study, stored.iterations) if stored.iterations else [])
+
+
+@router.get("/studies/{id}/layout", response_model=Layout, responses=problems(404))
+def get_layout(stored: Stored, tree: AsTree = False) -> Response:
+    """Where to draw each bus and branch of the electric network."""
+    return json_reply(lay_out(stored.study.electricity, tree))
+
+
+@router.post(
+    "/layouts", response_model=Layout, responses=problems(400, 413, 415), openapi_extra={"requestBody": _STUDY_BODY}
+)
+async def lay_out_study(app: App, body: Body, tree: AsTree = False) -> Response:
+    """The same for a study that has not been submitted. Nothing is stored."""
+    study = await app.parse(admissible_study, body, app.settings)
+    return json_reply(await run_in_threadpool(lay_out, study.electricity, tree))
