@@ -1,9 +1,9 @@
 """Grows plants from nothing until each meets its first limit.
 
-Growth goes in stretches, with a load flow at four levels of each. If the other currents stayed as they are, each
-limit's excess in squared magnitude, times `|1 - turn * level|²`, would be an exact quadratic in the level. So a cubic through the four values follows it
-closely, and also shows a limit that is broken between them and kept again later. A further load flow confirms each
-crossing and each near miss. If it disagrees with the cubics, the stretch is halved.
+Growth goes in stretches, with a load flow at four levels of each. If the other currents stayed as they are, a limit's
+excess in squared magnitude, times `|1 - turn * level|²`, would be an exact quadratic in the level. So a cubic through
+the four values follows it closely, and also shows a limit that is broken between them and kept again later. A further
+load flow confirms each crossing and each near miss. If it disagrees with the cubics, the stretch is halved.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from hostcap.models.timeline import Floats
 from hostcap.solver.capacity_map import cubics
 from hostcap.solver.capacity_map.block import Block
 from hostcap.solver.capacity_map.limits import growth
-from hostcap.solver.capacity_map.plants import Plants, swing
+from hostcap.solver.capacity_map.plants import Plants, highest_level, swing
 from hostcap.solver.loadflow.branches import Complexes, Indices, squared
 
 COLLAPSE = -1  # in place of a limit's row; as an index it picks an entry appended to those of the limits
@@ -27,8 +27,6 @@ _BACK_OFF = 3e-5  # share of the level by which a plant stays short of a limit
 _COLLAPSE_BACK_OFF = 1e-3  # share of the power, so that other load flows still converge there
 _ACCURACY = 5e-5  # of a cubic near its limit, relative to the change in the phasor
 _LONGEST_STRETCH = 0.6
-_HIGHEST_LEVEL = 4.0
-_RUNAWAY_PU = 2.5  # behind a resistance alone the voltage never collapses; this is above any limit
 
 
 class Reach(NamedTuple):
@@ -45,7 +43,7 @@ def grow(block: Block, plants: Plants, first_level: Floats, enough: Floats) -> R
     power, limit, reached = np.zeros(count), np.full(count, NO_LIMIT), np.zeros(count)
     places, level, rate = np.arange(count), np.zeros(count), np.full(count, 0.5)
     length, change = np.minimum(first_level, _LONGEST_STRETCH), np.zeros_like(plants.spread)
-    highest = _highest_level(plants)
+    highest = highest_level(plants.turn, np.abs(plants.site_voltage))
     while True:
         stretch = _Stretch(block, plants, level, np.minimum(length, highest - level), change, rate)
         sound, met, rate = stretch.sound, stretch.limit, stretch.rate
@@ -63,12 +61,6 @@ def grow(block: Block, plants: Plants, first_level: Floats, enough: Floats) -> R
         level, length, highest, rate = level[busy], length[busy], highest[busy], rate[busy]
     power[limit == COLLAPSE] *= 1 - _COLLAPSE_BACK_OFF
     return Reach(power, limit, _worsens_throughout(block, everyone, reached, limit))
-
-
-def _highest_level(plants: Plants) -> Floats:
-    closest = np.minimum(np.abs(plants.site_voltage) / _RUNAWAY_PU, 0.9)
-    level = plants.turn.real - np.sqrt(closest**2 - plants.turn.imag**2)
-    return np.where(level > 0, level, _HIGHEST_LEVEL)
 
 
 def _worsens_throughout(block: Block, plants: Plants, level: Floats, limit: Indices) -> NDArray[np.bool_]:
@@ -143,7 +135,7 @@ class _Stretch:
         weights = at_x / swings[1 : len(changes)]
         for point, other in permutations(known, 2):
             weights[point - 1] *= (x - cubics.POINTS[other]) / (cubics.POINTS[point] - cubics.POINTS[other])
-        total = changes[1] * weights[0]
+        total: Complexes = changes[1] * weights[0]
         for change, weight in zip(changes[2:], weights[1:], strict=True):
             total += change * weight
         return total

@@ -17,6 +17,8 @@ from hostcap.solver.loadflow.branches import Complexes, Indices, squared
 
 _TOLERANCE = 2e-6  # error left in the voltages, relative to the change at the plant's node
 _MOST_ITERATIONS = 300
+_HIGHEST_LEVEL = 4.0
+_RUNAWAY_PU = 2.5  # above any voltage limit
 
 
 class Sites:
@@ -44,6 +46,12 @@ def level_for(turn: Complexes, relative_power: Floats) -> Floats:
     """The level, likewise, for a power times weakness over squared voltage. 1 where it lies beyond the collapse."""
     inverse = 0.5 / relative_power + turn.real
     return np.asarray(1 / (np.maximum(inverse, 1) + np.sqrt(np.maximum(inverse, 1) ** 2 - 1)))
+
+
+def highest_level(turn: Complexes, v_pu: Floats) -> Floats:
+    """Where growth ends at the latest. Behind a resistance the voltage runs away, which counts as a collapse."""
+    level = turn.real - np.sqrt(np.minimum(v_pu / _RUNAWAY_PU, 0.9) ** 2 - turn.imag**2)
+    return np.where(level > 0, level, _HIGHEST_LEVEL)
 
 
 @dataclass(frozen=True)

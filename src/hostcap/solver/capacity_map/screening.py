@@ -11,7 +11,7 @@ import numpy as np
 
 from hostcap.models.timeline import Floats
 from hostcap.solver.capacity_map.block import Block
-from hostcap.solver.capacity_map.plants import Sites, level_for, swing
+from hostcap.solver.capacity_map.plants import Sites, highest_level, level_for, swing
 from hostcap.solver.loadflow.branches import Indices, squared
 
 # Currents of one phase meet impedances within a quadrant, whose sum is at least 1/sqrt(2) of the worst case.
@@ -74,6 +74,7 @@ class Screen:
         # The horizon makes up for the error in the site's voltage, which lowers the power at a given level.
         error = np.nan_to_num(bounds(self.level(enough))[3]).clip(max=0.3)
         horizon = self.level(1.001 * enough / (1 - 1.5 * error) ** 2)
+        horizon = np.minimum(horizon, highest_level(self._turn, self._v_pu))
         swings, sag, factor, error = bounds(horizon)
         usable = error < 0.5
         factor, error, swings = (np.where(usable, values, 0.0) for values in (factor, error, swings))
@@ -89,7 +90,7 @@ class Screen:
         """The first root over the limits whose phasors can move far enough: by `reach`, of shape (limits, sites)."""
         site, row = np.nonzero((reach >= self._block.least_slack[:, None]).T)
         inverse = np.zeros(self._v_pu[:, columns].shape)
-        size = max(_CHUNK // inverse.shape[1], 1)
+        size = max(_CHUNK // len(inverse.T), 1)
         for first in range(0, len(site), size):
             part = slice(first, first + size)
             found, starts = np.unique(site[part], return_index=True)
