@@ -4,13 +4,21 @@ from collections import Counter
 from statistics import median
 from typing import Literal
 
-from hostcap.app.report.wording import amount, count, gap_percent, limit_name, number, power, when
+from hostcap.app.report.wording import amount, count, gap_percent, limit_name, listing, number, power, when
 from hostcap.models.fields import OutputModel
 from hostcap.models.findings import Finding, LimitKind, describe
 from hostcap.models.map_result import BaseCase
 from hostcap.models.optimum_result import Capacity
 from hostcap.models.result import FlowResult, MapResult, OptimumResult, Result
 from hostcap.models.study import Study
+
+_CAUSES: dict[LimitKind, str] = {
+    "voltage_step": "the voltage step",
+    "voltage_collapse": "voltage collapse",
+    "line_current": "a line's rating",
+    "transformer_loading": "a transformer's rating",
+    "export": "the export allowed",
+}
 
 
 class Figure(OutputModel):
@@ -42,11 +50,6 @@ def sentence(study: Study, result: Result) -> str:
     return f"{told.headline} {told.detail}"
 
 
-def commonest_limits(result: MapResult) -> list[tuple[tuple[LimitKind, str], int]]:
-    """Each binding limit of a map with the number of buses that it holds back, the commonest first."""
-    return Counter((row.limit.kind, row.limit.element) for row in result.buses if row.limit).most_common()
-
-
 def _optimum(study: Study, result: OptimumResult, capacity: Capacity) -> Answer:
     has_pv, has_collector = (any(getattr(s, name) for s in study.stations) for name in ("pv", "collector"))
     sizes = [f"{power(capacity.pv_mw)} of PV"] * has_pv
@@ -60,10 +63,9 @@ def _optimum(study: Study, result: OptimumResult, capacity: Capacity) -> Answer:
         detail = ["No limit binds: a larger plant would add more in losses than in output, at the study's weights."]
 
     checks = ["an AC load flow", *["a gas flow"] * bool(study.gas), *["a heat balance"] * bool(study.heat)]
-    replay = " and ".join(filter(None, [", ".join(checks[:-1]), checks[-1]]))
     passed = result.verification is not None and result.verification.passed
     span = f" in all {study.periods:,} periods" * (study.periods > 1)
-    detail.append(f"The answer was verified on {replay}{span}." if passed else "The answer was not verified.")
+    detail.append(f"The answer was verified on {listing(checks)}{span}." if passed else "The answer was not verified.")
     gap = result.optimality_gap
     detail.append(
         "How far it is from the best possible is not known."
@@ -125,10 +127,9 @@ def _map(study: Study, result: MapResult) -> Answer:
             f"On its own, a bus can take from {power(least)} of PV (bus {weakest.bus}) "
             f"to {power(most)} (bus {strongest.bus})."
         )
-        detail = [
-            f"The commonest limit is {describe(*limit)}, which binds for {buses:,} of {len(sized):,} buses."
-            for limit, buses in commonest_limits(result)[:1]
-        ]
+        causes = Counter(_CAUSES.get(row.limit.kind, "voltage") for _, row in sized if row.limit).most_common()
+        shares = [f"{cause} at {count(buses, 'bus', 'buses')}" for cause, buses in causes]
+        detail = [f"The limit is {listing(shares)}."] * bool(shares)
         detail.append("The capacities do not add up: a plant at one bus takes from the others.")
         middle = median(size for size, _ in sized)
         figures[:0] = [

@@ -1,11 +1,11 @@
 """What a drawing of the network shows: its colour scales, and the elements to mark."""
 
 import math
+from collections import Counter
 from typing import Literal
 
 import numpy as np
 
-from hostcap.app.report.answer import commonest_limits
 from hostcap.app.report.wording import capitalised, count, limit_name, when
 from hostcap.models.fields import OutputModel, quantity
 from hostcap.models.findings import Finding, LimitKind, describe
@@ -19,7 +19,7 @@ from hostcap.models.timeline import Timeline
 _CAPACITY = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
 _VOLTAGE = ("#0b4f9c", "#67a9cf", "#e4e4e0", "#f1a340", "#a84300")
 _LOADING = ("#c6d3dc", "#e8b64c", "#e0702f", "#a52c60", "#33104f")
-_MOST_MAP_MARKS = 5
+_MOST_MAP_MARKS = 8  # a map has a limit for each bus, so only those that several share are marked
 
 ElementType = Literal["bus", "line", "transformer"]
 ScaleName = Literal["capacity", "per_period", "voltage", "loading"]
@@ -131,8 +131,10 @@ def _marks(study: Study, result: Result) -> list[Mark]:
             text = f"{limit_name(found)} {'is broken' if broken else 'binds'}{when(found, periods)}"
             add(found.kind, found.element, text, broken, found.periods)
     if isinstance(result, MapResult):
-        for (kind, element), buses in commonest_limits(result)[:_MOST_MAP_MARKS]:
-            add(kind, element, f"{describe(kind, element)} binds for {count(buses, 'bus', 'buses')}", False, [])
+        limits = Counter((row.limit.kind, row.limit.element) for row in result.buses if row.limit)
+        for (kind, element), buses in limits.most_common(_MOST_MAP_MARKS):
+            if buses > 1 or len(limits) <= _MOST_MAP_MARKS:
+                add(kind, element, f"{describe(kind, element)} binds for {count(buses, 'bus', 'buses')}", False, [])
     return marks
 
 

@@ -31,7 +31,7 @@ class DataTable(OutputModel):
     title: str
     note: str = ""
     columns: list[Column]
-    rows: list[list[Cell]]
+    rows: list[list[Cell]] = quantity("see columns", "A value for each column")
 
 
 def column(name: str, label: str | None = None, unit: str = "", decimals: int | None = None) -> Column:

@@ -19,7 +19,7 @@ from hostcap.app.report.chart import Plot
 from hostcap.app.report.layout import Layout, lay_out
 from hostcap.app.report.plots import gap_plots
 from hostcap.app.report.summary import Summary, summarise
-from hostcap.app.routes.replies import XLSX, download, file_response, json_reply
+from hostcap.app.routes.replies import STUDY_BODY, XLSX, download, file_response, json_reply, named_file
 from hostcap.app.schemas import Job
 from hostcap.models.fields import OutputModel
 
@@ -27,7 +27,6 @@ router = APIRouter(prefix="/v1", tags=["exports"], responses=problems(401))
 
 _GEOJSON = "application/geo+json"
 _NO_RESULT = problems(404, 409)
-_STUDY_BODY = {"required": True, "content": {"application/json": {"schema": {"$ref": "#/components/schemas/Study"}}}}
 AsTree = Annotated[bool, Query(description="Draw a tree even where the buses have coordinates.")]
 
 
@@ -48,8 +47,9 @@ def get_result_csv(
 ) -> Response:
     """One table: by default a row per station of an `optimum`, or per bus of a `map` or `flow`."""
     chunks = csv_chunks(done.study, done.solution, done.iterations, table)
-    disposition = download(b"", "text/csv", _filename(done.job, ".csv", table)).headers["Content-Disposition"]
-    return StreamingResponse(chunks, media_type="text/csv", headers={"Content-Disposition": disposition})
+    return StreamingResponse(
+        chunks, media_type="text/csv", headers=named_file(_filename(done.job, ".csv", table), "attachment")
+    )
 
 
 @router.get("/studies/{id}/result.xlsx", response_class=Response, responses=file_response(XLSX) | _NO_RESULT)
@@ -74,11 +74,7 @@ def get_result_geojson(
 @router.get("/studies/{id}/report", response_class=HTMLResponse, responses=_NO_RESULT)
 def get_report(done: Finished) -> Response:
     """One HTML file to print or pass on: answer, limits, verification, plots, inputs, assumptions and versions."""
-    disposition = download(b"", "text/html", _filename(done.job, ".html")).headers["Content-Disposition"]
-    headers = {
-        "Content-Security-Policy": REPORT_POLICY,
-        "Content-Disposition": disposition.replace("attachment", "inline", 1),
-    }
+    headers = named_file(_filename(done.job, ".html"), "inline") | {"Content-Security-Policy": REPORT_POLICY}
     return HTMLResponse(render_report(done.study, done.solution, done.iterations), headers=headers)
 
 
@@ -100,9 +96,7 @@ def get_layout(stored: Stored, tree: AsTree = False) -> Response:
     return json_reply(lay_out(stored.study.electricity, tree))
 
 
-@router.post(
-    "/layouts", response_model=Layout, responses=problems(400, 413, 415), openapi_extra={"requestBody": _STUDY_BODY}
-)
+@router.post("/layouts", response_model=Layout, responses=problems(400, 413, 415), openapi_extra=STUDY_BODY)
 async def lay_out_study(app: App, body: Body, tree: AsTree = False) -> Response:
     """The same for a study that has not been submitted. Nothing is stored."""
     study = await app.parse(admissible_study, body, app.settings)

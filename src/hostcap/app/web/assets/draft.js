@@ -1,0 +1,30 @@
+// The study that is being edited, with its drawing and the warnings of its import.
+
+import { get, post, studyPath } from "./api.js";
+import { studyName } from "./format.js";
+import { recall, remember } from "./session.js";
+
+export const currentDraft = () => recall("draft");
+
+export const keepDraft = (draft) => remember("draft", draft);
+
+/** Opens a valid study in the editor. `relatives` are the runs that it was copied from. */
+export async function edit(study, { warnings = [], relatives = [] } = {}) {
+  keepDraft({ study, warnings, relatives, layout: await post("v1/layouts", study) });
+  location.hash = "#/edit";
+}
+
+export async function editCopy(id) {
+  const study = await get(studyPath(id, "/input"));
+  delete study.webhook_url; // the portal that sent the original is not waiting for this one
+  study.name = `${studyName(study).slice(0, 990)} (copy)`;
+  await edit(study, { relatives: [...relativesOf(id), id] });
+}
+
+export const relativesOf = (id) => recall(`relatives.${id}`) ?? [];
+
+export async function run(study, relatives = []) {
+  const { id } = await post("v1/studies", study);
+  remember(`relatives.${id}`, relatives);
+  location.hash = `#/studies/${id}`;
+}

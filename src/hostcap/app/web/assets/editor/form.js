@@ -1,0 +1,160 @@
+// Fields bound to places in a study, with the service's faults shown beside them.
+//
+// A path is a list of steps from the study. A number field may stand for many paths, such as every bus's limit.
+
+import { fill, h, uniqueId } from "../dom.js";
+import { readNumber, readNumbers, readPercent, Unreadable } from "./numbers.js";
+import { describeField } from "./schema.js";
+
+const pointerOf = (path) => path.map((step) => `/${String(step).replaceAll("~", "~0").replaceAll("/", "~1")}`).join("");
+
+export class Form {
+  #places = [];
+  #faults = [];
+
+  /** `changed(rebuild)` follows each edit. `rebuild` says that other fields come, go or change with it. */
+  constructor(study, changed) {
+    Object.assign(this, { study, changed });
+  }
+
+  get(path) {
+    return path.reduce((value, step) => value?.[step], this.study);
+  }
+
+  /** Undefined removes the field, so that its default applies. */
+  set(path, value) {
+    const parent = path.slice(0, -1).reduce((outer, step) => (outer[step] ??= {}), this.study);
+    if (value === undefined) delete parent[path.at(-1)];
+    else parent[path.at(-1)] = value;
+  }
+
+  /** The path `rest` within each item of the list at `path`. */
+  each(path, ...rest) {
+    return (this.get(path) ?? []).map((_, index) => [...path, index, ...rest]);
+  }
+
+  /** `empty` names what an empty field means. `percent` shows a share in percent. */
+  number(label, paths, { percent = false, empty = "", key = label } = {}) {
+    if (!paths.length) return null;
+    const { unit, fallback, meaning, takesList, range } = describeField(paths[0]);
+    const scaled = (value) => (percent ? Number((100 * value).toPrecision(12)) : value);
+    const text = (value = fallback) => (value === null ? "" : [value].flat().map(scaled).join(" "));
+    const before = paths.map((path) => this.get(path));
+    const texts = new Set(before.map((value) => text(value)));
+    const mixed = texts.size > 1;
+    const read = (typed) => (percent ? readPercent(typed, range) : takesList ? readNumbers(typed) : readNumber(typed));
+
+    const onchange = () => {
+      const typed = input.value.trim();
+      try {
+        const value = typed ? read(typed) : undefined;
+        // Emptying a field over differing values brings them back, so that a slip cannot wipe out every rating.
+        paths.forEach((path, index) => this.set(path, !typed && mixed ? before[index] : value));
+        place.unreadable = null;
+      } catch (error) {
+        if (!(error instanceof Unreadable)) throw error;
+        place.unreadable = error.message;
+      }
+      this.showFaults();
+      this.changed(false);
+    };
+
+    const input = h("input", {
+      value: mixed ? "" : [...texts][0],
+      placeholder: mixed ? "varies" : text() || empty,
+      inputmode: takesList ? null : "decimal",
+      autocomplete: "off",
+      title: percent ? null : meaning,
+      "data-key": key,
+      onchange,
+    });
+    const place = this.#place(paths, input);
+    const shownUnit = percent ? "%" : unit;
+    return h("div.field", h("label", label, " ", shownUnit && h("small", `(${shownUnit})`), input), place.message);
+  }
+
+  text(label, path) {
+    const onchange = () => {
+      this.set(path, input.value || undefined);
+      this.changed(false);
+    };
+    const input = h("input", { value: this.get(path), "data-key": pointerOf(path), onchange });
+    return h("div.field", h("label", label, input), this.#place([path], input).message);
+  }
+
+  /** `options` are [value, label] pairs, where the value "" removes the field. */
+  select(label, paths, options) {
+    if (!paths.length) return null;
+    const { fallback } = describeField(paths[0]);
+    const values = new Set(paths.map((path) => String(this.get(path) ?? fallback ?? "")));
+    const onchange = () => {
+      for (const path of paths) this.set(path, select.value || undefined);
+      this.changed(false);
+    };
+    const select = h(
+      "select",
+      { "data-key": label, onchange },
+      values.size > 1 && h("option", { disabled: true, selected: true }, "varies"),
+      options.map(([value, text]) => h("option", { value, selected: values.size === 1 && values.has(value) }, text)),
+    );
+    const id = (select.id = uniqueId());
+    return h("div.field", h("label", { for: id }, label), select, this.#place(paths, select).message);
+  }
+
+  /** A checkbox over values that are present or not. `turn(path, on)` makes the change. */
+  toggle(label, paths, turn = (path, on) => this.set(path, on || undefined)) {
+    if (!paths.length) return null;
+    const on = paths.filter((path) => this.get(path)).length;
+    const onchange = () => {
+      for (const path of paths) turn(path, input.checked);
+      this.changed(true);
+    };
+    const input = h("input", { type: "checkbox", checked: on === paths.length, "data-key": label, onchange });
+    input.indeterminate = on > 0 && on < paths.length;
+    const share = input.indeterminate && h("small", `at ${on} of ${paths.length}`);
+    return h("div", h("label.toggle", input, label, share), this.#place(paths, input).message);
+  }
+
+  /** A spot for the faults of parts that have no field of their own. */
+  faultsOf(paths) {
+    return this.#place(paths, null).message;
+  }
+
+  #place(paths, input) {
+    const message = h("p.fault", { id: uniqueId(), tabindex: -1 });
+    input?.setAttribute("aria-describedby", message.id);
+    this.#places.push({ pointers: new Set(paths.map(pointerOf)), input, message, unreadable: null });
+    return this.#places.at(-1);
+  }
+
+  /** Puts each fault at the closest place that holds it, and returns those that have none. */
+  showFaults(faults = this.#faults) {
+    this.#faults = faults;
+    this.#places = this.#places.filter(({ message }) => message.isConnected);
+    const texts = new Map(this.#places.map((place) => [place, []]));
+    const homeless = faults.filter(({ pointer, detail }) => {
+      for (let outer = pointer; outer; outer = outer.slice(0, outer.lastIndexOf("/"))) {
+        const place = this.#places.find(({ pointers }) => pointers.has(outer));
+        if (place) return !texts.get(place).push(detail);
+      }
+      return true;
+    });
+    for (const [{ input, message, unreadable }, details] of texts) {
+      const more = details.length > 1 ? ` (and ${details.length - 1} more)` : "";
+      fill(message, unreadable ?? (details.length > 0 && details[0] + more));
+      if (input) input.ariaInvalid = message.textContent ? "true" : null;
+      if (message.textContent) message.closest("details")?.setAttribute("open", "");
+    }
+    return homeless;
+  }
+
+  get unreadable() {
+    return this.#places.some(({ message, unreadable }) => unreadable && message.isConnected);
+  }
+
+  focusFault() {
+    const place = this.#places.find(({ message }) => message.textContent);
+    (place?.input ?? place?.message)?.focus();
+    return Boolean(place);
+  }
+}

@@ -1,0 +1,81 @@
+// The network's limits, its grid connections and its tap changers.
+
+import { h } from "../dom.js";
+
+const BUSES = ["electricity", "buses"];
+const LINES = ["electricity", "lines"];
+const TRANSFORMERS = ["electricity", "transformers"];
+const GRIDS = ["electricity", "grids"];
+const MOST_APART = 6; // more grids or tap changers than this are set together
+
+const within = (paths, ...rest) => paths.map((path) => [...path, ...rest]);
+
+function elementFields(form, type, paths, key = "") {
+  const field = (label, name, empty) => form.number(label, within(paths, name), { empty, key: key + label });
+  if (type === "bus") return [field("Lowest voltage", "v_min_pu"), field("Highest voltage", "v_max_pu")];
+  if (type === "line") return field("Line rating", "max_current_a", "unlimited");
+  return field("Transformer loading", "max_loading_percent");
+}
+
+/** One group of fields for each item, or a single group for all where there are many. */
+function groups(paths, title, many, fields) {
+  const sets = paths.length > MOST_APART ? [[many, paths]] : paths.map((path) => [title(path), [path]]);
+  return sets.map(([legend, own]) => h("fieldset", h("legend", legend), fields(own, legend)));
+}
+
+export function limitsSection(form) {
+  const { study } = form;
+  const optimum = (study.kind ?? "optimum") === "optimum";
+  const all = { bus: BUSES, line: LINES, transformer: TRANSFORMERS };
+  const pipes = (label, ...path) => optimum && study[path[0]] && form.number(label, [path], { percent: path[1] === "loss_per_km" });
+  return [
+    h("div.fields", Object.entries(all).map(([type, path]) => elementFields(form, type, form.each(path)))),
+    h("p.muted", "These apply to the whole network. Click a bus or branch in the drawing to set its own."),
+    groups(form.each(GRIDS), (path) => `Grid at bus ${form.get(path).bus}`, "All grids", (paths, key) =>
+      h(
+        "div.fields",
+        form.number("Voltage", within(paths, "v_pu"), { key: `${key} voltage` }),
+        form.number("Export limit", within(paths, "max_export_mw"), { empty: "unlimited", key: `${key} export` }),
+      ),
+    ),
+    h("p.muted", "For a voltage or export limit that varies, paste one value per period."),
+    h(
+      "div.fields",
+      pipes("Lowest gas pressure", "gas", "p_min_mbar"),
+      pipes("Highest gas pressure", "gas", "p_max_mbar"),
+      pipes("Heat lost per km", "heat", "loss_per_km"),
+      pipes("Highest water velocity", "heat", "max_velocity_m_s"),
+    ),
+  ];
+}
+
+export function tapSection(form) {
+  const tapped = form.each(TRANSFORMERS).filter((path) => form.get(path).tap);
+  if (!tapped.length) return null;
+  const optimum = (form.study.kind ?? "optimum") === "optimum";
+  return [
+    optimum && form.toggle("Choose tap positions in each period", within(tapped, "tap", "on_load")),
+    groups(tapped, (path) => `Transformer ${form.get(path).id}`, "All transformers", (paths, key) =>
+      h(
+        "div.fields.three",
+        Object.entries({ Position: "position", Lowest: "min", Highest: "max" }).map(([label, name]) =>
+          form.number(label, within(paths, "tap", name), { key: key + name }),
+        ),
+      ),
+    ),
+  ];
+}
+
+/** The limits of the one element that was chosen in the drawing. */
+export function elementSection(form, element) {
+  const list = { bus: BUSES, line: LINES, transformer: TRANSFORMERS }[element?.type];
+  if (!list) return null;
+  const path = [...list, form.get(list).findIndex(({ id }) => id === element.id)];
+  const onLoad = form.get(path).tap && (form.study.kind ?? "optimum") === "optimum";
+  return h(
+    "fieldset",
+    h("legend", `Limits of ${element.type} ${element.id} alone`),
+    h("div.fields", elementFields(form, element.type, [path], "own ")),
+    onLoad && form.toggle("On-load tap changer", [[...path, "tap", "on_load"]]),
+  );
+}

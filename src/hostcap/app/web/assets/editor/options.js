@@ -1,0 +1,84 @@
+// The question that a study asks, and the options that go with each kind.
+
+import { h } from "../dom.js";
+import { KINDS } from "../format.js";
+import { choice } from "../widgets/choice.js";
+import { isProposed, pickByName, PICKS } from "./picks.js";
+
+const QUESTIONS = {
+  map: "How much fits at each bus on its own?",
+  optimum: "How much fits at chosen sites together?",
+  flow: "Does the network, or one plant, keep the limits?",
+};
+
+export function questionSection(form) {
+  function choose(kind) {
+    form.study.kind = kind;
+    form.changed(true);
+  }
+  const options = Object.entries(QUESTIONS).map(([kind, text]) => [kind, [h("strong", KINDS[kind]), h("small", text)]]);
+  return [form.text("Name", ["name"]), choice("Question", options, form.study.kind ?? "optimum", choose, "div.questions")];
+}
+
+export function objectiveSection(form) {
+  const weight = (label, name) => form.number(label, [["objective", name]]);
+  return [
+    h(
+      "div.fields.three",
+      weight("PV weight", "pv_weight"),
+      form.study.heat && weight("Collector weight", "collector_weight"),
+      weight("Loss weight", "loss_weight"),
+    ),
+    h("p.muted", "A loss weight of 0 asks for the largest plant, whatever it loses."),
+    form.toggle("Rank what each device and measure is worth", [["rank_measures"]]),
+  ];
+}
+
+export function solverSection(form) {
+  const at = (name) => [["solver", name]];
+  return h(
+    "div.fields",
+    form.number("Time limit", at("time_limit_s"), { empty: "the service's" }),
+    form.number("Certify the gap to", at("certify_gap"), { percent: true, empty: "off" }),
+    form.select("Method", at("method"), [["refined", "Cuts and refinement"], ["paper", "The paper's cuts alone"]]),
+    form.select("Cone solver", at("cone_solver"), [["clarabel", "Clarabel"], ["ecos", "ECOS"]]),
+  );
+}
+
+export function mapSection(form) {
+  const at = (name) => [["map", name]];
+  const buses = [...PICKS.map.picked(form.study).keys()];
+  return [
+    pickByName(form),
+    h("p.muted", buses.length ? `Only these buses are mapped: ${buses.slice(0, 40).join(", ")}${buses.length > 40 ? ", …" : ""}` : "Every bus is mapped."),
+    form.faultsOf(at("buses")),
+    h(
+      "div.fields",
+      form.number("Power factor", at("power_factor")),
+      form.select("Reactive power", at("reactive"), [["absorb", "absorbed"], ["inject", "fed in"]]),
+      form.number("Largest voltage step", at("max_voltage_step_pu"), { empty: "unlimited" }),
+    ),
+    form.toggle("Also give each period's capacity, for a flexible offer", at("per_period")),
+  ];
+}
+
+/** A proposed plant is a generator like any other, so it stays in view, and can be removed, in every kind of study. */
+export function proposedSection(form) {
+  const paths = form.each(["electricity", "generators"]).filter((path) => isProposed(form.get(path)));
+  const flow = form.study.kind === "flow";
+  if (!flow && !paths.length) return null;
+
+  function plant(path) {
+    const { bus } = form.get(path);
+    const field = (label, name) => form.number(label, [[...path, name]], { key: `${bus} ${name}` });
+    function onclick() {
+      PICKS.flow.drop(form.study, [bus]);
+      form.changed(true);
+    }
+    const fields = h("div.fields", field("Output", "p_mw"), field("Reactive output", "q_mvar"));
+    return h("fieldset", h("legend", `At bus ${bus}`), fields, h("p", h("button.link", { onclick }, "Remove")));
+  }
+
+  const note = flow ? "Without one, the network is checked as it stands." : "These count as built, and take up capacity.";
+  return [flow && pickByName(form), h("p.muted", note), paths.map(plant)];
+}

@@ -1,0 +1,110 @@
+// What picking a bus means in each kind of study: a station, a bus to map, or a proposed plant.
+
+import { h } from "../dom.js";
+import { number } from "../format.js";
+
+const PROPOSED = "proposed-";
+const LOW_VOLTAGE_KV = 1;
+
+function unusedId(items, wanted) {
+  const taken = new Set(items.map(({ id }) => id));
+  let id = wanted.slice(0, 190);
+  while (taken.has(id)) id += "+";
+  return id;
+}
+
+export const isProposed = ({ id }) => Boolean(id?.startsWith(PROPOSED));
+
+// A station that is unpicked keeps its devices, in case that was a slip.
+const setAside = new WeakMap();
+
+// Each has `picked(study)`, a caption by bus id, and `add` and `drop`, which take the study and a list of bus ids.
+export const PICKS = {
+  optimum: {
+    hint: "Click a bus to add a site there, and again to remove it.",
+    symbol: "Site",
+    picked: (study) => new Map((study.stations ?? []).map(({ bus, id }) => [bus, id])),
+    add(study, buses) {
+      const stations = (study.stations ??= []);
+      for (const bus of buses) {
+        const earlier = (setAside.get(study) ?? []).filter((station) => station.bus === bus);
+        stations.push(...(earlier.length ? earlier : [{ id: unusedId(stations, `site-${bus}`), bus, pv: {} }]));
+      }
+    },
+    drop(study, buses) {
+      const gone = ({ bus }) => buses.includes(bus);
+      const others = (setAside.get(study) ?? []).filter((station) => !gone(station));
+      setAside.set(study, [...others, ...study.stations.filter(gone)]);
+      study.stations = study.stations.filter((station) => !gone(station));
+    },
+  },
+  map: {
+    hint: "Every bus is mapped, unless you click some.",
+    symbol: "Bus to map",
+    picked: (study) => new Map((study.map?.buses ?? []).map((bus) => [bus, ""])),
+    add(study, buses) {
+      study.map = { ...study.map, buses: [...(study.map?.buses ?? []), ...buses] };
+    },
+    drop(study, buses) {
+      study.map.buses = study.map.buses.filter((bus) => !buses.includes(bus));
+      if (!study.map.buses.length) delete study.map.buses;
+    },
+  },
+  flow: {
+    hint: "Click a bus to try a plant there, and again to remove it.",
+    symbol: "Proposed plant",
+    picked: ({ electricity }) =>
+      new Map((electricity.generators ?? []).filter(isProposed).map(({ bus, p_mw }) => [bus, `${number(p_mw)} MW`])),
+    add({ electricity }, buses) {
+      const generators = (electricity.generators ??= []);
+      for (const bus of buses) {
+        const p_mw = electricity.buses.find(({ id }) => id === bus).vn_kv <= LOW_VOLTAGE_KV ? 0.03 : 1;
+        generators.push({ id: unusedId(generators, PROPOSED + bus), bus, p_mw, follows_irradiance: true });
+      }
+    },
+    drop({ electricity }, buses) {
+      electricity.generators = electricity.generators.filter((unit) => !(isProposed(unit) && buses.includes(unit.bus)));
+    },
+  },
+};
+
+export const picksOf = (study) => PICKS[study.kind ?? "optimum"];
+
+export function togglePick(study, bus) {
+  const picks = picksOf(study);
+  (picks.picked(study).has(bus) ? picks.drop : picks.add)(study, [bus]);
+}
+
+/** Picks buses by their ids, for those who would rather type than click. */
+export function pickByName(form, ...more) {
+  const { study } = form;
+  const picks = picksOf(study);
+  const input = h("input", { placeholder: "Bus ids", "aria-label": "Buses to add", "data-key": "buses" });
+  input.addEventListener("input", () => input.setCustomValidity(""));
+
+  function onsubmit(event) {
+    event.preventDefault();
+    const known = new Set(study.electricity.buses.map(({ id }) => id));
+    const typed = known.has(input.value) ? [input.value] : input.value.split(/[,;]/).map((id) => id.trim()).filter(Boolean);
+    const unknown = typed.find((id) => !known.has(id));
+    input.setCustomValidity(unknown ? `There is no bus “${unknown}”.` : "");
+    if (!input.reportValidity() || !typed.length) return;
+    const picked = picks.picked(study);
+    picks.add(study, [...new Set(typed)].filter((id) => !picked.has(id)));
+    form.changed(true);
+  }
+
+  function clear() {
+    picks.drop(study, [...picks.picked(study).keys()]);
+    form.changed(true);
+  }
+
+  return h(
+    "form.row",
+    { onsubmit },
+    h("div.grow", input),
+    h("button", { "data-key": "add" }, "Add"),
+    more,
+    picks.picked(study).size > 0 && h("button", { type: "button", onclick: clear, "data-key": "add" }, "Clear"),
+  );
+}

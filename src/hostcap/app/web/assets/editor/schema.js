@@ -1,0 +1,30 @@
+// A field's unit, default, range and meaning, from the service's OpenAPI document.
+
+import { get } from "../api.js";
+
+let schemas = null;
+
+export async function loadSchema(signal) {
+  schemas ??= (await get("openapi.json", signal)).components.schemas;
+}
+
+function options(schema) {
+  if (schema.$ref) return options(schemas[schema.$ref.split("/").at(-1)]);
+  return schema.anyOf?.flatMap(options) ?? [schema];
+}
+
+/** `path` leads from the study to a field, such as ["stations", 0, "pv", "max_mw"]. */
+export function describeField(path) {
+  const schema = path.reduce(
+    (outer, step) => options(outer).map((option) => option.items ?? option.properties?.[step]).find(Boolean),
+    schemas.Study,
+  );
+  const unit = schema["x-unit"];
+  return {
+    unit: unit === "1" ? "" : unit,
+    fallback: schema.default ?? null,
+    meaning: schema.description?.replace(/ \[.*\]$/, ""),
+    takesList: options(schema).some(({ type }) => type === "array"),
+    range: options(schema).find(({ type }) => type === "number") ?? {},
+  };
+}

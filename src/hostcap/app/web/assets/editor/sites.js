@@ -1,0 +1,131 @@
+// The stations of an optimum study and their devices, for all stations at once or for one.
+
+import { h } from "../dom.js";
+import { count } from "../format.js";
+import { pickByName, PICKS } from "./picks.js";
+
+const percent = { percent: true };
+const unlimited = { empty: "unlimited" };
+const INPUT = ["Highest input", "max_input_mw"];
+const EFFICIENCY = ["Efficiency", "efficiency", percent];
+const STORE = [
+  ["Power", "max_power_mw"],
+  ["Energy", "energy_mwh"],
+  ["Round-trip efficiency", "efficiency", percent],
+  ["Loss per hour", "standing_loss_per_hour", percent],
+];
+
+// Each device's name, the nodes that its station needs, the values that a new one starts with, and its fields.
+const DEVICES = {
+  pv: {
+    label: "PV",
+    fields: [
+      ["Largest size", "max_mw", unlimited],
+      EFFICIENCY,
+      ["Lowest power factor", "min_power_factor"],
+      ["Inverter rating", "max_apparent_mva", unlimited],
+      ["Curtailment up to", "max_curtailment", percent],
+      ["Fixed reactive", "mvar_per_mw"],
+    ],
+  },
+  battery: { label: "Battery", start: { max_power_mw: 0.5, energy_mwh: 2 }, fields: STORE },
+  collector: { label: "Solar collector", needs: ["heat"], fields: [["Largest size", "max_mw", unlimited], EFFICIENCY] },
+  chp: {
+    label: "CHP unit",
+    needs: ["gas", "heat"],
+    start: { max_input_mw: 1, electric_efficiency: 0.3, heat_efficiency: 0.39 },
+    fields: [INPUT, ["Electric efficiency", "electric_efficiency", percent], ["Heat efficiency", "heat_efficiency", percent]],
+  },
+  electric_boiler: {
+    label: "Electric boiler",
+    needs: ["heat"],
+    start: { max_input_mw: 0.2, efficiency: 0.95 },
+    fields: [INPUT, EFFICIENCY],
+  },
+  gas_boiler: {
+    label: "Gas boiler",
+    needs: ["gas", "heat"],
+    start: { max_input_mw: 0.35, efficiency: 0.85 },
+    fields: [INPUT, EFFICIENCY],
+  },
+  power_to_gas: {
+    label: "Power-to-gas",
+    needs: ["gas"],
+    start: { max_input_mw: 0.2, efficiency: 0.7 },
+    fields: [INPUT, EFFICIENCY],
+  },
+  heat_storage: { label: "Heat store", needs: ["heat"], start: { max_power_mw: 0.5, energy_mwh: 2 }, fields: STORE },
+};
+
+// By station: the devices that were switched off, so that they come back as they were.
+const switchedOff = new WeakMap();
+
+/** `view.station` is the station on show. Any other value shows all of them together. */
+export function sitesSection(form, view) {
+  const { study } = form;
+  const stations = study.stations ?? [];
+  const one = stations.indexOf(view.station);
+  const paths = one < 0 ? form.each(["stations"]) : [["stations", one]];
+  const at = (...rest) => paths.map((path) => [...path, ...rest]);
+
+  function addLoadedBuses() {
+    const { loads = [], buses, grids } = study.electricity;
+    const barred = new Set([...stations, ...grids].map(({ bus }) => bus));
+    const loaded = new Set(loads.map(({ bus }) => bus));
+    const wanted = buses.filter(({ id, in_service }) => in_service !== false && loaded.has(id) && !barred.has(id));
+    PICKS.optimum.add(study, wanted.map(({ id }) => id));
+    form.changed(true);
+  }
+
+  function onchange({ target }) {
+    view.station = stations[target.selectedIndex - 1];
+    form.changed(true);
+  }
+
+  function node(label, network) {
+    if (!study[network] || paths.length > 1) return null;
+    return form.select(label, at(`${network}_node`), [["", "none"], ...study[network].nodes.map(({ id }) => [id, id])]);
+  }
+
+  const everyLoad = h("button", { type: "button", onclick: addLoadedBuses, "data-key": "loaded" }, "At every load");
+  const chooser = h(
+    "select",
+    { "aria-label": "Site to edit", "data-key": "site", onchange },
+    h("option", stations.length > 1 ? `All ${count(stations.length, "site")}` : "All sites"),
+    stations.map(({ id, bus }, index) => h("option", { selected: index === one }, `${id}, at bus ${bus}`)),
+  );
+  return [
+    pickByName(form, everyLoad),
+    stations.length === 0 && h("p.muted", "There are no sites yet. Pick them in the drawing, or name their buses."),
+    form.faultsOf([["stations"]]),
+    stations.length > 0 && [
+      chooser,
+      h("div.fields", form.number("Area for solar", at("area_m2"), unlimited), node("Gas node", "gas"), node("Heat node", "heat")),
+      Object.keys(DEVICES).map((name) => deviceCard(form, name, at(name))),
+    ],
+  ];
+}
+
+function deviceCard(form, name, paths) {
+  const { label, needs = [], start = {}, fields } = DEVICES[name];
+  const stationOf = (path) => form.get(path.slice(0, -1));
+  const connected = (path) => needs.every((network) => form.study[network] && stationOf(path)[`${network}_node`]);
+  const possible = paths.filter((path) => form.get(path) || connected(path));
+  const present = paths.filter((path) => form.get(path));
+  if (!possible.length) return null;
+
+  function turn(path, on) {
+    const kept = switchedOff.get(stationOf(path)) ?? {};
+    switchedOff.set(stationOf(path), { ...kept, [name]: form.get(path) ?? kept[name] });
+    form.set(path, on ? (form.get(path) ?? kept[name] ?? { ...start }) : undefined);
+  }
+
+  const field = ([text, key, options]) =>
+    form.number(text, present.map((path) => [...path, key]), { ...options, key: `${name} ${key}` });
+  return h(
+    "div.device",
+    { role: "group", "aria-label": label },
+    form.toggle(label, possible, turn),
+    present.length > 0 && h("div.fields", fields.map(field)),
+  );
+}

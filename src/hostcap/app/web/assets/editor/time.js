@@ -1,0 +1,91 @@
+// The periods: sun, demand profiles and weighted cycles.
+
+import { get, post } from "../api.js";
+import { h } from "../dom.js";
+import { count } from "../format.js";
+import { filePicker } from "../widgets/choice.js";
+import { action, toast } from "../widgets/notice.js";
+
+export function periodCount({ irradiance_w_m2, profiles = {}, cycles = [] }) {
+  const lists = [irradiance_w_m2, ...Object.values(profiles)].filter(Array.isArray);
+  const inCycles = cycles.reduce((sum, { periods }) => sum + periods, 0);
+  return lists.length ? Math.max(...lists.map(({ length }) => length)) : inCycles || 1;
+}
+
+/** `warn(texts)` takes the warnings of an uploaded file. */
+export function timeSection(form, warn) {
+  const { study } = form;
+  const profiles = [["", "constant"], ...Object.keys(study.profiles ?? {}).map((name) => [name, name])];
+  const follows = (label, ...path) => profiles.length > 1 && form.select(label, form.each(path, "profile"), profiles);
+
+  function take({ irradiance_w_m2, profiles: added }) {
+    study.irradiance_w_m2 = irradiance_w_m2 ?? study.irradiance_w_m2;
+    study.profiles = { ...study.profiles, ...added };
+    form.changed(true);
+  }
+
+  async function useSpringDay() {
+    const day = await get("v1/examples/district-day");
+    const users = { electric: study.electricity.loads, gas: study.gas?.nodes, heat: study.heat?.nodes };
+    for (const [name, items] of Object.entries(users)) {
+      if (!items) delete day.profiles[name];
+      for (const item of items ?? []) item.profile = name;
+    }
+    study.hours_per_period = day.hours_per_period;
+    delete study.cycles;
+    take(day);
+  }
+
+  async function upload(file) {
+    try {
+      const read = await post("v1/imports/profiles", file);
+      warn(read.warnings);
+      take(read);
+    } catch (error) {
+      toast(error);
+    }
+  }
+
+  return [
+    h("div.row", filePicker("Upload profiles (CSV)", ".csv,.txt,.tsv", upload), action("Use a spring day", useSpringDay, "button", { "data-key": "day" })),
+    h("p.muted", "A column per profile and a row per period. A column named irradiance sets the sun."),
+    h(
+      "div.fields",
+      form.number("Irradiance", [["irradiance_w_m2"]]),
+      form.number("Length of a period", [["hours_per_period"]]),
+      follows("Loads follow", "electricity", "loads"),
+      follows("Given generators follow", "electricity", "generators"),
+      follows("Gas demand follows", "gas", "nodes"),
+      follows("Heat demand follows", "heat", "nodes"),
+    ),
+    form.faultsOf([["profiles"]]),
+    cycles(form),
+  ];
+}
+
+function cycles(form) {
+  const { study } = form;
+  const periods = periodCount(study);
+  const list = study.cycles ?? [];
+  if (periods === 1 && !list.length) return null;
+
+  /** Shares the periods evenly among this many cycles. */
+  function split(parts) {
+    const edge = (index) => Math.round((periods * index) / parts);
+    study.cycles = Array.from({ length: parts }, (_, index) => ({ ...list[index], periods: edge(index + 1) - edge(index) }));
+    form.changed(true);
+  }
+
+  const field = (label, path, name) => form.number(label, [[...path, name]], { key: `${path} ${name}` });
+  const button = (label, parts) => h("button", { onclick: () => split(parts), "data-key": label }, label);
+  return h(
+    "fieldset",
+    h("legend", "Cycles"),
+    h("p.muted", `Split the ${count(periods, "period")} into representative days with weights. Storage closes over each.`),
+    form.each(["cycles"]).map((path) =>
+      h("div.fields.three", form.text("Name", [...path, "name"]), field("Length", path, "periods"), field("Weight", path, "weight")),
+    ),
+    form.faultsOf([["cycles"]]),
+    h("div.row", list.length < periods && button("Add a cycle", list.length + 1), list.length > 0 && button("Remove the last", list.length - 1)),
+  );
+}

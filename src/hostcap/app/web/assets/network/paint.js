@@ -1,0 +1,97 @@
+// Paints a scene on a canvas, which stays quick with thousands of buses.
+//
+// A look has `colours` (by element key), `sites` (a caption by bus key), `rings` (by key: "binds", "broken" or
+// "cause") and `plainBuses` (true to keep them small while the branches carry the colour).
+
+const INK = "#1c2733";
+const SUN = "#f5b324";
+const RINGS = {
+  binds: { colour: INK, dash: [] },
+  broken: { colour: "#c24a00", dash: [4, 2] },
+  cause: { colour: "#b0308a", dash: [] },
+  chosen: { colour: "#0a66b2", dash: [] },
+};
+const CORNERS = [[0.8, 0], [0, 0.8], [-0.8, 0], [0, -0.8]];
+const MOST_CAPTIONS = 400;
+
+export function paint(context, scene, viewport, look, chosen) {
+  const radius = Math.min(Math.max(viewport.spacing * 0.3, 1.6), 7.5);
+  const place = (element) => [viewport.x(element.x), viewport.y(element.y)];
+  const visible = scene.buses.filter((bus) => viewport.shows(...place(bus), 30));
+
+  const shape = (outline) => (x, y, size, fill, stroke, width) => {
+    context.beginPath();
+    outline(x, y, size);
+    context.closePath();
+    Object.assign(context, { fillStyle: fill, strokeStyle: stroke, lineWidth: width });
+    if (fill) context.fill();
+    if (stroke) context.stroke();
+  };
+  const circle = shape((x, y, size) => context.arc(x, y, size, 0, 2 * Math.PI));
+  const diamond = shape((x, y, size) => CORNERS.forEach(([dx, dy]) => context.lineTo(x + dx * size, y + dy * size)));
+
+  context.clearRect(0, 0, viewport.width, viewport.height);
+  context.lineJoin = "round";
+  for (const branch of scene.branches) {
+    const colour = branch.closed ? look.colours.get(branch.key) : "#c3ccd5";
+    context.beginPath();
+    for (const [x, y] of branch.points) context.lineTo(viewport.x(x), viewport.y(y));
+    context.setLineDash(branch.closed ? [] : [3, 4]);
+    context.strokeStyle = colour ?? "#8d99a6";
+    context.lineWidth = colour && branch.closed ? Math.max(radius * 0.7, 2) : Math.min(radius * 0.5, 1.5);
+    context.stroke();
+  }
+  context.setLineDash([]);
+  for (const branch of scene.branches) {
+    if (branch.type !== "transformer" || radius < 2.5) continue;
+    const [x, y] = place(branch);
+    for (const side of [-0.45, 0.45]) circle(x + side * radius, y, radius * 0.8, null, look.colours.get(branch.key) ?? INK, 1.25);
+  }
+
+  for (const bus of visible) {
+    const [x, y] = place(bus);
+    const size = look.plainBuses ? radius / 2 : radius;
+    if (look.sites.has(bus.key)) circle(x, y, size + Math.min(4, radius), SUN, null);
+    circle(x, y, size, look.colours.get(bus.key) ?? "#fff", radius > 2.5 || !look.colours.has(bus.key) ? "#3d4a58" : null, size / 8);
+  }
+  Object.assign(context, { strokeStyle: INK, lineWidth: 2 });
+  for (const [x, y] of visible.filter((bus) => bus.grid).map(place)) {
+    context.strokeRect(x - radius - 3, y - radius - 3, 2 * radius + 6, 2 * radius + 6);
+  }
+
+  const crowded = look.rings.size > 60;
+  for (const [key, kind] of [...look.rings, ...(chosen ? [[chosen.key, "chosen"]] : [])]) {
+    if (!scene.byKey.has(key)) continue;
+    const slight = crowded && kind !== "chosen";
+    context.setLineDash(RINGS[kind].dash);
+    const size = radius + (kind === "chosen" ? 9 : slight ? 2 : 5.5);
+    const element = scene.byKey.get(key);
+    (element.type === "line" ? diamond : circle)(...place(element), size, null, RINGS[kind].colour, slight ? 1 : 2);
+  }
+  context.setLineDash([]);
+  paintCaptions(context, viewport, look, visible, radius);
+}
+
+/** Sites first, then as many bus ids as fit without touching. */
+function paintCaptions(context, viewport, look, visible, radius) {
+  const family = getComputedStyle(context.canvas).fontFamily;
+  const taken = [];
+
+  function caption(bus, text, font, colour, dy) {
+    context.font = `${font} ${family}`;
+    const half = context.measureText(text).width / 2 + 2;
+    const x = Math.min(Math.max(viewport.x(bus.x), half), viewport.width - half);
+    const y = viewport.y(bus.y) + dy;
+    if (taken.some((box) => Math.abs(box.x - x) < box.half + half && Math.abs(box.y - y) < 12)) return;
+    taken.push({ x, y, half });
+    Object.assign(context, { fillStyle: colour, strokeStyle: "#fffd", lineWidth: 3, textAlign: "center" });
+    context.strokeText(text, x, y);
+    context.fillText(text, x, y);
+  }
+
+  const inside = visible.filter((bus) => viewport.shows(viewport.x(bus.x), viewport.y(bus.y)));
+  const sites = inside.filter((bus) => look.sites.get(bus.key));
+  if (sites.length <= 40) for (const bus of sites) caption(bus, look.sites.get(bus.key), "600 12px", INK, radius + 20);
+  if (viewport.spacing < 14 || inside.length > MOST_CAPTIONS) return;
+  for (const bus of inside) caption(bus, [...bus.id].slice(0, 14).join(""), "11px", "#566372", -radius - 9);
+}

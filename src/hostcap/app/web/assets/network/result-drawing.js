@@ -1,0 +1,132 @@
+// A result on the network's drawing: what it is coloured by, the period slider, and the marked limits.
+
+import { get, studyPath } from "../api.js";
+import { fill, h } from "../dom.js";
+import { number } from "../format.js";
+import { choice } from "../widgets/choice.js";
+import { toast } from "../widgets/notice.js";
+import { colourOf, scaleLegend } from "./scale.js";
+import { keyOf } from "./scene.js";
+import { stateSource } from "./states.js";
+import { symbols, Viewer } from "./viewer.js";
+
+const LIMITED_TYPES = { line_current: "line", transformer_loading: "transformer" };
+
+const power = (mw) => (mw > 5e-5 && mw < 0.1 ? `${number(1000 * mw, 1)} kW` : `${number(mw, 3)} MW`);
+
+export function resultDrawing(job, summary, layout, signal) {
+  const { scales, marks } = summary.colouring;
+  const isMap = job.kind === "map";
+  const capacity = new Map(Object.entries(summary.colouring.capacity_mw).map(([id, mw]) => [keyOf("bus", id), mw]));
+  const mapRows = rowsByBus(summary.tables.find((table) => table.name === "buses"));
+  const statesIn = scales.some(({ name }) => name === "voltage") ? stateSource(job.id, layout, signal) : () => new Map();
+  let [scale, period, states, offers, updating] = [scales[0], summary.colouring.period, new Map(), null, false];
+
+  function describe({ key }) {
+    const [state, row, offer] = [states.get(key), mapRows.get(key), offers?.get(key)?.[period]];
+    const figure = (label, value, text) => Number.isFinite(value) && `${label} ${text(value)}`;
+    return [
+      figure(isMap ? "Capacity" : "PV", capacity.get(key), power),
+      row?.limit ? `Limit: ${row.limit}` : row?.reason,
+      figure("In this period", offer, power),
+      figure("Extra load", row?.load_mw, power),
+      figure("Voltage", state?.v_pu, (value) => `${number(value, 4)} p.u.`),
+      figure("Loading", state?.loading_percent, (value) => `${number(value, 1)} %`),
+      figure("Current", state?.current_a, (value) => `${number(value, 1)} A`),
+      ...marks.filter((mark) => keyOf(mark.type, mark.id) === key).map((mark) => mark.text),
+    ];
+  }
+
+  function cause({ key }) {
+    const row = mapRows.get(key);
+    return row?.limit && keyOf(LIMITED_TYPES[row.limit_kind] ?? "bus", row.limit_element);
+  }
+
+  function values() {
+    if (scale?.name === "capacity") return [...capacity];
+    if (scale?.name === "per_period") return [...offers].map(([key, list]) => [key, list?.[period]]);
+    return [...states].map(([key, state]) => [key, scale.name === "voltage" ? state.v_pu : state.loading_percent]);
+  }
+
+  /** One request at a time: while the slider moves, only the period that it has reached is fetched next. */
+  async function update() {
+    const timeless = !scale || scale.name === "capacity";
+    periodText.textContent = slider.ariaValueText = periodName(summary, period);
+    timeline.hidden = timeless || summary.periods === 1;
+    fill(legend, scale && scaleLegend(scale));
+    if (updating) return;
+    updating = true;
+    const [wantedScale, wantedPeriod] = [scale, period];
+    try {
+      if (scale?.name === "per_period" && !offers) {
+        const { buses } = await get(studyPath(job.id, "/result"), signal);
+        offers = new Map(buses.map((row) => [keyOf("bus", row.bus), row.per_period_mw]));
+      }
+      states = await statesIn(wantedPeriod);
+    } catch (error) {
+      return toast(error);
+    } finally {
+      updating = false;
+    }
+    if (scale !== wantedScale || period !== wantedPeriod) return update();
+    const known = values().filter(([, value]) => Number.isFinite(value));
+    const acting = marks.filter((mark) => timeless || !mark.periods.length || mark.periods.includes(period));
+    viewer.show({
+      colours: new Map(known.map(([key, value]) => [key, colourOf(scale, value)])),
+      rings: new Map(acting.reverse().map((mark) => [keyOf(mark.type, mark.id), mark.broken ? "broken" : "binds"])),
+      plainBuses: scale?.name === "loading",
+    });
+  }
+
+  function oninput() {
+    period = slider.valueAsNumber;
+    update();
+  }
+
+  function choose(chosen) {
+    scale = scales.find(({ name }) => name === chosen);
+    update();
+  }
+
+  const tree = () => get(studyPath(job.id, "/layout?tree=true"), signal);
+  const viewer = new Viewer(layout, { describe, cause, tree });
+  const slider = h("input", { type: "range", max: summary.periods - 1, value: period, "aria-label": "Period", oninput });
+  const [periodText, legend] = [h("span"), h("div")];
+  const timeline = h("div.timeline", periodText, slider);
+  const sites = isMap ? [] : [...capacity].filter(([, mw]) => mw > 5e-5);
+  viewer.show({ sites: new Map(sites.map(([key, mw]) => [key, power(mw)])) });
+  update();
+
+  const element = h(
+    "section.card.drawing",
+    { "aria-label": "Network" },
+    h("header.row", choice("Colour by", scales.map(({ name, title }) => [name, title]), scale?.name, choose), timeline, legend),
+    viewer.element,
+    symbols([
+      ["grid", "Grid connection"],
+      sites.length && ["site", "PV plant"],
+      marks.some((mark) => !mark.broken) && ["binds", isMap ? "Limits the most buses" : "A limit binds"],
+      marks.some((mark) => mark.broken) && ["broken", "A limit is broken"],
+      isMap && ["cause", "Limits the chosen bus"],
+      layout.branches.some((branch) => !branch.closed) && ["open", "Open"],
+    ]),
+    isMap && h("p.muted", "Voltage and loading are those of the network as given, without a new plant."),
+  );
+
+  function locate(type, id) {
+    viewer.reveal(keyOf(type, id));
+    element.scrollIntoView({ block: "nearest" });
+  }
+  return { element, locate };
+}
+
+function rowsByBus(table) {
+  const named = (row) => Object.fromEntries(table.columns.map(({ name }, at) => [name, row[at]]));
+  return new Map(table?.rows.map((row) => [keyOf("bus", row[0]), named(row)]));
+}
+
+function periodName(summary, period) {
+  let left = period;
+  const cycle = summary.inputs.find(({ name }) => name === "cycles")?.rows.find(([, length]) => (left -= length) < 0);
+  return `Period ${period}${cycle ? ` · ${cycle[0]}` : ""}`;
+}

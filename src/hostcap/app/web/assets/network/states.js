@@ -1,0 +1,37 @@
+// The electric states of one period. A long series is fetched a window at a time, and a few windows are kept.
+
+import { get, studyPath } from "../api.js";
+import { keyOf } from "./scene.js";
+
+const VALUES_PER_WINDOW = 100_000;
+const WINDOWS_KEPT = 8;
+const TYPES = { buses: "bus", lines: "line", transformers: "transformer" };
+
+export function stateSource(id, layout, signal) {
+  const length = Math.max(Math.floor(VALUES_PER_WINDOW / (layout.buses.length + 3 * layout.branches.length)), 1);
+  const windows = new Map();
+
+  function fetchWindow(start) {
+    if (!windows.has(start)) {
+      const reply = get(studyPath(id, `/series/electricity?start=${start}&stop=${start + length}`), signal);
+      reply.catch(() => windows.delete(start));
+      windows.set(start, reply);
+      if (windows.size > WINDOWS_KEPT) windows.delete(windows.keys().next().value);
+    }
+    return windows.get(start);
+  }
+
+  /** Resolves to each element's { v_pu, loading_percent, current_a } by its key. */
+  return async (period) => {
+    const part = await fetchWindow(period - (period % length));
+    const at = period - part.start;
+    const states = new Map();
+    for (const [table, type] of Object.entries(TYPES)) {
+      for (const { id: element, v_pu, loading_percent, current_a } of part[table]) {
+        const state = { v_pu: v_pu?.[at], loading_percent: loading_percent?.[at], current_a: current_a?.[at] };
+        states.set(keyOf(type, element), state);
+      }
+    }
+    return states;
+  };
+}

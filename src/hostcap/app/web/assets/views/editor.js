@@ -1,0 +1,120 @@
+// The editor: a study's settings beside its drawing. The service checks each change.
+
+import { post } from "../api.js";
+import { fill, h, saveFile } from "../dom.js";
+import { currentDraft, keepDraft, run } from "../draft.js";
+import { Form } from "../editor/form.js";
+import { elementSection, limitsSection, tapSection } from "../editor/limits.js";
+import { mapSection, objectiveSection, proposedSection, questionSection, solverSection } from "../editor/options.js";
+import { picksOf, togglePick } from "../editor/picks.js";
+import { loadSchema } from "../editor/schema.js";
+import { sitesSection } from "../editor/sites.js";
+import { periodCount, timeSection } from "../editor/time.js";
+import { count, studyName } from "../format.js";
+import { keyOf } from "../network/scene.js";
+import { symbols, Viewer } from "../network/viewer.js";
+import { action, problem, warnings } from "../widgets/notice.js";
+
+const CHECK_AFTER_MS = 400;
+
+export async function editorView({ show, signal }) {
+  const draft = currentDraft();
+  if (!draft) return location.replace("#/");
+  await loadSchema(signal);
+  const { study, layout } = draft;
+  const form = new Form(study, changed);
+  const view = { station: null, element: null, closed: new Set(["Solver"]) };
+  const [panel, beside, notices, faults] = [h("div.stack.settings"), h("div.stack"), h("div"), h("div", { tabindex: -1 })];
+  const [facts, hint] = [h("p.muted"), h("p.muted")];
+  let [timer, checking, studyWarnings] = [0, null, []];
+
+  function pick(element) {
+    view.element = element;
+    if (element.type === "bus") togglePick(study, element.id);
+    changed(true);
+  }
+
+  const viewer = new Viewer(layout, { pick, describe: () => [], tree: () => post("v1/layouts?tree=true", study) });
+
+  function section(title, content) {
+    if (!content) return null;
+    const ontoggle = ({ target }) => view.closed[target.open ? "delete" : "add"](title);
+    return h("details.card", { open: !view.closed.has(title), ontoggle }, h("summary", title), h("div.stack", content));
+  }
+
+  function build() {
+    const optimum = (study.kind ?? "optimum") === "optimum";
+    fill(
+      panel,
+      h("div.card.stack", questionSection(form)),
+      section("Proposed plants", proposedSection(form)),
+      section("Limits", limitsSection(form)),
+      optimum && section("Sites and devices", sitesSection(form, view)),
+      study.kind === "map" && section("Map options", mapSection(form)),
+      section("Tap changers", tapSection(form)),
+      section("Sun and demand", timeSection(form, (texts) => draft.warnings.push(...texts))),
+      optimum && [section("Objective", objectiveSection(form)), section("Solver", solverSection(form))],
+    );
+    const open = layout.branches.some(({ closed }) => !closed) && ["open", "Open"];
+    fill(beside, symbols([["grid", "Grid connection"], ["site", picksOf(study).symbol], open]), elementSection(form, view.element));
+    form.showFaults();
+  }
+
+  function changed(rebuild) {
+    if (rebuild) build();
+    const { buses, lines = [], transformers = [] } = study.electricity;
+    const sizes = [count(buses.length, "bus", "buses"), count(lines.length + transformers.length, "branch", "branches")];
+    const networks = ["gas", "heat"].filter((name) => study[name]).map((name) => `${name} network`);
+    facts.textContent = [...sizes, ...networks, count(periodCount(study), "period")].join(" · ");
+    hint.textContent = picksOf(study).hint;
+    viewer.show({ sites: new Map([...picksOf(study).picked(study)].map(([bus, text]) => [keyOf("bus", bus), text])) });
+    keepDraft(draft);
+    stopChecking();
+    timer = setTimeout(check, CHECK_AFTER_MS);
+  }
+
+  function stopChecking() {
+    clearTimeout(timer);
+    checking?.abort();
+  }
+
+  function showOutcome(error) {
+    const homeless = form.showFaults(error?.faults ?? []);
+    const unplaced = error && (homeless.length > 0 || !error.faults.length);
+    fill(faults, unplaced && problem(Object.assign(error, { faults: homeless }), "The study cannot be run as it is"));
+    fill(notices, warnings([...new Set([...draft.warnings, ...studyWarnings])], notices.firstChild?.open));
+  }
+
+  async function check() {
+    // The lack of a site is no fault yet while the user is about to pick one.
+    if ((study.kind ?? "optimum") === "optimum" && !study.stations?.length) return showOutcome(null);
+    checking = new AbortController();
+    try {
+      studyWarnings = (await post("v1/studies?dry_run=true", study, checking.signal)).warnings;
+      showOutcome(null);
+    } catch (error) {
+      if (error.name !== "AbortError") showOutcome(error);
+    }
+  }
+
+  async function submit() {
+    stopChecking();
+    try {
+      if (!form.unreadable) return await run(study, draft.relatives);
+    } catch (error) {
+      showOutcome(error);
+    }
+    if (!form.focusFault()) faults.focus();
+  }
+
+  const save = () => saveFile(new Blob([JSON.stringify(study)], { type: "application/json" }), `${studyName(study)}.json`);
+  signal.addEventListener("abort", stopChecking);
+  show(
+    "Set up the study",
+    h("header.row.pinned", h("div.grow", h("h1", "Set up the study"), facts), action("Save", save), action("Run study", submit, "button.primary")),
+    faults,
+    h("div.editor", panel, h("div.stack.side", notices, h("section.card.drawing", { "aria-label": "Network" }, hint, viewer.element, beside))),
+  );
+  changed(true);
+  showOutcome(null);
+}

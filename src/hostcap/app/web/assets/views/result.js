@@ -1,0 +1,73 @@
+// A result: the answer first, then the drawing, the plots and the tables.
+
+import { download, studyPath } from "../api.js";
+import { fill, h } from "../dom.js";
+import { relativesOf } from "../draft.js";
+import { number } from "../format.js";
+import { apiKey } from "../key.js";
+import { resultDrawing } from "../network/result-drawing.js";
+import { choice } from "../widgets/choice.js";
+import { action, listed, warnings } from "../widgets/notice.js";
+import { plotFigure } from "../widgets/plot.js";
+import { dataTable } from "../widgets/table.js";
+
+const LEADING_TABLES = ["stations", "buses", "measures", "limits", "violations"];
+const ELEMENT_COLUMNS = ["bus", "line", "transformer"];
+
+export function resultTools({ id }) {
+  const relatives = relativesOf(id);
+  const report = studyPath(id, "/report");
+  const file = (label, extension) => action(label, () => download(studyPath(id, `/result.${extension}`)));
+  return [
+    relatives.length > 0 && h("a.button", { href: `#/compare/${[...relatives, id]}` }, "Compare with the original"),
+    h("div.joined", { role: "group", "aria-label": "Download" }, file("CSV", "csv"), file("Excel", "xlsx"), file("GeoJSON", "geojson")),
+    apiKey()
+      ? action("Report", () => download(report), "button.primary")
+      : h("a.button.primary", { href: report, target: "_blank" }, "Report"),
+  ];
+}
+
+export function resultContent(job, summary, layout, signal) {
+  const { verdict, headline, detail, figures } = summary.answer;
+  const drawing = resultDrawing(job, summary, layout, signal);
+
+  function table(data) {
+    const type = data.columns[0].name;
+    const save = () => download(studyPath(job.id, `/result.csv?table=${data.name}`));
+    return dataTable(data, {
+      locate: ELEMENT_COLUMNS.includes(type) && ((id) => drawing.locate(type, id)),
+      tools: action("CSV", save, "button.small", { "aria-label": `${data.title} as CSV` }),
+    });
+  }
+
+  const figure = ({ label, value, note }) => h("div", h("dt", label), h("dd", h("strong", value), h("small", note)));
+  const versions = Object.entries(summary.versions).map((pair) => pair.join(" "));
+  return [
+    h(
+      `section.card.answer.${verdict}`,
+      { "aria-label": "Answer" },
+      h("p.headline", headline),
+      h("p", detail),
+      figures.length > 0 && h("dl.figures", figures.map(figure)),
+    ),
+    warnings(summary.warnings, summary.warnings.length <= 2),
+    drawing.element,
+    summary.tables.filter(({ name }) => LEADING_TABLES.includes(name)).map(table),
+    summary.plots.length > 0 && [h("h2", "Plots"), h("div.plots", summary.plots.map((plot) => plotFigure(plot)))],
+    h("h2", "Details"),
+    oneAtATime([
+      ...summary.tables.filter(({ name }) => !LEADING_TABLES.includes(name)).map((data) => [data.title, () => table(data)]),
+      ["Inputs", () => summary.inputs.map(table)],
+      ["Assumptions", () => h("div.card", listed(summary.assumptions))],
+    ]),
+    h("p.muted", `Computed in ${number(summary.seconds, 2)} s with ${versions.join(", ")}.`),
+  ];
+}
+
+/** `panels` are [title, build] pairs. */
+function oneAtATime(panels) {
+  const shown = h("div.stack");
+  const choose = (index) => fill(shown, panels[index][1]());
+  choose(0);
+  return [choice("Details", panels.map(([title], index) => [index, title]), 0, choose), shown];
+}

@@ -1,0 +1,89 @@
+// Where a study begins: a file, or a built-in example.
+
+import { download, get, post } from "../api.js";
+import { fill, h } from "../dom.js";
+import { currentDraft, edit, run } from "../draft.js";
+import { studyName } from "../format.js";
+import { filePicker } from "../widgets/choice.js";
+import { action, problem } from "../widgets/notice.js";
+
+const fetchExample = ({ name }) => get(`v1/examples/${name}`);
+
+export async function startView({ show, signal }) {
+  const { examples } = await get("v1/examples", signal);
+  const scenarios = examples.filter(({ name }) => name.startsWith("scenario-"));
+  const draft = currentDraft();
+
+  async function compareScenarios() {
+    const ids = [];
+    for (const scenario of scenarios) ids.push((await post("v1/studies", await fetchExample(scenario))).id);
+    location.hash = `#/compare/${ids}`;
+  }
+
+  show(
+    "New study",
+    h(
+      "section.hero",
+      h(
+        "div.stack",
+        h("h1", "How much solar can your network take?"),
+        h("p.lead", "Open a network, set its limits, and get a capacity that is verified on an AC load flow, with the limit that stops more."),
+        draft && h("p", h("a", { href: "#/edit" }, `Continue with “${studyName(draft.study)}”`)),
+      ),
+      dropZone(signal),
+    ),
+    h("h2", "Or start from an example"),
+    h("div.cards", examples.filter((example) => !scenarios.includes(example)).map(exampleCard)),
+    h(
+      "header.row",
+      h(
+        "div.grow",
+        h("h2", "The paper's five scenarios"),
+        h("p.muted", "A 33-bus district with gas and heat networks, after Wang et al., Energies 2022, 15(23), 9025."),
+      ),
+      action("Run and compare all five", compareScenarios, "button.primary"),
+    ),
+    h("div.cards.narrow", scenarios.map(exampleCard)),
+  );
+}
+
+function exampleCard(example) {
+  const button = (verb, work) =>
+    action(verb, async () => work(await fetchExample(example)), "button", { "aria-label": `${verb} ${example.title}` });
+  return h(
+    "article.card.example",
+    h("h3", example.title),
+    h("p.muted", example.description),
+    h("div.row", button("Run", run), button("Edit", edit)),
+  );
+}
+
+function dropZone(signal) {
+  const outcome = h("div");
+
+  async function open(file) {
+    fill(outcome, h("p.loading", { role: "status" }, `Reading ${file.name}…`));
+    try {
+      const { study, warnings } = await post(`v1/imports/auto?${new URLSearchParams({ filename: file.name })}`, file, signal);
+      study.name ||= file.name.replace(/\.[^.]*$/, "");
+      await edit(study, { warnings });
+    } catch (error) {
+      if (!signal.aborted) fill(outcome, problem(error, `${file.name} cannot be used`));
+    }
+  }
+
+  function ondrop({ dataTransfer }) {
+    zone.classList.remove("over");
+    if (dataTransfer.files.length) open(dataTransfer.files[0]);
+  }
+
+  const zone = h(
+    "div.drop",
+    { ondrop, ondragover: () => zone.classList.add("over"), ondragleave: () => zone.classList.remove("over") },
+    h("h2", "Drop a network file here"),
+    h("p.muted", "pandapower JSON, MATPOWER .m, a workbook, or a saved study"),
+    filePicker("Choose a file", ".json,.m,.xlsx", open, "label.button.primary"),
+    action("Download the workbook template", () => download("v1/imports/template.xlsx"), "button.link"),
+  );
+  return h("div.stack", zone, outcome);
+}
