@@ -1,16 +1,19 @@
 """Who may use the service: holders of a key, or this machine's own clients while there are no keys."""
 
+from contextlib import suppress
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Annotated
 from urllib.parse import urlsplit
 
 from fastapi import Depends, Request
 from fastapi.security import APIKeyHeader, HTTPAuthorizationCredentials, HTTPBearer
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from hostcap.app.context import App, Context
 from hostcap.app.problems import Problem
 from hostcap.app.settings import Settings
 from hostcap.app.storage import keys
+from hostcap.app.storage.database import UNAVAILABLE
 
 _bearer = HTTPBearer(
     scheme_name="bearer", description="An API key from `hostcap keys create`, if any exist.", auto_error=False
@@ -25,10 +28,19 @@ def is_loopback(host: str) -> bool:
     return host.lower() == "localhost" if address is None else address.is_loopback
 
 
-async def turn_away_strangers(request: Request, app: App) -> None:
+class TurnAwayStrangers:
     """Guards a service that has no keys. A key needs no such guard: browsers never send one by themselves."""
-    if (objection := _objection(request, app.settings)) and not await app.query(keys.required):
-        raise objection
+
+    def __init__(self, app: ASGIApp, context: Context) -> None:
+        self._app = app
+        self._context = context
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        objection = _objection(Request(scope), self._context.settings) if scope["type"] == "http" else None
+        with suppress(*UNAVAILABLE):
+            if objection and await self._context.has_keys():
+                objection = None
+        await (objection.response() if objection else self._app)(scope, receive, send)
 
 
 async def _owner(
@@ -50,7 +62,7 @@ Owner = Annotated[str, Depends(_owner)]
 async def _identify(app: Context, secret: str | None) -> str | None:
     if secret:  # a wrong key is refused even where none is needed: its sender expects privacy
         return await app.query(keys.owner_of, secret)
-    return None if await app.query(keys.required) else keys.ANONYMOUS
+    return None if await app.has_keys() else keys.ANONYMOUS
 
 
 def _objection(request: Request, settings: Settings) -> Problem | None:

@@ -2,19 +2,18 @@
 
 from functools import cache, partial
 
-from fastapi import Depends, FastAPI
-from fastapi.middleware.cors import CORSMiddleware
+from fastapi import FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
 from fastapi_offline import FastAPIOffline
 
 from hostcap import __version__
-from hostcap.app.access import turn_away_strangers
+from hostcap.app.access import TurnAwayStrangers
 from hostcap.app.context import Context
 from hostcap.app.metrics import Metrics
-from hostcap.app.middleware import Observe
+from hostcap.app.middleware import Cors, Observe
 from hostcap.app.openapi import openapi_document
 from hostcap.app.problems import handle_errors, problems
-from hostcap.app.routes import operations, results, series, studies
+from hostcap.app.routes import examples, exports, operations, page, results, series, studies
 from hostcap.app.settings import Settings
 from hostcap.app.storage.migrate import open_database
 
@@ -28,26 +27,18 @@ def create_app(settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         swagger_ui_parameters={"validatorUrl": None},  # or the page would send the document's address to a website
     )
-    database = open_database(settings)
-    app.state.context = Context(settings, database)
-    app.state.metrics = Metrics(database)
+    app.state.context = Context(settings, open_database(settings))
+    app.state.metrics = Metrics(app.state.context)
 
-    app.include_router(operations.probes)
-    for routes in (studies, results, series, operations):
-        app.include_router(
-            routes.router, dependencies=[Depends(turn_away_strangers)], responses=problems(403, 422, 503)
-        )
+    for routes in (studies, results, series, exports, examples, operations, page):
+        app.include_router(routes.router, responses=problems(403, 503))
     handle_errors(app)
     app.openapi = cache(partial(openapi_document, app))  # type: ignore[method-assign]
 
+    # From the innermost to the outermost.
     app.add_middleware(GZipMiddleware, minimum_size=1000, compresslevel=1)
+    app.add_middleware(TurnAwayStrangers, context=app.state.context)
     if settings.cors_origins:
-        app.add_middleware(
-            CORSMiddleware,
-            allow_origins=settings.cors_origins,
-            allow_methods=["GET", "POST", "DELETE"],
-            allow_headers=["Authorization", "X-API-Key", "Content-Type", "Content-Encoding", "Idempotency-Key"],
-            expose_headers=["Location", "Retry-After", "Content-Disposition"],
-        )
+        app.add_middleware(Cors, origins=settings.cors_origins)
     app.add_middleware(Observe, metrics=app.state.metrics)
     return app

@@ -10,7 +10,7 @@ from fastapi import Depends, Request
 
 from hostcap.app.jobs.queue import JobQueue
 from hostcap.app.settings import Settings
-from hostcap.app.storage import studies
+from hostcap.app.storage import keys, studies
 from hostcap.app.storage.database import Database
 from hostcap.app.waiting import Waiters
 
@@ -26,6 +26,14 @@ class Context:
         self.waiters = Waiters(lambda study_ids: self.query(studies.unfinished_among, study_ids))
         self._query_threads = CapacityLimiter(4)
         self._parser_threads = CapacityLimiter(2)
+        with database.read() as connection:
+            self.keys_seen = keys.required(connection)
+
+    async def has_keys(self) -> bool:
+        """Keys are never deleted, so a yes is final."""
+        if not self.keys_seen and await self.query(keys.required):
+            self.keys_seen = True
+        return self.keys_seen
 
     async def query(self, read: Callable[Concatenate[sa.Connection, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
         """A short read, on threads that slow requests cannot use up."""

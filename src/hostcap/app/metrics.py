@@ -3,17 +3,18 @@
 from collections.abc import Iterable, Iterator
 from typing import get_args
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from hostcap.app.context import Context
 from hostcap.app.schemas import Status
 from hostcap.app.storage import census
 from hostcap.app.storage.database import UNAVAILABLE, Database
 
 
 class Metrics:
-    def __init__(self, database: Database) -> None:
+    def __init__(self, context: Context) -> None:
         self.registry = CollectorRegistry()
         self.requests = Counter(
             "hostcap_http_requests", "Requests answered", ["operation", "status"], registry=self.registry
@@ -21,8 +22,10 @@ class Metrics:
         self.request_seconds = Histogram(
             "hostcap_http_request_seconds", "Time to answer, `wait` included", ["operation"], registry=self.registry
         )
+        waiting = Gauge("hostcap_waiting_requests", "Requests held by `wait`", registry=self.registry)
+        waiting.set_function(lambda: len(context.waiters))
         ProcessCollector(registry=self.registry)
-        self.registry.register(_DatabaseCollector(database))
+        self.registry.register(_DatabaseCollector(context.database))
 
 
 class _DatabaseCollector(Collector):

@@ -1,17 +1,37 @@
-"""What every request gets: protective headers, a line in the log and a count in the metrics."""
+"""What every request gets: CORS and protective headers, a line in the log and a count in the metrics."""
 
 import logging
 import time
 
-from starlette.datastructures import MutableHeaders
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.middleware.cors import CORSMiddleware
+from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from hostcap.app.metrics import Metrics
+from hostcap.app.problems import Problem
 
 log = logging.getLogger("hostcap.http")
 
 # Asked so often that their successes would bury the rest of the log.
 _POLLED = {"get_study", "get_iterations", "get_health", "get_readiness", "get_metrics"}
+
+
+class Cors(CORSMiddleware):
+    def __init__(self, app: ASGIApp, origins: list[str]) -> None:
+        super().__init__(
+            app,
+            allow_origins=origins,
+            allow_methods=["GET", "POST", "DELETE"],
+            allow_headers=["Authorization", "X-API-Key", "Content-Type", "Content-Encoding", "Idempotency-Key"],
+            expose_headers=["Location", "Retry-After", "Content-Disposition"],
+        )
+
+    def preflight_response(self, request_headers: Headers) -> Response:
+        response = super().preflight_response(request_headers)
+        if response.status_code == 200:
+            return response
+        return Problem(403, "foreign_origin", f"{bytes(response.body).decode()} (see HOSTCAP_CORS_ORIGINS).").response()
 
 
 class Observe:

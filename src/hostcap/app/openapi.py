@@ -7,7 +7,9 @@ from fastapi.openapi.utils import get_openapi
 from pydantic.json_schema import models_json_schema
 
 from hostcap.app.problems import ProblemDocument, problems
+from hostcap.app.routes.replies import STUDY_BODY
 from hostcap.app.schemas import WebhookEvent
+from hostcap.app.web.examples import example
 from hostcap.models.study import Study
 
 DESCRIPTION = """\
@@ -37,6 +39,8 @@ def openapi_document(app: FastAPI) -> dict[str, Any]:
         for operation in operations.values():
             if "422" in operation["responses"]:
                 operation["responses"]["422"] = problems(422)[422]
+            if operation.get("requestBody") == STUDY_BODY["requestBody"]:
+                operation["requestBody"]["content"]["application/json"]["example"] = example("scenario-5")
             if "security" in operation:
                 operation["security"].append({})  # a service without keys needs none
     document["webhooks"] = {"study_ended": {"post": _webhook()}}

@@ -10,6 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ConfigDict
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match
 
 from hostcap.app.storage.database import UNAVAILABLE, cause
 from hostcap.app.storage.series import SeriesGone
@@ -91,7 +92,19 @@ def handle_errors(app: FastAPI) -> None:
 
 
 async def _respond(request: Request, error: Exception) -> Response:
-    return _as_problem(error).response()
+    response = _as_problem(error).response()
+    if response.status_code == HTTPStatus.METHOD_NOT_ALLOWED and (methods := _allowed_methods(request)):
+        response.headers["Allow"] = ", ".join(methods)
+    return response
+
+
+def _allowed_methods(request: Request) -> list[str]:
+    """The router names only those of the first route with this path."""
+    return [
+        method
+        for method in ("GET", "POST", "DELETE")
+        if any(route.matches({**request.scope, "method": method})[0] == Match.FULL for route in request.app.routes)
+    ]
 
 
 def _as_problem(error: Exception) -> Problem:

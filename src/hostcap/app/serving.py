@@ -12,7 +12,6 @@ from hostcap.app.api import create_app
 from hostcap.app.context import Context
 from hostcap.app.jobs.supervisor import Supervisor, on_termination
 from hostcap.app.settings import CannotStart, Settings
-from hostcap.app.storage import keys
 
 log = logging.getLogger(__name__)
 REQUEST_DRAIN_S = 10
@@ -39,8 +38,8 @@ class _Server(uvicorn.Server):
 def serve(settings: Settings) -> None:
     app = create_app(settings)
     context: Context = app.state.context
-    if not is_loopback(settings.host):
-        _check_exposure(context)
+    if not is_loopback(settings.host) and not context.keys_seen:
+        _check_exposure(settings)
     config = uvicorn.Config(
         app,
         host=settings.host,
@@ -59,13 +58,10 @@ def serve(settings: Settings) -> None:
     context.database.close()
 
 
-def _check_exposure(context: Context) -> None:
-    with context.database.read() as connection:
-        if keys.required(connection):
-            return
-    if not context.settings.allow_anonymous:
+def _check_exposure(settings: Settings) -> None:
+    if not settings.allow_anonymous:
         raise CannotStart(
-            f"There are no API keys, so anyone who can reach {context.settings.host} could read every study. "
+            f"There are no API keys, so anyone who can reach {settings.host} could read every study. "
             "Create one with `hostcap keys create NAME`, or pass --allow-anonymous."
         )
     log.warning("there are no API keys: anyone who can reach this port can read every study")

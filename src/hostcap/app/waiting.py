@@ -18,6 +18,9 @@ class Waiters:
         self._waiting: dict[asyncio.Event, str] = {}
         self._poller: asyncio.Task[None] | None = None
 
+    def __len__(self) -> int:
+        return len(self._waiting)
+
     async def wait(self, study_id: str, timeout_s: float) -> None:
         """Returns when the job has ended or is gone, or after the timeout."""
         ended = asyncio.Event()

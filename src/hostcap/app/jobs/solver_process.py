@@ -65,10 +65,11 @@ class SolverProcess:
         self._start()
 
     def stop(self) -> None:
-        self._future.cancel()
-        if self._process is not None:
+        if self._process is None:
+            self._future.cancel()
+        else:
             with suppress(psutil.NoSuchProcess):
-                self._process.kill()  # sooner than pebble's next look at the future
+                self._process.kill()  # sooner than pebble's next look at a cancelled future
         self._pipe.close()
 
     def _start(self) -> None:

@@ -120,6 +120,8 @@ class Worker:
     def _drain(self) -> None:
         """Takes no more jobs, gives the running one some time, and hands it back if that was not enough."""
         wait_s = math.ceil(self._settings.drain_s) if self._runner.busy.locked() else 0
+        if wait_s:
+            log.info("worker draining", extra={"worker_id": self._id})
         DBOS.destroy(workflow_completion_timeout_sec=wait_s)
         self._runner.interrupt.set()
         self._runner.busy.acquire(timeout=5)

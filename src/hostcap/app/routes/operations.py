@@ -7,11 +7,9 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from hostcap import __version__
 from hostcap.app.context import App
-from hostcap.app.problems import problems
 from hostcap.app.storage import heartbeats
 from hostcap.models.fields import OutputModel, quantity
 
-probes = APIRouter(tags=["operations"])
 router = APIRouter(tags=["operations"])
 
 
@@ -24,13 +22,13 @@ class Readiness(Health):
     workers: int = quantity("worker", "Workers that are alive, on any machine. Jobs wait while there are none")
 
 
-@probes.get("/healthz")
+@router.get("/healthz")
 async def get_health() -> Health:
     """The process is alive."""
     return Health()
 
 
-@probes.get("/readyz", responses=problems(503))
+@router.get("/readyz")
 async def get_readiness(app: App) -> Readiness:
     """The database answers, so studies can be accepted."""
     return Readiness(workers=len(await app.query(heartbeats.alive)))

@@ -1,7 +1,7 @@
-"""Replies that routes build themselves, and the OpenAPI descriptions of files."""
+"""Replies that routes build themselves, and the OpenAPI descriptions of bodies."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 from urllib.parse import quote
 
 from fastapi import Response
@@ -9,6 +9,11 @@ from pydantic import BaseModel
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
+_STUDY = {"schema": {"$ref": "#/components/schemas/Study"}}
+
+# The `openapi_extra` of routes that read their body themselves.
+STUDY_BODY = {"requestBody": {"required": True, "content": {"application/json": _STUDY}}}
+FILE_BODY = {"requestBody": {"required": True, "content": {"application/octet-stream": _BINARY}}}
 
 
 def json_reply(document: BaseModel | bytes, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
@@ -17,16 +22,15 @@ def json_reply(document: BaseModel | bytes, status: int = 200, headers: Mapping[
 
 
 def download(data: bytes, media_type: str, filename: str) -> Response:
+    return Response(data, media_type=media_type, headers=named_file(filename))
+
+
+def named_file(filename: str, disposition: Literal["attachment", "inline"] = "attachment") -> dict[str, str]:
+    """The header that gives a reply its file name."""
     escaped = quote(filename, safe="")
-    disposition = f"attachment; filename=\"{escaped}\"; filename*=UTF-8''{escaped}"
-    return Response(data, media_type=media_type, headers={"Content-Disposition": disposition})
+    return {"Content-Disposition": f"{disposition}; filename=\"{escaped}\"; filename*=UTF-8''{escaped}"}
 
 
 def file_response(media_type: str) -> dict[int | str, dict[str, Any]]:
     """The `responses` of a route that answers with a file."""
     return {200: {"description": "The file", "content": {media_type: _BINARY}}}
-
-
-def file_body() -> dict[str, Any]:
-    """The `openapi_extra` of a route that takes a file."""
-    return {"requestBody": {"required": True, "content": {"application/octet-stream": _BINARY}}}

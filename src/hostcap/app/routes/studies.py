@@ -15,7 +15,7 @@ from hostcap.app.body import Body
 from hostcap.app.context import App, Context
 from hostcap.app.dependencies import RETRY_SOON, OwnJob, own_job
 from hostcap.app.problems import Problem, no_such_study, problems
-from hostcap.app.routes.replies import json_reply
+from hostcap.app.routes.replies import STUDY_BODY, json_reply
 from hostcap.app.schemas import DryRun, Job, JobList, Status, WebhookState
 from hostcap.app.storage import attempts, deliveries, studies
 from hostcap.app.storage.database import UNAVAILABLE
@@ -28,7 +28,6 @@ LONGEST_WAIT_S = 600
 Label = Annotated[str, StringConstraints(min_length=1, max_length=255, pattern=r"^[^\x00-\x1f]*$")]
 _CURSOR = r"^[0-9]{1,17}_[0-9a-f-]{36}$"
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
-_STUDY_BODY = {"required": True, "content": {"application/json": {"schema": {"$ref": "#/components/schemas/Study"}}}}
 
 
 def _headers(**descriptions: str) -> dict[str, Any]:
@@ -52,7 +51,7 @@ _RETRY_AFTER = "Seconds until the next look is worthwhile. Absent once the job h
         200: {"description": "The outcome of a dry run", "model": DryRun},
         **problems(400, 401, 413, 415, 429),
     },
-    openapi_extra={"requestBody": _STUDY_BODY},
+    openapi_extra=STUDY_BODY,
 )
 async def submit_study(
     request: Request,

@@ -1,0 +1,60 @@
+"""The results of Wang et al., Energies 2022, 15(23), 9025, over HTTP."""
+
+import pytest
+
+from tests.reference import document, expected
+from tests.services import Deployment
+
+# Its Tables 6 and 7: PV and collector capacity in MW by pv_weight, with collector_weight one minus that.
+WEIGHTINGS = {
+    "integrated-4": {
+        0.2: (3.796, 2.313),
+        0.4: (3.796, 2.313),
+        0.5: (4.398, 1.743),
+        0.6: (4.398, 1.743),
+        0.8: (4.398, 1.743),
+    },
+    "integrated-5": {
+        0.2: (4.399, 2.313),
+        0.4: (4.399, 2.313),
+        0.5: (4.854, 1.881),
+        0.6: (4.854, 1.881),
+        0.8: (5.000, 1.465),
+    },
+}
+
+
+@pytest.mark.parametrize("case", [f"integrated-{number}" for number in range(1, 6)])
+def test_the_five_scenarios(service, case):
+    study = document(case)
+    study_id = service.solve(study)["id"]
+    result = service.result(study_id)
+    found = {"objective_mwh": result["objective_mwh"], **result["capacity"]}
+    assert {name: found[name] for name in expected(case)} == pytest.approx(expected(case), abs=0.002)
+    assert result["verification"]["passed"]
+
+    rounds = service.get(f"/v1/studies/{study_id}/iterations")["iterations"]
+    assert [row["iteration"] for row in rounds] == list(range(1, len(rounds) + 1))
+    assert rounds[-1]["electric_gap"] < 1e-6
+    assert (rounds[-1]["gas_gap"] or 0) < 1e-2
+    for network in {"electricity", "gas", "heat"} & set(study):
+        assert service.get(f"/v1/studies/{study_id}/series/{network}")["periods"] == 1
+
+
+@pytest.mark.parametrize(("case", "weight"), [(case, weight) for case, row in WEIGHTINGS.items() for weight in row])
+def test_the_ten_weightings(service, case, weight):
+    study = document(case) | {"objective": {"pv_weight": weight, "collector_weight": 1 - weight}}
+    capacity = service.result(service.solve(study)["id"])["capacity"]
+    assert (capacity["pv_mw"], capacity["collector_mw"]) == pytest.approx(WEIGHTINGS[case][weight], abs=0.002)
+
+
+def test_results_and_history_are_the_same_after_a_restart(new_database, tmp_path):
+    with Deployment(tmp_path, new_database()) as deployment:
+        first = deployment.serve()
+        path = f"/v1/studies/{first.solve(document('integrated-5'))['id']}"
+        parts = ["", "/input", "/result", "/iterations", "/series/electricity", "/series/gas", "/series/heat"]
+        before = [first.get(path + part) for part in parts]
+        assert before[3]["iterations"]
+        assert first.stop() == 0
+        second = deployment.serve(workers=0)
+        assert [second.get(path + part) for part in parts] == before

@@ -1,0 +1,54 @@
+"""Small studies whose answers are known without the solver, and a check of problem documents."""
+
+import math
+
+import pytest
+
+
+def two_buses(load_mw=1.0, **fields):
+    """A load at the end of a purely resistive line."""
+    return {
+        "kind": "flow",
+        "electricity": {
+            "buses": [{"id": "a", "vn_kv": 10}, {"id": "b", "vn_kv": 10}],
+            "lines": [{"id": "ab", "from_bus": "a", "to_bus": "b", "r_ohm": 1, "x_ohm": 0}],
+            "loads": [{"bus": "b", "p_mw": load_mw}],
+            "grids": [{"bus": "a"}],
+        },
+        **fields,
+    }
+
+
+def two_bus_voltage(load_mw):
+    """The root of v·(1 − v) = P·R/U²."""
+    return pytest.approx((1 + math.sqrt(1 - 4 * load_mw / 100)) / 2, abs=1e-7)
+
+
+def star(spokes, periods, **fields):
+    """Many such lines from one grid. Spoke `i` draws `star_load_mw(i, period)`."""
+    ids = [str(spoke) for spoke in range(spokes)]
+    return {
+        "kind": "flow",
+        "profiles": {"ramp": [star_load_mw(0, period) for period in range(periods)]},
+        "electricity": {
+            "buses": [{"id": bus, "vn_kv": 10} for bus in ["hub", *ids]],
+            "lines": [{"id": f"to {bus}", "from_bus": "hub", "to_bus": bus, "r_ohm": 1, "x_ohm": 0} for bus in ids],
+            "loads": [{"bus": bus, "p_mw": 1 + int(bus) / 1000, "profile": "ramp"} for bus in ids],
+            "grids": [{"bus": "hub"}],
+        },
+        **fields,
+    }
+
+
+def star_load_mw(spoke, period):
+    return (1 + spoke / 1000) * (0.5 + period / 10_000)
+
+
+def problem(reply, status):
+    assert reply.status_code == status, reply.text
+    assert reply.headers["content-type"] == "application/problem+json"
+    document = reply.json()
+    assert document["status"] == status
+    assert document["title"]
+    assert document["detail"]
+    return document
