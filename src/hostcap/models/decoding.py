@@ -5,7 +5,7 @@ import json
 from collections import Counter
 from typing import Any
 
-from hostcap.models.refusals import TooLarge, UnreadableJson
+from hostcap.models.refusals import Refusal, TooLarge, UnreadableJson
 from hostcap.models.wording import shown
 
 MAX_CONTAINERS = 1_500_000
@@ -45,6 +45,17 @@ def unicode_encoding(data: bytes) -> str:
 def unicode_text(data: bytes) -> str:
     """Decodes UTF-8, UTF-16 or UTF-32, without marks or a DOS end-of-file byte. Raises `UnicodeDecodeError`."""
     return data.decode(unicode_encoding(data)).lstrip("\ufeff").rstrip("\x1a")
+
+
+def legacy_text(data: bytes, code_page: str = "cp1252") -> tuple[str, bool]:
+    """Decodes Unicode, or else a Windows code page. The flag says that the code page was used."""
+    try:
+        return unicode_text(data), False
+    except UnicodeDecodeError:
+        encoding = unicode_encoding(data)
+        if encoding != "utf-8":
+            raise Refusal.because(f"The file is damaged: it starts as {encoding.upper()}, and breaks off.") from None
+        return data.removeprefix(codecs.BOM_UTF8).decode(code_page, errors="replace").rstrip("\x1a"), True
 
 
 def read_json(data: bytes) -> object:

@@ -1,0 +1,122 @@
+"""The steps that every import ends with: apply the options, switch off what is cut off, and check the study."""
+
+from collections.abc import Iterator
+
+from hostcap.models.checks import cross_check
+from hostcap.models.checks.stations import unbounded_buses
+from hostcap.models.checks.suspicions import study_warnings
+from hostcap.models.draft import Draft, read_draft
+from hostcap.models.electricity import Electricity
+from hostcap.models.faults import Fault, InvalidInput
+from hostcap.models.formats.options import Imported, ImportOptions
+from hostcap.models.formats.reading import Reading
+from hostcap.models.refusals import refuse_any
+from hostcap.models.topology import Topology, trace
+from hostcap.models.wording import excerpt, hint, shown
+
+
+def finish(reading: Reading, options: ImportOptions) -> Imported:
+    document = reading.document
+    document["kind"] = options.kind or ("optimum" if options.sites else document.get("kind", "map"))
+    _set_limits(reading, options)
+    draft = _draft(reading)
+    if not draft.faults and not reading.faults:
+        network = draft.study.electricity
+        topology = trace(network)
+        _switch_off_islands(reading, network, topology)
+        _merge_grids(reading, network, topology)
+        if options.sites or (options.kind == "optimum" and not draft.study.stations):
+            _add_sites(reading, options, network, topology)
+        elif options.site_max_mw is not None:
+            reading.warn("The option site_max_mw is ignored, as no sites are given.")
+        draft = _draft(reading)
+    refuse_any(_faults(reading, draft))
+    return Imported(study=draft.study, warnings=[*reading.warnings, *study_warnings(draft.study)])
+
+
+def _draft(reading: Reading) -> Draft:
+    try:
+        return read_draft(reading.document)
+    except InvalidInput as error:
+        raise InvalidInput([reading.locate(fault) for fault in error.faults]) from None
+
+
+def _faults(reading: Reading, draft: Draft) -> Iterator[Fault]:
+    yield from reading.faults
+    told = {fault.pointer for fault in reading.faults}
+    for faults in (draft.faults, cross_check(draft)):
+        yield from (reading.locate(fault) for fault in faults if fault.pointer not in told - {""})
+
+
+def _set_limits(reading: Reading, options: ImportOptions) -> None:
+    network = reading.holder(("electricity",))
+    for name, default in (("v_min_pu", 0.9), ("v_max_pu", 1.1)):
+        for bus in network.get("buses", ()):
+            if getattr(options, name) is not None:
+                bus[name] = getattr(options, name)
+            elif name not in bus:
+                bus[name] = default
+                text = f"The file has no voltage limit {name} for {{}}: {default} p.u. is assumed."
+                reading.warn(text, "bus", bus.get("id"))
+    if options.max_export_mw is not None:
+        for grid in network.get("grids", ()):
+            grid["max_export_mw"] = options.max_export_mw
+    if options.loss_weight is not None:
+        reading.holder(("objective",))["loss_weight"] = options.loss_weight
+
+
+def _switch_off_islands(reading: Reading, network: Electricity, topology: Topology) -> None:
+    if not topology.node_of:  # the checks say why nothing at all is supplied
+        return
+    for bus, members in zip(network.buses, reading.document["electricity"]["buses"], strict=True):
+        if bus.in_service and bus.id not in topology.node_of:
+            members["in_service"] = False
+            reading.warn("Marked out of service, being cut off from every grid: {}.", "bus", bus.id)
+
+
+def _merge_grids(reading: Reading, network: Electricity, topology: Topology) -> None:
+    """Unlimited grids that hold one busbar at one voltage are one grid."""
+    grids = reading.document["electricity"]["grids"]
+    first: dict[int, int] = {}
+    doubles = set()
+    for index, grid in enumerate(network.grids):
+        if grid.bus in topology.node_of and first.setdefault(topology.node_of[grid.bus], index) != index:
+            other = network.grids[first[topology.node_of[grid.bus]]]
+            if (grid.v_pu, grid.angle_degree, grid.max_export_mw) != (other.v_pu, other.angle_degree, None):
+                return
+            if other.max_export_mw is None:
+                doubles.add(index)
+                reading.warn("Grids that hold the same busbar at the same voltage are merged, at {}.", "bus", grid.bus)
+    grids[:] = [grid for index, grid in enumerate(grids) if index not in doubles]
+
+
+def _add_sites(reading: Reading, options: ImportOptions, network: Electricity, topology: Topology) -> None:
+    document = reading.document
+    known = {bus.id for bus in network.buses}
+    names = [name.strip() for text in options.sites for name in ([text] if text in known else text.split(","))]
+    everywhere = [name.lower() for name in names] in ([], ["all"])
+    sites = [] if everywhere else list(dict.fromkeys(filter(None, names)))
+    for bus in sites:
+        if bus not in known:
+            reading.refuse("Option sites", "unknown_id", f"There is no bus {shown(bus)}.{hint(bus, known)}")
+    sites = [bus for bus in sites if bus in known]
+    if document["kind"] == "flow":
+        reading.warn("The option sites is ignored in a `flow` study. Add a proposed plant under `generators`.")
+    elif document["kind"] == "map":
+        reading.holder(("map",))["buses"] = sites or None
+    else:
+        taken = {station["bus"] for station in document.get("stations", ()) if "pv" in station}
+        for bus in _every_site(network, topology) if everywhere else sites:
+            if bus not in taken:
+                pv = {} if options.site_max_mw is None else {"max_mw": options.site_max_mw}
+                reading.add(("stations",), f"The site at bus {excerpt(bus)}", id=f"site-{bus}"[:200], bus=bus, pv=pv)
+
+
+def _every_site(network: Electricity, topology: Topology) -> list[str]:
+    """One bus of each supplied busbar, but for the grids' own: a plant there is outside the network."""
+    unbounded = unbounded_buses(network)
+    sites: dict[int, str] = {}
+    for bus, node in topology.node_of.items():
+        if topology.parent[node] >= 0 and bus not in unbounded:
+            sites.setdefault(node, bus)
+    return list(sites.values())

@@ -1,0 +1,181 @@
+"""MATPOWER's case format, version 2."""
+
+import math
+from collections.abc import Iterator
+
+from hostcap.models.decoding import legacy_text
+from hostcap.models.formats.matpower.statements import COLUMNS, Case, read_case
+from hostcap.models.formats.options import ImportOptions
+from hostcap.models.formats.reading import Reading
+from hostcap.models.refusals import Refusal, TooLarge, refuse_any
+from hostcap.models.wording import excerpt, shown
+
+Row = dict[str, float]
+
+MAX_BYTES = 10_000_000
+_USED = {  # each table's naming function, and the columns that are read
+    "bus": ("idx_bus", ("BUS_I", "BUS_TYPE", "PD", "QD", "GS", "BS", "VA", "BASE_KV", "VMAX", "VMIN")),
+    "gen": ("idx_gen", ("GEN_BUS", "PG", "QG", "VG", "GEN_STATUS")),
+    "branch": ("idx_brch", ("F_BUS", "T_BUS", "BR_R", "BR_X", "BR_B", "RATE_A", "TAP", "SHIFT", "BR_STATUS")),
+}
+_NO_EFFECT = {"baseMVA", "version", "gencost", "dclinecost", "areas", "dcline", *_USED}
+_PQ, _PV, _REFERENCE, _ISOLATED = 1, 2, 3, 4
+_ASSUMED_KV = 10.0
+
+
+def read_matpower(data: bytes, options: ImportOptions) -> Reading:
+    if len(data) > MAX_BYTES:
+        raise TooLarge.because(f"The file is over the limit of {MAX_BYTES // 10**6} MB for a MATPOWER case.")
+    case = read_case(legacy_text(data)[0])
+    base = _base_mva(case)
+    reading = Reading({"name": excerpt(case.name, 150)} if case.name else {})
+    tables = {name: list(_rows(case, name, reading)) for name in _USED}
+    refuse_any(reading.faults)
+    if not any(bus["BASE_KV"] for _, bus in tables["bus"]):
+        reading.warn(f"Every baseKV is 0: {_ASSUMED_KV:g} kV is assumed. That affects ohms and amperes, and no MW.")
+        for _, bus in tables["bus"]:
+            bus["BASE_KV"] = _ASSUMED_KV
+    names = case.texts.get("bus_name", [])
+    for index, (origin, bus) in enumerate(tables["bus"]):
+        _bus(reading, origin, bus, excerpt(names[index].strip(), 150) if len(names) == len(tables["bus"]) else None)
+    buses = {bus["BUS_I"]: bus for _, bus in tables["bus"]}
+    _generators(reading, tables["gen"], buses, options.approximate)
+    refuse_any(reading.faults)
+    for number, (origin, branch) in enumerate(tables["branch"], 1):
+        _branch(reading, origin, str(number), branch, buses, base)
+    _check_the_rest(case, reading)
+    return reading
+
+
+def _base_mva(case: Case) -> float:
+    if case.texts.get("version", ["2"]) != ["2"]:
+        raise Refusal.because("Only version 2 of MATPOWER's case format is read.", "unsupported_version")
+    if missing := [f"mpc.{name}" for name in ("baseMVA", *_USED) if name not in case.tables]:
+        raise Refusal.because(f"The file is not a whole MATPOWER case: it does not set {', '.join(missing)}.")
+    base = case.tables["baseMVA"]
+    if base.size != 1 or not 1e-9 <= base.item() <= 1e9:
+        line = next(iter(case.lines["baseMVA"]), 1)
+        raise Refusal.because(f"Line {line}: baseMVA must be one number above 0.", "out_of_range")
+    return float(base.item())
+
+
+def _rows(case: Case, table: str, reading: Reading) -> Iterator[tuple[str, Row]]:
+    function, names = _USED[table]
+    places = {name: COLUMNS[function][name] - 1 for name in names}
+    for line, values in zip(case.lines.get(table, ()), case.tables[table].tolist(), strict=True):
+        origin = f"Line {line} (mpc.{table})"
+        if len(values) <= max(places.values()):
+            detail = f"{origin}: The table has {len(values)} columns, and needs {max(places.values()) + 1} or more."
+            raise Refusal.because(detail, "wrong_length")
+        row = {name: values[place] for name, place in places.items()}
+        if row.get("RATE_A") == math.inf:
+            row["RATE_A"] = 0
+        for name, value in row.items():
+            if not abs(value) < 1e15:
+                reading.refuse(origin, "not_finite", f"{name} is {shown(value)}, which is not a usable number.")
+        yield origin, row
+
+
+def _bus(reading: Reading, origin: str, bus: Row, name: str | None) -> None:
+    number, kv = shown(bus["BUS_I"]) if bus["BUS_I"] % 1 else str(int(bus["BUS_I"])), bus["BASE_KV"]
+    if bus["BUS_TYPE"] not in (_PQ, _PV, _REFERENCE, _ISOLATED):
+        reading.refuse(origin, "unknown_choice", f"A bus's type is 1, 2, 3 or 4, not {shown(bus['BUS_TYPE'])}.")
+    if kv < 0.01:
+        reading.refuse(origin, "out_of_range", f"baseKV must be at least 0.01, not {shown(kv)}.")
+    if abs(kv - round(kv, 4)) > 1e-9 > abs(kv * math.sqrt(3) - round(kv * math.sqrt(3), 2)):
+        reading.warn("baseKV looks like a phase voltage. If the case's powers are per phase, so are the results.")
+    if bus["VMIN"] == bus["VMAX"] != 0 and bus["BUS_TYPE"] != _REFERENCE:
+        reading.warn("Vmin equals Vmax at {}, which leaves no room. Set v_min_pu and v_max_pu.", "bus", number)
+    limits = {"v_min_pu": bus["VMIN"] or None, "v_max_pu": bus["VMAX"] or None}
+    in_service = False if bus["BUS_TYPE"] == _ISOLATED else None
+    reading.add(("electricity", "buses"), origin, id=number, name=name, vn_kv=kv, in_service=in_service, **limits)
+    if bus["PD"] or bus["QD"]:
+        reading.add(("electricity", "loads"), origin, bus=number, p_mw=bus["PD"], q_mvar=bus["QD"])
+    if bus["GS"] or bus["BS"]:
+        reading.add(("electricity", "shunts"), origin, bus=number, p_mw=bus["GS"], q_mvar=-bus["BS"])
+
+
+def _generators(reading: Reading, rows: list[tuple[str, Row]], buses: dict[float, Row], approximate: bool) -> None:
+    grids: set[float] = set()
+    for number, (origin, gen) in enumerate(rows, 1):
+        bus, running = gen["GEN_BUS"], gen["GEN_STATUS"] > 0
+        kind = buses[bus]["BUS_TYPE"] if bus in buses else _PQ
+        if running and kind == _REFERENCE and bus not in grids:
+            grids.add(bus)
+            reading.add(
+                ("electricity", "grids"), origin, bus=bus, v_pu=gen["VG"], angle_degree=buses[bus]["VA"] or None
+            )
+            continue
+        if running and kind == _PV:
+            what = f"The generator that controls the voltage of bus {shown(bus)} (a PV bus, type 2)"
+            instead = "a voltage-controlling generator feeds its Pg and Qg"
+            reading.cannot_model(origin, what, instead, approximate, "generator", number)
+        members = {"bus": bus, "p_mw": gen["PG"], "q_mvar": gen["QG"], "in_service": None if running else False}
+        reading.add(("electricity", "generators"), origin, id=str(number), **members)
+    for bus, row in buses.items():
+        if row["BUS_TYPE"] == _REFERENCE and bus not in grids:
+            reading.warn("No generator runs at reference {}: as in MATPOWER, it is no source.", "bus", shown(bus))
+    if not grids:
+        reading.refuse("mpc.bus", "no_source", "There is no reference bus (type 3) with a generator in service.")
+
+
+def _branch(reading: Reading, origin: str, number: str, branch: Row, buses: dict[float, Row], base: float) -> None:
+    start, end = branch["F_BUS"], branch["T_BUS"]
+    known = [buses[bus]["BASE_KV"] for bus in (start, end) if bus in buses] or [1.0]
+    start_kv, end_kv = known[0], known[-1]
+    ratio, rating = branch["TAP"] or 1, branch["RATE_A"]
+    # MATPOWER drops a branch to an isolated bus, where a study would leave it charged.
+    isolated = any(buses[bus]["BUS_TYPE"] == _ISOLATED for bus in (start, end) if bus in buses)
+    common = {"id": number, "in_service": None if branch["BR_STATUS"] > 0 and not isolated else False}
+    if rating:
+        reading.warn("Ratings (rateA) are taken as limits on the current: their MVA at nominal voltage.")
+    if start_kv == end_kv and ratio == 1 and not branch["SHIFT"]:
+        ohm = start_kv**2 / base
+        reading.add(
+            ("electricity", "lines"),
+            origin,
+            from_bus=start,
+            to_bus=end,
+            r_ohm=branch["BR_R"] * ohm,
+            x_ohm=branch["BR_X"] * ohm,
+            b_us=branch["BR_B"] / ohm * 1e6 or None,
+            max_current_a=1000 * rating / math.sqrt(3) / start_kv or None,
+            **common,
+        )
+        return
+    if branch["BR_X"] < 0 or ratio < 0.01:
+        reading.refuse(
+            origin, "unsupported_element", "A transformer needs a reactance of 0 or more, and a ratio above 0."
+        )
+        return
+    z = max(math.hypot(branch["BR_R"], branch["BR_X"]) / base, 1e-9)  # per unit on 1 MVA
+    # Without a believable rating, any size will do that gives the same impedance.
+    size = rating if 0 < rating * z < 0.5 else 0.1 / z
+    sides = [(start, start_kv * ratio), (end, end_kv)]
+    (hv_bus, hv_kv), (lv_bus, lv_kv) = sides if start_kv >= end_kv else sides[::-1]
+    unit = reading.add(
+        ("electricity", "transformers"),
+        origin,
+        hv_bus=hv_bus,
+        lv_bus=lv_bus,
+        sn_mva=size,
+        vn_hv_kv=hv_kv,
+        vn_lv_kv=lv_kv,
+        vk_percent=100 * z * size,
+        vkr_percent=100 * (branch["BR_R"] / base) * size,
+        shift_degree=branch["SHIFT"] if start_kv >= end_kv else -branch["SHIFT"],
+        **common,
+    )
+    unit["max_loading_percent"] = 100 * rating / size or None
+    for bus, share in ((start, 0.5 / ratio**2), (end, 0.5)) if branch["BR_B"] and common["in_service"] is None else ():
+        reading.add(("electricity", "shunts"), origin, bus=bus, q_mvar=-branch["BR_B"] * base * share)
+
+
+def _check_the_rest(case: Case, reading: Reading) -> None:
+    if "dcline" in case.tables:
+        for line, values in zip(case.lines.get("dcline", ()), case.tables["dcline"].tolist(), strict=True):
+            if values[2:3] != [0]:
+                reading.refuse(f"Line {line} (mpc.dcline)", "unsupported_element", "A DC line cannot be modelled.")
+    for name in case.tables:
+        if name not in _NO_EFFECT:
+            reading.warn("The case's {} is not used.", "field", f"mpc.{name}")

@@ -1,0 +1,43 @@
+"""What an import takes and gives."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from hostcap.models.fields import OutputModel, quantity
+from hostcap.models.study import Kind, Study
+
+Format = Literal["pandapower", "matpower", "xlsx"]
+
+
+class ImportOptions(BaseModel):
+    """Changes that turn an imported network into the study that is wanted."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    kind: Kind | None = None
+    """Absent: `optimum` if sites are given, else what a workbook says, else `map`."""
+    sites: list[str] = Field(default=[], max_length=100_000)
+    """Bus ids, repeated or separated by commas, or `all`. An `optimum` gets a PV site at each; a `map` maps them."""
+    v_min_pu: float | None = quantity("p.u.", "Lowest allowed voltage, for every bus", default=None, ge=0, le=2)
+    v_max_pu: float | None = quantity("p.u.", "Highest allowed voltage, for every bus", default=None, gt=0, le=2)
+    max_export_mw: float | None = quantity("MW", "Highest reverse flow, for every grid", default=None, ge=0, le=1e9)
+    site_max_mw: float | None = quantity("MW", "Largest plant at each of the sites", default=None, ge=0, le=1e9)
+    loss_weight: float | None = quantity("1", "0 asks for the most PV whatever it loses", default=None, ge=0, le=1e6)
+    simbench_profiles: bool = False
+    """Take the year of profiles in a SimBench network, as hourly means."""
+    approximate: bool = False
+    """Take voltage-dependent loads and voltage-controlling generators as constant power, and taps without their
+    characteristic tables, instead of refusing them."""
+
+    @field_validator("sites", mode="before")
+    @classmethod
+    def _as_list(cls, value: object) -> object:
+        items = [] if value is None else value if isinstance(value, list | tuple) else [value]
+        return [str(item) if isinstance(item, int) else item for item in items]
+
+
+class Imported(OutputModel):
+    study: Study
+    warnings: list[str]
+    """What was dropped or assumed, and what looks suspicious."""

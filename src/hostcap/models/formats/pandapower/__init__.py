@@ -1,0 +1,74 @@
+"""pandapower's JSON format, 2.x and 3.x."""
+
+from hostcap.models.formats.options import ImportOptions
+from hostcap.models.formats.pandapower.branches import read_branches
+from hostcap.models.formats.pandapower.geodata import read_geodata
+from hostcap.models.formats.pandapower.injections import read_injections
+from hostcap.models.formats.pandapower.simbench import SimbenchYear
+from hostcap.models.formats.pandapower.tables import Net, is_frame
+from hostcap.models.formats.reading import Reading
+from hostcap.models.refusals import refuse_any
+from hostcap.models.wording import excerpt
+
+_READ = {
+    *("bus", "line", "trafo", "switch", "impedance", "ext_grid", "gen", "sgen", "load", "storage", "motor", "shunt"),
+    *("ward", "asymmetric_load", "asymmetric_sgen", "controller"),
+}
+_UNSUPPORTED = {
+    "trafo3w": "A three-winding transformer",
+    "xward": "An extended ward equivalent",
+    "dcline": "A DC line",
+    "svc": "A static var compensator",
+    "ssc": "A static synchronous compensator",
+    "tcsc": "A thyristor-controlled series capacitor",
+    **dict.fromkeys(("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc"), "A voltage-source converter"),
+}
+
+
+def read_pandapower(data: bytes, options: ImportOptions) -> Reading:
+    reading = Reading()
+    net = Net(reading, data)
+    if isinstance(name := net.value("name"), str) and name:
+        reading.document["name"] = excerpt(name, 150)
+    kv = _read_buses(net, reading)
+    read_branches(net, reading, kv, options.approximate)
+    read_injections(net, reading, kv, options.approximate, SimbenchYear(net, reading, options.simbench_profiles))
+    _check_the_rest(net, reading)
+    refuse_any(reading.faults)
+    read_geodata(net, reading)
+    return reading
+
+
+def _read_buses(net: Net, reading: Reading) -> dict[str | None, float]:
+    """Returns the buses' nominal voltages."""
+    kv: dict[str | None, float] = {}
+    for row in net.rows("bus"):
+        kv[row.id] = row.positive("vn_kv")
+        # pandapower fills in 0 and 2 for the buses that were given no limits.
+        low, high = row.optional("min_vm_pu") or None, row.optional("max_vm_pu")
+        limits = {"v_min_pu": low, "v_max_pu": None if high == 2 else high}
+        reading.add(("electricity", "buses"), row.origin, id=row.id, vn_kv=kv[row.id], **limits, **row.common)
+    if not kv:
+        reading.refuse("Table 'bus'", "missing_field", "The network has no buses.")
+    return kv
+
+
+def _check_the_rest(net: Net, reading: Reading) -> None:
+    for table, stored in net.members.items():
+        if table in _READ or table.startswith(("res_", "_")) or not is_frame(stored):
+            continue
+        for row in net.rows(table):
+            if table in _UNSUPPORTED and row.in_service:
+                cause = f"{_UNSUPPORTED[table]} cannot be modelled. Replace it, or take it out of service."
+                row.refuse("unsupported_element", cause)
+            elif table in _UNSUPPORTED:
+                reading.warn(f"Left out, being out of service and of a kind that is not modelled: {{}}.", table, row.id)
+            elif "in_service" in row.cells and row.in_service:
+                reading.warn("The elements in {} are left out: they play no part in an AC load flow.", "table", table)
+    for row in net.rows("controller"):
+        if row.in_service:
+            reading.warn("Taps and set points stay as the file has them, without running {}.", "controller", row.id)
+    settings = net.value("user_pf_options")
+    for name in ("consider_line_temperature", "tdpf", "distributed_slack") if isinstance(settings, dict) else ():
+        if settings.get(name):
+            reading.warn("The file's load flow {} is not applied.", "option", name)

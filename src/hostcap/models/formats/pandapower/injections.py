@@ -1,0 +1,80 @@
+"""What connects to a single bus: grids, loads, generators and shunts."""
+
+import math
+
+from hostcap.models.formats.pandapower.simbench import SimbenchYear
+from hostcap.models.formats.pandapower.tables import Net, Row
+from hostcap.models.formats.reading import Reading
+
+_VOLTAGE_DEPENDENCE = [f"const_{kind}{part}_percent" for kind in "zi" for part in ("", "_p", "_q")]
+
+
+def read_injections(
+    net: Net, reading: Reading, kv: dict[str | None, float], approximate: bool, year: SimbenchYear
+) -> None:
+    def add(table: str, row: Row, prefix: str, p_mw: float, q_mvar: float) -> None:
+        scaling = row.number("scaling", 1)
+        members = {"id": prefix + row.id, "bus": row.reference("bus"), "p_mw": p_mw * scaling, **row.common}
+        for part in year.apply(row, members | {"q_mvar": q_mvar * scaling}):
+            reading.add(("electricity", table), row.origin, **part)
+
+    held = _read_grids(net, reading)
+    for row in net.rows("load"):
+        if row.in_service and any(row.number(column, 0) for column in _VOLTAGE_DEPENDENCE):
+            what, instead = "A voltage-dependent load", "a voltage-dependent load is taken as constant power"
+            reading.cannot_model(row.origin, what, instead, approximate, "load", row.id)
+        add("loads", row, "", row.number("p_mw"), row.number("q_mvar", 0))
+    for row in net.rows("sgen"):
+        if row.in_service and row.number("scaling", 1) == 0:
+            reading.warn("The file scales {} to 0, so that output takes up no capacity.", "static generator", row.id)
+        add("generators", row, "", row.number("p_mw"), row.number("q_mvar", 0))
+    for row in net.rows("gen"):
+        if row.in_service and row.flag("slack"):
+            continue
+        if row.in_service and row.reference("bus") not in held:
+            what = "A generator that controls its voltage (gen)"
+            instead = "a voltage-controlling generator feeds its p_mw at power factor 1"
+            reading.cannot_model(row.origin, what, instead, approximate, "gen", row.id)
+        add("generators", row, "gen-", row.number("p_mw"), 0)
+    for row in net.rows("storage"):
+        reading.warn("The power of {} is held at the file's value, as a load.", "storage unit", row.id)
+        add("loads", row, "storage-", row.number("p_mw"), row.number("q_mvar", 0))
+    for row in net.rows("motor"):
+        p_mw = row.number("pn_mech_mw") * row.number("loading_percent", 100) / row.positive("efficiency_percent", 100)
+        add("loads", row, "motor-", p_mw, p_mw * math.tan(math.acos(min(1, row.positive("cos_phi")))))
+    for source, table in (("asymmetric_load", "loads"), ("asymmetric_sgen", "generators")):
+        for row in net.rows(source):
+            reading.warn(
+                "The phases of {} are added up: unbalance, which lowers capacity, is left out.", source, row.id
+            )
+            p_mw, q_mvar = (sum(row.number(f.format(phase), 0) for phase in "abc") for f in ("p_{}_mw", "q_{}_mvar"))
+            add(table, row, f"{source}-", p_mw, q_mvar)
+    for row in net.rows("ward"):
+        add("loads", row, "ward-", row.number("ps_mw"), row.number("qs_mvar"))
+        add("shunts", row, "ward-", row.number("pz_mw"), row.number("qz_mvar"))
+    for row in net.rows("shunt"):
+        if row.in_service and row.flag("step_dependency_table"):
+            what, instead = "A shunt with a characteristic table", "a shunt's steps are taken as equal"
+            reading.cannot_model(row.origin, what, instead, approximate, "shunt", row.id)
+        nominal = kv.get(row.reference("bus"), 1)
+        factor = row.number("step", 1) * (nominal / row.positive("vn_kv", nominal)) ** 2
+        add("shunts", row, "", row.number("p_mw", 0) * factor, row.number("q_mvar") * factor)
+
+
+def _read_grids(net: Net, reading: Reading) -> set[str | None]:
+    """Returns the buses whose voltage a grid holds."""
+    rows = [("", row) for row in net.rows("ext_grid")] + [("gen-", row) for row in net.rows("gen") if row.flag("slack")]
+    held = set()
+    for prefix, row in rows:
+        if not row.in_service:
+            reading.warn("Left out, being out of service: {}.", "external grid", prefix + row.id)
+            continue
+        if not prefix and -1e6 < row.number("min_p_mw", -math.inf) <= 0:
+            text = "The min_p_mw of {} is not taken as an export limit. Set max_export_mw for one."
+            reading.warn(text, "external grid", row.id)
+        held.add(bus := row.reference("bus"))
+        voltage = {"v_pu": row.number("vm_pu"), "angle_degree": row.number("va_degree", 0) or None}
+        reading.add(("electricity", "grids"), row.origin, id=prefix + row.id, name=row.name, bus=bus, **voltage)
+    if not held:
+        reading.refuse("Table 'ext_grid'", "no_source", "No external grid or slack generator is in service.")
+    return held

@@ -1,0 +1,66 @@
+"""A study as a reader assembles it from a file, with the way back from each part to its place in that file."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from hostcap.models.draft import Path
+from hostcap.models.faults import Fault
+from hostcap.models.refusals import MAX_FAULTS, refuse_any
+from hostcap.models.wording import named, pointer
+
+Members = dict[str, Any]
+
+
+@dataclass
+class Reading:
+    document: Members = field(default_factory=dict)
+    faults: list[Fault] = field(default_factory=list)
+    origins: dict[str, str] = field(default_factory=dict)  # by JSON Pointer, such as "Sheet 'lines', cell D7"
+    _notes: dict[tuple[str, str], dict[object, None]] = field(default_factory=dict)
+
+    def add(self, table: Path, origin: str, **members: Any) -> Members:
+        """Appends a row to a table of the study, leaving out what is None."""
+        rows = self.holder(table[:-1]).setdefault(table[-1], [])
+        self.origins[pointer((*table, len(rows)))] = origin
+        rows.append(row := {name: value for name, value in members.items() if value is not None})
+        return row
+
+    def holder(self, path: Path) -> Any:
+        """The object at a path, made if need be."""
+        place: Any = self.document
+        for step in path:
+            place = place[step] if isinstance(step, int) else place.setdefault(step, {})
+        return place
+
+    def refuse(self, origin: str, code: str, cause: str, path: Path = ()) -> None:
+        self.faults.append(Fault(pointer=pointer(path), code=code, detail=f"{origin}: {cause}"))
+        if len(self.faults) > MAX_FAULTS:
+            refuse_any(self.faults)
+
+    def warn(self, text: str, noun: str = "", name: object = None) -> None:
+        """Notes a warning once. With a noun, `{}` in the text stands for all the names that it was given for."""
+        self._notes.setdefault((text, noun), {})[name] = None
+
+    def cannot_model(self, origin: str, what: str, instead: str, approximate: bool, noun: str, name: object) -> None:
+        """Refuses an element for which there is only an approximation, unless that was asked for."""
+        if approximate:
+            self.warn(f"As an approximation, {instead}: {{}}.", noun, name)
+        else:
+            advice = f"With the option `approximate`, {instead}."
+            self.refuse(origin, "unsupported_element", f"{what} cannot be modelled. {advice}")
+
+    @property
+    def warnings(self) -> list[str]:
+        notes = self._notes.items()
+        return [text.replace("{}", named(noun, names)) if noun else text for (text, noun), names in notes]
+
+    def locate(self, fault: Fault) -> Fault:
+        """A fault of the study, led by the place in the file that it comes from."""
+        place = fault.pointer
+        while place and place not in self.origins:
+            place = place.rpartition("/")[0]
+        if not place:
+            return fault
+        within = fault.pointer.removeprefix(place).strip("/").replace("/", ".")
+        origin = f"{self.origins[place]}, {within}" if within else self.origins[place]
+        return fault.model_copy(update={"detail": f"{origin}: {fault.detail}"})
