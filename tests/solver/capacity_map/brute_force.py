@@ -63,7 +63,7 @@ class BruteForce:
             for key, rows in excess.items()
             if key[0] in kinds
         }
-        # Newton's method fails now and then just short of a collapse. Beyond a real one it always does.
+        # The load flow fails now and then just short of a collapse. Beyond a real one it always does.
         broken["voltage_collapse", bus] = ~np.logical_or.accumulate(converged[::-1])[::-1]
         below, above = slice(len(BELOW) + 1), slice(len(BELOW) + 1, None)
         faults = [

@@ -99,6 +99,16 @@ def test_lines_without_impedance_cost_no_accuracy(kv):
     assert state.grid_power[0, 0].real == pytest.approx(-mw, rel=1e-7)
 
 
+def test_heavy_generation_gives_the_stable_solution():
+    network = {
+        "buses": [{"id": name, "vn_kv": 10} for name in "ga"],
+        "lines": [{"id": "l", "from_bus": "g", "to_bus": "a", "r_ohm": 2, "x_ohm": 0}],
+        "grids": [{"bus": "g"}],
+    }
+    state = LoadFlow(Study.model_validate({"electricity": network})).run([Injection("a", 72.0)])
+    assert state.voltage[1, 0] == pytest.approx(1.8)  # v (v - 1) = 0.02 * 72, whose other root is -0.8
+
+
 def test_chosen_periods_and_chunks_give_the_same_states():
     flow, shares = LoadFlow(Study.model_validate(over_hours(document("map-day"), 4000))), []
     plant = [Injection("18", 5 * flow.circuit.timeline.sun())]

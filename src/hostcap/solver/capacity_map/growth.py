@@ -24,7 +24,8 @@ COLLAPSE = -1  # in place of a limit's row; as an index it picks an entry append
 NO_LIMIT = -2
 
 _BACK_OFF = 3e-5  # share of the level by which a plant stays short of a limit
-_COLLAPSE_BACK_OFF = 1e-3  # share of the power, so that other load flows still converge there
+_MARGIN = 1e-5  # and of the power, which hardly changes with the level near a collapse
+_COLLAPSE_MARGIN = 1e-3  # of the power, where the collapse itself is the limit
 _ACCURACY = 5e-5  # of a cubic near its limit, relative to the change in the phasor
 _LONGEST_STRETCH = 0.6
 
@@ -59,7 +60,7 @@ def grow(block: Block, plants: Plants, first_level: Floats, enough: Floats) -> R
         change = np.where(sound[busy], stretch.changes[-1].compress(busy, 1), change.compress(busy, 1))
         plants, places = plants.only(busy), places[busy]
         level, length, highest, rate = level[busy], length[busy], highest[busy], rate[busy]
-    power[limit == COLLAPSE] *= 1 - _COLLAPSE_BACK_OFF
+    power *= 1 - np.where(limit == COLLAPSE, _COLLAPSE_MARGIN, _MARGIN)
     return Reach(power, limit, _worsens_throughout(block, everyone, reached, limit))
 
 

@@ -13,13 +13,11 @@ from hostcap.solver.loadflow.circuit import Circuit
 _RATED_V = 1e3  # with the library's base of 1 MVA, this makes an ohm one per unit
 _SHORT_CIRCUIT_VA = 1e30  # the source's impedance is lost in rounding
 
-# Method, last voltage step in p.u., and most iterations. Newton's error is about the square of its last step. The
-# others take over where its start is poor, or where rounding on a near-zero impedance keeps the step from shrinking.
-_ATTEMPTS = (
-    (CalculationMethod.newton_raphson, 1e-8, 20),
-    (CalculationMethod.iterative_current, 1e-11, 200),
-    (CalculationMethod.newton_raphson, 1e-6, 30),
-)
+# Method, last voltage step in p.u., and most iterations. Iterating on the currents is quickest, and cannot settle on
+# the unstable low-voltage solution, as Newton's method can under heavy generation. Newton's takes over on the brink of
+# collapse, or where rounding keeps the step from shrinking. Its error is about the square of its last step.
+_USUAL = CalculationMethod.iterative_current, 1e-11, 300
+_FALLBACK = CalculationMethod.newton_raphson, 1e-6, 30
 
 
 class Model:
@@ -79,10 +77,9 @@ class Model:
 
     def solve(self, injection: Complexes, grid_v_pu: Floats) -> Complexes:
         """The voltages, of shape (nodes, cases) like the injection. NaN in a case that has no solution."""
-        voltage = self._calculate(injection, grid_v_pu, *_ATTEMPTS[0])
-        for attempt in _ATTEMPTS[1:]:
-            if (failed := np.isnan(voltage[0])).any():
-                voltage[:, failed] = self._calculate(injection[:, failed], grid_v_pu[:, failed], *attempt)
+        voltage = self._calculate(injection, grid_v_pu, *_USUAL)
+        if (failed := np.isnan(voltage[0])).any():
+            voltage[:, failed] = self._calculate(injection[:, failed], grid_v_pu[:, failed], *_FALLBACK)
         return voltage
 
     def estimate(self, injection: Complexes, grid_v_pu: Floats) -> Complexes:
