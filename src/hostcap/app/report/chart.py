@@ -15,7 +15,7 @@ from hostcap.models.timeline import Floats
 
 Style = Literal["stack", "line", "step", "band", "limit"]
 
-_MOST_POINTS = 400  # longer series are drawn in groups
+MOST_POINTS = 400  # longer series are drawn in groups
 _LOG_FLOOR = 1e-12
 _LEFT, _WIDTH = 13.0, 84.0  # of the plotted area, in percent
 _TOP, _HEIGHT, _BELOW = 8, 190, 38  # in pixels
@@ -55,7 +55,7 @@ def plot(
     name: str, title: str, unit: str, x_label: str, xs: Sequence[object], traces: list[Trace], log: bool = False
 ) -> Plot:
     """Traces over the positions `xs`. Stacks pile up from zero, upwards or downwards by their sign."""
-    size = math.ceil(len(xs) / _MOST_POINTS)
+    size = math.ceil(len(xs) / MOST_POINTS)
     size = 24 if 12 < size < 24 else size  # a year of hours reads best in days
     starts = range(0, len(xs), size)
     ticks = [str(xs[start]) for start in starts]
@@ -73,9 +73,11 @@ def plot(
     return Plot(name=name, title=title, unit=unit, note=note, svg=svg, positions=positions, legend=legend)
 
 
-def bars(name: str, title: str, unit: str, items: Sequence[tuple[str, float, str]], note: str = "") -> Plot:
-    """One labelled horizontal bar for each (label, value, colour)."""
-    values = [0.0, *(value for _, value, _ in items)]
+def bars(
+    name: str, title: str, unit: str, items: Sequence[tuple[str, float, str]], note: str = "", full: float = 0
+) -> Plot:
+    """One labelled horizontal bar for each (label, value, colour), on a scale that reaches `full` at least."""
+    values = [0.0, full, *(value for _, value, _ in items)]
     low, span = min(values), max(values) - min(values) or 1.0
     parts = []
     for row, (label, value, colour) in enumerate(items):
@@ -164,7 +166,7 @@ def _x_ticks(ticks: list[str]) -> Iterator[tuple[int, str]]:
     """As many as fit on a phone."""
     labels = [_shortened(tick, 10) for tick in ticks]
     least = len(labels) * (max(map(len, labels)) + 1.5) / 38
-    step = next(k for k in (1, 2, 3, 4, 6, 8, 12, 24, 30, 60, 90, 120, _MOST_POINTS) if k >= least)
+    step = next(k for k in (1, 2, 3, 4, 6, 8, 12, 24, 30, 60, 90, 120, MOST_POINTS) if k >= least)
     return ((index, labels[index]) for index in range(0, len(labels), step))
 
 

@@ -19,7 +19,7 @@ from hostcap.models.timeline import Timeline
 _CAPACITY = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
 _VOLTAGE = ("#0b4f9c", "#67a9cf", "#e4e4e0", "#f1a340", "#a84300")
 _LOADING = ("#c6d3dc", "#e8b64c", "#e0702f", "#a52c60", "#33104f")
-_MOST_MAP_MARKS = 8  # a map has a limit for each bus, so only those that several share are marked
+_MOST_MAP_MARKS = 5  # of a map's limits: those that most buses share, then those of the weakest buses
 
 ElementType = Literal["bus", "line", "transformer"]
 ScaleName = Literal["capacity", "per_period", "voltage", "loading"]
@@ -80,8 +80,10 @@ def _capacity(result: Result) -> dict[str, float]:
 
 
 def _capacity_scale(name: ScaleName, title: str, values: list[float]) -> Scale:
-    """By quartiles, since the few buses beside a substation can take many times what the others can."""
-    stops = sorted({float(f"{value:.2g}") for value in np.quantile(np.round(values, 4), np.linspace(0, 1, 5))})
+    """In equal ratios, since the few buses beside a substation can take many times what the others can."""
+    low, high = round(min(values), 4), round(max(values), 4)
+    between = np.geomspace(max(low, high / 30), high, 5)[1:] if high > 0 else np.zeros(1)
+    stops = sorted({float(f"{value:.2g}") for value in (low, *between)})
     picks = np.linspace(0, 4, len(stops)).round().astype(int) if len(stops) > 1 else [2]
     return Scale(name=name, title=title, unit="MW", stops=stops, colours=[_CAPACITY[pick] for pick in picks])
 
@@ -131,10 +133,10 @@ def _marks(study: Study, result: Result) -> list[Mark]:
             text = f"{limit_name(found)} {'is broken' if broken else 'binds'}{when(found, periods)}"
             add(found.kind, found.element, text, broken, found.periods)
     if isinstance(result, MapResult):
-        limits = Counter((row.limit.kind, row.limit.element) for row in result.buses if row.limit)
+        weakest_first = sorted(result.buses, key=lambda row: row.pv_mw or 0)
+        limits = Counter((row.limit.kind, row.limit.element) for row in weakest_first if row.limit)
         for (kind, element), buses in limits.most_common(_MOST_MAP_MARKS):
-            if buses > 1 or len(limits) <= _MOST_MAP_MARKS:
-                add(kind, element, f"{describe(kind, element)} binds for {count(buses, 'bus', 'buses')}", False, [])
+            add(kind, element, f"{describe(kind, element)} binds for {count(buses, 'bus', 'buses')}", False, [])
     return marks
 
 

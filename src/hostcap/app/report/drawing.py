@@ -7,14 +7,14 @@ from markupsafe import Markup
 
 from hostcap.app.report.colouring import Colouring, Scale
 from hostcap.app.report.layout import Layout, Point
-from hostcap.app.report.palette import INK, VERMILION
+from hostcap.app.report.palette import INK
 from hostcap.app.report.svg import element
 from hostcap.app.report.wording import number
 from hostcap.models.series import Solution
 
 _WIDTH, _MOST_HEIGHT, _MARGIN, _LEGEND = 720, 440, 24, 44
 _MOST_LABELS = 80
-_WIRE = "#8d99a6"
+_WIRE, _BROKEN = "#8d99a6", "#d1105a"
 
 
 def draw(solution: Solution, layout: Layout, colouring: Colouring, scale: Scale) -> Markup:
@@ -59,7 +59,7 @@ def draw(solution: Solution, layout: Layout, colouring: Colouring, scale: Scale)
             cx=spot[0],
             cy=spot[1],
             r=radius + 4,
-            stroke=VERMILION if mark.broken else INK,
+            stroke=_BROKEN if mark.broken else INK,
             stroke_dasharray="3 2" if mark.broken else "none",
         )
         for mark in colouring.marks

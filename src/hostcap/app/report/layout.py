@@ -75,6 +75,13 @@ def lay_out(network: Electricity, as_tree: bool = False) -> Layout:
     )
 
 
+def along_feeders(network: Electricity) -> list[str]:
+    """The buses in the order of a walk along each feeder and then its laterals."""
+    closed = (link for link in _links(network) if link.closed)
+    at, _ = _tree(_search([bus.id for bus in network.buses], [grid.bus for grid in network.grids], closed), [])
+    return list(at)
+
+
 def _links(network: Electricity) -> Iterator[_Link]:
     opened = {(switch.element_type, switch.element) for switch in network.switches if not switch.closed}
     for line in network.lines:

@@ -4,17 +4,20 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from hostcap.app.report.chart import Plot, Trace, bars, plot
+from hostcap.app.report.chart import MOST_POINTS, Plot, Trace, bars, plot
 from hostcap.app.report.dispatch import balance_plots, flexibility_plots
+from hostcap.app.report.layout import along_feeders
 from hostcap.app.report.palette import BLUE, GREEN, INK, ORANGE, VERMILION
 from hostcap.app.report.wording import device_name
 from hostcap.models.optimum_result import Iteration
+from hostcap.models.pipes import Gas
 from hostcap.models.result import MapResult, OptimumResult
 from hostcap.models.series import Network, NetworkSeries, Solution, Table
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
 
 _MOST_BARS = 7
+_MOST_IN_GIVEN_ORDER = 50  # a larger network's numbering rarely follows its feeders
 
 
 def result_plots(study: Study, solution: Solution, iterations: Sequence[Iteration]) -> list[Plot]:
@@ -29,9 +32,7 @@ def result_plots(study: Study, solution: Solution, iterations: Sequence[Iteratio
         plots += _voltage_plots(study, series["electricity"].tables["buses"])
         plots += _branch_plots(series)
     if study.gas and "gas" in series:
-        limits = [np.full(len(study.gas.nodes), limit) for limit in (study.gas.p_min_mbar, study.gas.p_max_mbar)]
-        nodes = series["gas"].tables["nodes"]
-        plots += _envelopes("gas_pressure", "Gas pressure", "mbar", "Node", nodes, "pressure_mbar", limits)
+        plots += _pressure_plots(study.gas, series["gas"].tables["nodes"])
     return plots + gap_plots(study, iterations)
 
 
@@ -75,21 +76,29 @@ def _band(label: str, colour: str, values: Floats, axis: int) -> Trace:
 
 
 def _voltage_plots(study: Study, buses: Table) -> Iterator[Plot]:
-    limits = np.array([(bus.v_min_pu, bus.v_max_pu) for bus in study.electricity.buses])
-    exempt = {grid.bus for grid in study.electricity.grids}
-    limits[[bus in exempt for bus in buses.ids]] = np.nan
-    return _envelopes("voltage", "Voltage", "p.u.", "Bus", buses, "v_pu", list(limits.T))
+    network, v_pu = study.electricity, buses.columns["v_pu"]
+    exempt = {grid.bus for grid in network.grids}
+    limits = np.array([(np.nan, np.nan) if b.id in exempt else (b.v_min_pu, b.v_max_pu) for b in network.buses])
+    ids = along_feeders(network) if len(buses.ids) > _MOST_IN_GIVEN_ORDER else buses.ids
+    row_of = {bus: row for row, bus in enumerate(buses.ids)}
+    order = [row_of[bus] for bus in ids]
+    return _envelopes("voltage", "Voltage", "p.u.", "Bus", ids, v_pu[order], limits[order])
+
+
+def _pressure_plots(gas: Gas, nodes: Table) -> Iterator[Plot]:
+    limits = np.tile([gas.p_min_mbar, gas.p_max_mbar], (len(nodes.ids), 1))
+    return _envelopes("gas_pressure", "Gas pressure", "mbar", "Node", nodes.ids, nodes.columns["pressure_mbar"], limits)
 
 
 def _envelopes(
-    name: str, title: str, unit: str, element: str, table: Table, column: str, limits: list[Floats]
+    name: str, title: str, unit: str, element: str, ids: list[str], values: Floats, limits: Floats
 ) -> Iterator[Plot]:
-    """A state by element over all periods, and by period over all elements, between its lower and upper limits."""
-    values = table.columns[column]
+    """A state by period over all elements, and by element over all periods. `limits` has a row for each element."""
     periods = values.shape[1]
     if not np.isfinite(values).any():
         return
-    lower, upper = Trace("Lower limit", INK, "limit", limits[0]), Trace("Upper limit", INK, "limit", limits[1])
+    lower = Trace("Lower limit", INK, "limit", limits[:, 0], keep="max")
+    upper = Trace("Upper limit", INK, "limit", limits[:, 1], keep="min")
     if periods > 1:
         shared = [
             Trace(limit.label, INK, "limit", np.full(periods, distinct[0]))
@@ -98,12 +107,12 @@ def _envelopes(
         ]
         traces = [_band("Lowest to highest", BLUE, values, axis=0), *shared]
         yield plot(f"{name}_envelope", f"{title} envelope", unit, "Period", range(periods), traces)
-    # A line through thousands of elements would have to average them, and so hide the extremes.
-    if periods == 1 and len(values) <= 400:
+    # A line through more elements would have to average them, and so hide the extremes.
+    if periods == 1 and len(values) <= MOST_POINTS:
         state = Trace(title, BLUE, "line", values[:, 0])
     else:
         state = _band("Lowest to highest", BLUE, values, axis=1)
-    yield plot(f"{name}_profile", f"{title} profile", unit, element, table.ids, [state, lower, upper])
+    yield plot(f"{name}_profile", f"{title} profile", unit, element, ids, [state, lower, upper])
 
 
 def _branch_plots(series: Mapping[Network, NetworkSeries]) -> Iterator[Plot]:
@@ -121,7 +130,9 @@ def _branch_plots(series: Mapping[Network, NetworkSeries]) -> Iterator[Plot]:
                 if value > 0
             ]
             if items:
-                yield bars(name, title, unit, sorted(items, key=lambda item: -item[1])[:_MOST_BARS])
+                yield bars(
+                    name, title, unit, sorted(items, key=lambda item: -item[1])[:_MOST_BARS], full=100 * (unit == "%")
+                )
         return
     periods = range(electric.periods)
     loadings = [

@@ -159,7 +159,7 @@ def _iterations(iterations: Sequence[Iteration]) -> DataTable:
 def _capacities(study: Study, result: MapResult) -> DataTable:
     names = {bus.id: bus.name for bus in study.electricity.buses}
     columns = [column("bus", "Bus"), column("name", "Name"), _mw("pv_mw", "PV")]
-    rated = any(row.pv_mw != row.pv_rated_mw for row in result.buses)
+    rated = np.max(study.irradiance_w_m2) != 1000
     columns += [column("pv_rated_mw", "PV at 1000 W/m²" if rated else None, "MW", 3)]
     columns += [column("limit", "Limited by"), column("limit_kind"), column("limit_element")]
     columns += [column("limit_period", "Period" if study.periods > 1 else None)]

@@ -11,6 +11,7 @@ const pointerOf = (path) => path.map((step) => `/${String(step).replaceAll("~", 
 export class Form {
   #places = [];
   #faults = [];
+  #untaken = new Map(); // by a field's key: text that could not be read, and why
 
   /** `changed(rebuild)` follows each edit. `rebuild` says that other fields come, go or change with it. */
   constructor(study, changed) {
@@ -23,6 +24,7 @@ export class Form {
 
   /** Undefined removes the field, so that its default applies. */
   set(path, value) {
+    if (value === this.get(path)) return;
     const parent = path.slice(0, -1).reduce((outer, step) => (outer[step] ??= {}), this.study);
     if (value === undefined) delete parent[path.at(-1)];
     else parent[path.at(-1)] = value;
@@ -39,9 +41,7 @@ export class Form {
     const { unit, fallback, meaning, takesList, range } = describeField(paths[0]);
     const scaled = (value) => (percent ? Number((100 * value).toPrecision(12)) : value);
     const text = (value = fallback) => (value === null ? "" : [value].flat().map(scaled).join(" "));
-    const before = paths.map((path) => this.get(path));
-    const texts = new Set(before.map((value) => text(value)));
-    const mixed = texts.size > 1;
+    let [before, mixed] = [[], false];
     const read = (typed) => (percent ? readPercent(typed, range) : takesList ? readNumbers(typed) : readNumber(typed));
 
     const onchange = () => {
@@ -50,25 +50,33 @@ export class Form {
         const value = typed ? read(typed) : undefined;
         // Emptying a field over differing values brings them back, so that a slip cannot wipe out every rating.
         paths.forEach((path, index) => this.set(path, !typed && mixed ? before[index] : value));
-        place.unreadable = null;
+        this.#untaken.delete(key);
       } catch (error) {
         if (!(error instanceof Unreadable)) throw error;
-        place.unreadable = error.message;
+        this.#untaken.set(key, { typed, why: error.message });
       }
+      for (const other of this.#places) if (other !== place) other.refresh?.();
       this.showFaults();
       this.changed(false);
     };
 
+    const refresh = () => {
+      before = paths.map((path) => this.get(path));
+      const texts = new Set(before.map((value) => text(value)));
+      mixed = texts.size > 1;
+      input.value = this.#untaken.get(key)?.typed ?? (mixed ? "" : [...texts][0]);
+      input.placeholder = mixed ? "varies" : text() || empty;
+    };
+
     const input = h("input", {
-      value: mixed ? "" : [...texts][0],
-      placeholder: mixed ? "varies" : text() || empty,
       inputmode: takesList ? null : "decimal",
       autocomplete: "off",
       title: percent ? null : meaning,
       "data-key": key,
       onchange,
     });
-    const place = this.#place(paths, input);
+    const place = Object.assign(this.#place(paths, input), { refresh });
+    refresh();
     const shownUnit = percent ? "%" : unit;
     return h("div.field", h("label", label, " ", shownUnit && h("small", `(${shownUnit})`), input), place.message);
   }
@@ -123,7 +131,7 @@ export class Form {
   #place(paths, input) {
     const message = h("p.fault", { id: uniqueId(), tabindex: -1 });
     input?.setAttribute("aria-describedby", message.id);
-    this.#places.push({ pointers: new Set(paths.map(pointerOf)), input, message, unreadable: null });
+    this.#places.push({ pointers: new Set(paths.map(pointerOf)), input, message });
     return this.#places.at(-1);
   }
 
@@ -139,9 +147,9 @@ export class Form {
       }
       return true;
     });
-    for (const [{ input, message, unreadable }, details] of texts) {
+    for (const [{ input, message }, details] of texts) {
       const more = details.length > 1 ? ` (and ${details.length - 1} more)` : "";
-      fill(message, unreadable ?? (details.length > 0 && details[0] + more));
+      fill(message, this.#untaken.get(input?.dataset.key)?.why ?? (details.length > 0 && details[0] + more));
       if (input) input.ariaInvalid = message.textContent ? "true" : null;
       if (message.textContent) message.closest("details")?.setAttribute("open", "");
     }
@@ -149,7 +157,7 @@ export class Form {
   }
 
   get unreadable() {
-    return this.#places.some(({ message, unreadable }) => unreadable && message.isConnected);
+    return this.#places.some(({ input }) => input?.isConnected && this.#untaken.has(input.dataset.key));
   }
 
   focusFault() {

@@ -75,7 +75,7 @@ export function elementSection(form, element) {
   return h(
     "fieldset",
     h("legend", `Limits of ${element.type} ${element.id} alone`),
-    h("div.fields", elementFields(form, element.type, [path], "own ")),
+    h("div.fields", elementFields(form, element.type, [path], element.key)),
     onLoad && form.toggle("On-load tap changer", [[...path, "tap", "on_load"]]),
   );
 }

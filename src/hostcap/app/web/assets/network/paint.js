@@ -7,8 +7,8 @@ const INK = "#1c2733";
 const SUN = "#f5b324";
 const RINGS = {
   binds: { colour: INK, dash: [] },
-  broken: { colour: "#c24a00", dash: [4, 2] },
-  cause: { colour: "#b0308a", dash: [] },
+  broken: { colour: "#d1105a", dash: [4, 2] },
+  cause: { colour: "#8a3ffc", dash: [] },
   chosen: { colour: "#0a66b2", dash: [] },
 };
 const CORNERS = [[0.8, 0], [0, 0.8], [-0.8, 0], [0, -0.8]];
@@ -75,7 +75,7 @@ export function paint(context, scene, viewport, look, chosen) {
 /** Sites first, then as many bus ids as fit without touching. */
 function paintCaptions(context, viewport, look, visible, radius) {
   const family = getComputedStyle(context.canvas).fontFamily;
-  const taken = [];
+  let taken = [];
 
   function caption(bus, text, font, colour, dy) {
     context.font = `${font} ${family}`;
@@ -93,5 +93,6 @@ function paintCaptions(context, viewport, look, visible, radius) {
   const sites = inside.filter((bus) => look.sites.get(bus.key));
   if (sites.length <= 40) for (const bus of sites) caption(bus, look.sites.get(bus.key), "600 12px", INK, radius + 20);
   if (viewport.spacing < 14 || inside.length > MOST_CAPTIONS) return;
+  taken = [...taken, ...inside.map((bus) => ({ x: viewport.x(bus.x), y: viewport.y(bus.y) + 4, half: radius }))];
   for (const bus of inside) caption(bus, [...bus.id].slice(0, 14).join(""), "11px", "#566372", -radius - 9);
 }

@@ -105,7 +105,7 @@ export function resultDrawing(job, summary, layout, signal) {
     symbols([
       ["grid", "Grid connection"],
       sites.length && ["site", "PV plant"],
-      marks.some((mark) => !mark.broken) && ["binds", isMap ? "Limits the most buses" : "A limit binds"],
+      marks.some((mark) => !mark.broken) && ["binds", isMap ? "Main limits" : "A limit binds"],
       marks.some((mark) => mark.broken) && ["broken", "A limit is broken"],
       isMap && ["cause", "Limits the chosen bus"],
       layout.branches.some((branch) => !branch.closed) && ["open", "Open"],

@@ -24,12 +24,25 @@ export class Viewport {
     Object.assign(this, { width, height });
   }
 
+  /** Pixels per unit. Once a stretched tree has room along one axis, zooming lets the other catch up. */
+  #scale(own, other) {
+    return Math.min(own * this.zoom, Math.max(own, WIDEST_TREE_STEP, other * this.zoom));
+  }
+
+  get scaleX() {
+    return this.#scale(this.fitX, this.fitY);
+  }
+
+  get scaleY() {
+    return this.#scale(this.fitY, this.fitX);
+  }
+
   x(x) {
-    return this.width / 2 + (x - this.centreX) * this.fitX * this.zoom;
+    return this.width / 2 + (x - this.centreX) * this.scaleX;
   }
 
   y(y) {
-    return this.height / 2 + (y - this.centreY) * this.fitY * this.zoom;
+    return this.height / 2 + (y - this.centreY) * this.scaleY;
   }
 
   shows(x, y, margin = 0) {
@@ -44,8 +57,8 @@ export class Viewport {
   }
 
   pan(dx, dy) {
-    this.centreX -= dx / (this.fitX * this.zoom);
-    this.centreY -= dy / (this.fitY * this.zoom);
+    this.centreX -= dx / this.scaleX;
+    this.centreY -= dy / this.scaleY;
   }
 
   /** The pixel at (x, y) stays where it is. */
@@ -59,7 +72,7 @@ export class Viewport {
   /** Brings a point of the layout into view, close enough to tell it from its neighbours. */
   reveal(x, y) {
     if (this.spacing >= 9 && this.shows(this.x(x), this.y(y), -10)) return;
-    Object.assign(this, { centreX: x, centreY: y, zoom: this.zoom * Math.max(20 / this.spacing, 1) });
+    Object.assign(this, { centreX: x, centreY: y, zoom: this.zoom * Math.max(40 / this.spacing, 1) });
   }
 }
 

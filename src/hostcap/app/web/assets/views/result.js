@@ -42,16 +42,16 @@ export function resultContent(job, summary, layout, signal) {
 
   const figure = ({ label, value, note }) => h("div", h("dt", label), h("dd", h("strong", value), h("small", note)));
   const versions = Object.entries(summary.versions).map((pair) => pair.join(" "));
+  const answer = h(
+    `section.card.answer.${verdict}`,
+    { "aria-label": "Answer" },
+    h("p.headline", headline),
+    h("p", detail),
+    figures.length > 0 && h("dl.figures", figures.map(figure)),
+  );
   return [
-    h(
-      `section.card.answer.${verdict}`,
-      { "aria-label": "Answer" },
-      h("p.headline", headline),
-      h("p", detail),
-      figures.length > 0 && h("dl.figures", figures.map(figure)),
-    ),
-    warnings(summary.warnings, summary.warnings.length <= 2),
-    drawing.element,
+    h("div.overview", answer, drawing.element),
+    warnings(summary.warnings),
     summary.tables.filter(({ name }) => LEADING_TABLES.includes(name)).map(table),
     summary.plots.length > 0 && [h("h2", "Plots"), h("div.plots", summary.plots.map((plot) => plotFigure(plot)))],
     h("h2", "Details"),
