@@ -152,6 +152,13 @@ def test_values_by_period_follow_the_grid():
     assert binding(row.limit) == ("export", "g", 2)
 
 
+def test_a_feeder_mapped_alone_shares_the_export_limit_with_the_others():
+    lines = [line("g", "a", 0.01, 0), line("g", "b", 1e-6, 0, max_current_a=500)]
+    plants = [{"bus": "b", "p_mw": 2}]
+    row = rows([bus("a"), bus("b")], lines, {"map": {"buses": ["a"]}}, {"max_export_mw": 3}, generators=plants)["a"]
+    assert (row.pv_mw, row.by_limit.thermal) == (pytest.approx(1.01, rel=1e-4), None)
+
+
 def test_coupled_buses_share_the_tighter_limit():
     coupler = {"id": "c", "bus": "a", "element": "b"}
     found = rows([bus("a"), bus("b", v_max_pu=1.03)], [line("g", "a", 0.02, 0.01)], switches=[coupler])

@@ -53,7 +53,7 @@ def whole_network(study):
 def test_folding_leaves_the_answers_as_they_are(seed):
     study = random_town(seed)
     whole = whole_network(study)
-    folded = list(districts(whole, [limits.voltages(whole.circuit)], whole.nodes, lambda: None))
+    *folded, _ = districts(whole, [limits.voltages(whole.circuit)], whole.nodes, lambda: None)
     assert max(len(district.network.nodes) for district in folded) < len(whole.nodes) / 2
 
     sample = random.Random(seed).sample(solve(study).result.buses[1:], 19)  # too few to fold for

@@ -4,7 +4,7 @@ survey      runs one search for each criterion, and rows turns them into the res
 search      takes sites and periods in blocks, and grows plants only where screening cannot rule a period out
 growth      follows a plant from nothing to its first limit, on the load flow in plants
 limits      puts every limit in one form, on the matrices of network; block holds their base case
-districts   folds far parts of a large network away
+districts   leaves other feeders out, and folds far parts of a large network away
 """
 
 import numpy as np

@@ -9,12 +9,12 @@ from hostcap.solver.capacity_map.limits import Limits
 from hostcap.solver.loadflow.branches import Complexes, Indices
 
 _MOST_PERIODS = 256
-_MOST_VALUES = 1_000_000  # limits times periods
+_MOST_VALUES = 1_000_000  # limits and nodes, times periods
 
 
 def spans(limits: Limits, periods: int) -> Iterator[slice]:
     """Splits a number of periods into blocks."""
-    size = min(max(_MOST_VALUES // len(limits.sign), 1), _MOST_PERIODS)
+    size = min(max(_MOST_VALUES // (len(limits.sign) + len(limits.network.nodes)), 1), _MOST_PERIODS)
     return (slice(first, first + size) for first in range(0, periods, size))
 
 

@@ -1,9 +1,11 @@
-"""Shrinks a large network for the plants of one district, by folding the other low-voltage networks away.
+"""Shrinks a large network to what matters for the plants of one district.
 
-A zone is a part of the network that hangs on transformers at a single node, its root. All that happens in it depends on
-the magnitude of the root's voltage alone. Two more load flows, with the grids' voltages raised and lowered, give the
-power of each zone as a quadratic in that voltage, and a band within which the zone's own limits hold. Guards keep the
-roots inside their bands. A plant that meets a guard is sized again on the whole network.
+Feeders that meet only at the grids' nodes do not affect each other's voltages, so the other feeders are left out.
+
+Other low-voltage networks are folded away. Such a zone hangs on transformers at a single node, its root, and all that
+happens in it depends on the magnitude of the root's voltage alone. Two more load flows, with the grids' voltages raised
+and lowered, give the power of each zone as a quadratic in that voltage, and a band within which the zone's own limits
+hold. Guards keep the roots inside their bands. A plant that meets a guard is sized again with nothing folded.
 """
 
 from collections.abc import Callable, Iterator
@@ -26,7 +28,7 @@ GUARD = ""  # in place of an element's id
 
 _FEWEST_NODES = 400  # to fold away; fewer save less than the probes cost
 _FEWEST_SITES = 20
-_DISTRICT_NODES = 100  # small zones share a district
+_DISTRICT_NODES = 100  # small zones and feeders share a district
 _PROBE = 0.02  # relative change in the grids' voltages
 _NARROWEST_BAND = 0.2  # of the probe; a zone that is closer to its limits is never folded
 
@@ -38,39 +40,59 @@ class District(NamedTuple):
 
 
 def districts(whole: Network, families: list[Family], sites: Indices, check: Callable[[], None]) -> Iterator[District]:
-    """Districts for those of the sites that gain by one, which may be none."""
+    """First the folded districts, where folding pays. Then districts without guards, which serve every site."""
     circuit = whole.circuit
+    held = np.arange(circuit.nodes) < circuit.grid_nodes
+    feeder = _components(circuit, ~(held[circuit.branches.start] | held[circuit.branches.end]))
+
+    def fed_with(chosen: Indices) -> NDArray[np.bool_]:
+        return held | np.isin(feeder, feeder[chosen])
+
     zone, roots = _zones(circuit)
     inner = zone >= 0
     inner[roots] = False
     worthwhile = inner.sum() >= max(_FEWEST_NODES, circuit.nodes / 2) and len(sites) >= _FEWEST_SITES
-    if not worthwhile or not whole.base.converged.all():
-        return
-    power, bands = _probe(Limits(whole, families), zone, inner, roots, check)
-    foldable = bands.min(axis=0) > 0
-    size = np.bincount(zone[zone >= 0])
-    wanted = np.unique(zone[sites][zone[sites] >= 0])
-    group = np.cumsum(size[wanted]) // _DISTRICT_NODES
-    for number in np.unique(group):
-        own, folded = wanted[group == number], foldable.copy()
-        folded[own] = False
-        if not folded.any():
-            continue
-        network = Network(whole.base, whole.terminals, ~(inner & folded[zone]), Folds(roots[folded], power[:, folded]))
-        limit = bands[:, folded].ravel()
-        guards = Steps.of([("voltage_step", GUARD)] * len(limit), limit=limit, **both_ways(circuit, roots[folded]))
-        yield District(network, [guards], sites[np.isin(zone[sites], own)])
+    if worthwhile and whole.base.converged.all():
+        power, bands = _probe(Limits(whole, families), zone, inner, roots, check)
+        for chosen in _grouped(sites[zone[sites] >= 0], zone):
+            kept = fed_with(chosen)
+            folded = kept[roots] & (bands.min(axis=0) > 0)
+            folded[zone[chosen]] = False
+            if folded.any():
+                nodes, limit = roots[folded], bands[:, folded].ravel()
+                guards = Steps.of([("voltage_step", GUARD)] * len(limit), limit=limit, **both_ways(circuit, nodes))
+                kept &= ~(inner & folded[zone])
+                yield District(
+                    Network(whole.base, whole.terminals, kept, Folds(nodes, power[:, folded])), [guards], chosen
+                )
+    for chosen in _grouped(sites, feeder):
+        kept = fed_with(chosen)
+        yield District(whole if kept.all() else Network(whole.base, whole.terminals, kept), [], chosen)
+
+
+def _grouped(sites: Indices, part: Indices) -> Iterator[Indices]:
+    """The sites by the part that they lie in, with small parts together."""
+    wanted, place = np.unique(part[sites], return_inverse=True)
+    size = np.bincount(part[part >= 0])[wanted]
+    group = ((np.cumsum(size) - size / 2) // _DISTRICT_NODES)[place]
+    return (sites[group == number] for number in np.unique(group))
+
+
+def _components(circuit: Circuit, joining: NDArray[np.bool_]) -> Indices:
+    """A number for each node, the same for those that the marked branches join."""
+    ends = circuit.branches.start[joining], circuit.branches.end[joining]
+    graph = sparse.coo_array((np.ones(len(ends[0])), ends), (circuit.nodes, circuit.nodes))
+    return np.asarray(connected_components(graph, directed=False)[1], np.intp)
 
 
 def _zones(circuit: Circuit) -> tuple[Indices, Indices]:
     """The zone of each node, or -1, and the root of each zone."""
     start, end, lines = circuit.branches.start, circuit.branches.end, circuit.line_count
-    graph = sparse.coo_array((np.ones(lines), (start[:lines], end[:lines])), (circuit.nodes, circuit.nodes))
-    count, part = connected_components(graph, directed=False)
+    part = _components(circuit, np.arange(len(start)) < lines)
     gates = np.unique(np.concatenate([start[lines:], end[lines:], np.arange(circuit.grid_nodes)]))
     alone = np.bincount(part[gates])[part[gates]] == 1
     roots = gates[alone & (gates >= circuit.grid_nodes)]
-    number = np.full(count, -1)
+    number = np.full(circuit.nodes, -1)
     number[part[roots]] = np.arange(len(roots))
     return number[part], roots
 

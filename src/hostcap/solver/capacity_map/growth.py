@@ -66,7 +66,8 @@ def grow(block: Block, plants: Plants, first_level: Floats, enough: Floats) -> R
 
 def _worsens_throughout(block: Block, plants: Plants, level: Floats, limit: Indices) -> NDArray[np.bool_]:
     """Whether the limit was already broken and is worse at half the level too, rather than eased at first."""
-    worsens: NDArray[np.bool_] = (limit >= 0) & block.broken[np.maximum(limit, 0), plants.column]
+    worsens = limit >= 0
+    worsens[limit >= 0] = block.broken[limit[worsens], plants.column[worsens]]
     if (tested := worsens & (level > 0)).any():
         plants, half, rows = plants.only(tested), level[tested] / 2, limit[tested]
         guess = plants.spread * (swing(plants.turn, half) * plants.site_voltage)

@@ -92,6 +92,9 @@ class Currents(Family):
 class Exports(Family):
     """Each `limit` is the number of the grid that holds it."""
 
+    def inside(self, kept: NDArray[np.bool_]) -> Self:
+        return self  # a feeder that is left out exports what it did before
+
     def standing(self, base: State, periods: Indices) -> Standing:
         voltage = base.voltage[np.ix_(base.circuit.grid_node[self.limit], periods)]
         chosen, v_pu = np.ix_(self.limit, periods), np.abs(voltage)

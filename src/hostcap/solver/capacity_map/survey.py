@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Container
-from itertools import chain
+from functools import partial
 
 import numpy as np
 
@@ -53,8 +53,8 @@ class Survey:
         self._total = len(nodes) * (len(self.pv) + 1 + self._options.per_period)
 
         sites = _by_feeder(base.circuit.topology.parent, nodes)
-        small = districts(whole, list(families.values()), sites, lambda: self._report("Dividing the network", 0))
-        for district in chain(small, [District(whole, [], sites)]):
+        check = partial(self._report, "Dividing the network", 0)
+        for district in districts(whole, list(families.values()), sites, check):
             self._work(district, families)
 
     def _work(self, district: District, families: dict[str, Family]) -> None:
