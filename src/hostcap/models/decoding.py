@@ -47,15 +47,15 @@ def unicode_text(data: bytes) -> str:
     return data.decode(unicode_encoding(data)).lstrip("\ufeff").rstrip("\x1a")
 
 
-def legacy_text(data: bytes, code_page: str = "cp1252") -> tuple[str, bool]:
-    """Decodes Unicode, or else a Windows code page. The flag says that the code page was used."""
+def legacy_text(data: bytes) -> tuple[str, bool]:
+    """Decodes Unicode, or else Windows-1252. The flag says that it was not Unicode."""
     try:
         return unicode_text(data), False
     except UnicodeDecodeError:
         encoding = unicode_encoding(data)
         if encoding != "utf-8":
             raise Refusal.because(f"The file is damaged: it starts as {encoding.upper()}, and breaks off.") from None
-        return data.removeprefix(codecs.BOM_UTF8).decode(code_page, errors="replace").rstrip("\x1a"), True
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace").rstrip("\x1a"), True
 
 
 def read_json(data: bytes) -> object:

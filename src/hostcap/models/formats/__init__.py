@@ -8,16 +8,32 @@ from hostcap.models.formats.finishing import finish
 from hostcap.models.formats.matpower import read_matpower
 from hostcap.models.formats.options import Format, Imported, ImportOptions
 from hostcap.models.formats.pandapower import read_pandapower
+from hostcap.models.formats.profiles import Profiles, add_profiles, read_profiles
+from hostcap.models.formats.workbook import read_workbook, template, write_workbook
 from hostcap.models.refusals import Refusal, TooLarge
 from hostcap.models.wording import listing, shown
 
-__all__ = ["FORMATS", "Format", "ImportOptions", "Imported", "TooLarge", "detect_format", "import_network"]
+__all__ = [
+    "FORMATS",
+    "Format",
+    "ImportOptions",
+    "Imported",
+    "Profiles",
+    "TooLarge",
+    "detect_format",
+    "import_network",
+    "read_profiles",
+    "template",
+    "write_workbook",
+]
 
 FORMATS: tuple[Format, ...] = get_args(Format)
 
 
-def import_network(format: str, data: bytes, options: ImportOptions | None = None) -> Imported:
-    """The checked study for a network file. Raises `InvalidInput`."""
+def import_network(
+    format: str, data: bytes, options: ImportOptions | None = None, profiles: bytes | None = None
+) -> Imported:
+    """The checked study for a network file, with the profiles of a CSV file if given. Raises `InvalidInput`."""
     options = options or ImportOptions()
     if not data:
         raise Refusal.because("The file is empty.")
@@ -25,8 +41,12 @@ def import_network(format: str, data: bytes, options: ImportOptions | None = Non
         reading = read_pandapower(data, options)
     elif format == "matpower":
         reading = read_matpower(data, options)
+    elif format == "xlsx":
+        reading = read_workbook(data)
     else:
         raise Refusal.because(f"The formats are {listing(FORMATS)}, not {shown(format)}.", "unknown_choice")
+    if profiles is not None:
+        add_profiles(reading, profiles)
     return finish(reading, options)
 
 

@@ -1,5 +1,6 @@
 """A study as a reader assembles it from a file, with the way back from each part to its place in that file."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +17,7 @@ class Reading:
     document: Members = field(default_factory=dict)
     faults: list[Fault] = field(default_factory=list)
     origins: dict[str, str] = field(default_factory=dict)  # by JSON Pointer, such as "Sheet 'lines', cell D7"
+    item_origins: dict[str, Callable[[int], str]] = field(default_factory=dict)  # for long lists, by index
     _notes: dict[tuple[str, str], dict[object, None]] = field(default_factory=dict)
 
     def add(self, table: Path, origin: str, **members: Any) -> Members:
@@ -63,4 +65,6 @@ class Reading:
             return fault
         within = fault.pointer.removeprefix(place).strip("/").replace("/", ".")
         origin = f"{self.origins[place]}, {within}" if within else self.origins[place]
+        if place in self.item_origins and within.isdigit():
+            origin = self.item_origins[place](int(within))
         return fault.model_copy(update={"detail": f"{origin}: {fault.detail}"})

@@ -62,7 +62,7 @@ def _check_the_rest(net: Net, reading: Reading) -> None:
                 cause = f"{_UNSUPPORTED[table]} cannot be modelled. Replace it, or take it out of service."
                 row.refuse("unsupported_element", cause)
             elif table in _UNSUPPORTED:
-                reading.warn(f"Left out, being out of service and of a kind that is not modelled: {{}}.", table, row.id)
+                reading.warn("Left out, being out of service and of a kind that is not modelled: {}.", table, row.id)
             elif "in_service" in row.cells and row.in_service:
                 reading.warn("The elements in {} are left out: they play no part in an AC load flow.", "table", table)
     for row in net.rows("controller"):

@@ -1,0 +1,206 @@
+"""Profiles: a table with a column for each, and a row for each period. It is a CSV file or a workbook's sheet."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from hostcap.models.fields import OutputModel, quantity
+from hostcap.models.formats.delimited import read_delimited
+from hostcap.models.formats.numbers import NotANumber, column_mark, decimal_marks, looks_numeric, read_number, scaled
+from hostcap.models.formats.reading import Reading
+from hostcap.models.formats.sheets import MAX_CELLS, Cell, Moment, Percent, Row, Sheet, Unusable, cell_text, key
+from hostcap.models.refusals import TooLarge, refuse_any
+from hostcap.models.wording import pointer, shown
+
+_TIME = re.compile(
+    r"(period|hour|time|date|datetime|timestamp|timestep|step|index|day|month|year|t)s?(start|end)?(h|utc)?"
+)
+_IRRADIANCE = re.compile(r"(irradiance|ghi)(k?wm2)?")
+_SUMMARIES = {"total", "totals", "sum", "mean", "average", "max", "min", "maximum", "minimum"}
+_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
+_FACTORS = {"pu": 1, "mw": 1, "wm2": 1, "": 1, "kw": 1e-3, "kvar": 1e-3, "w": 1e-6, "percent": 0.01, "kwm2": 1e3}
+_CLOCK = re.compile(r"(?<![\d:])(\d{1,2}):(\d\d)(?::\d\d)?\s*([ap]m)?", re.IGNORECASE)
+
+
+class Profiles(OutputModel):
+    """The parts of a study that a table of profiles gives."""
+
+    profiles: dict[str, list[float]] = quantity("1", "Named lists of multipliers, one per period")
+    irradiance_w_m2: list[float] | None = quantity("W/m²", "From the column of that name. Null: there is none")
+    hours_per_period: float | None = quantity("h", "From a column of times of day. Null: there is none")
+    warnings: list[str]
+
+
+@dataclass
+class Series:
+    column: int
+    values: list[float]
+
+
+@dataclass
+class ProfileTable:
+    sheet: Sheet
+    heading_row: int
+    value_rows: list[int]
+    columns: dict[str, Series]
+    hours_per_period: float | None
+
+    def find(self, name: str) -> str | None:
+        """The column that a name stands for, in any letter case and spacing."""
+        if name in self.columns:
+            return name
+        wanted = key(name)
+        return (
+            next((other for other in self.columns if key(other) == wanted), None) if len(self.columns) < 500 else None
+        )
+
+    def irradiance(self, taken: Collection[str] = ()) -> str | None:
+        return next((name for name in self.columns if _IRRADIANCE.fullmatch(key(name)) and name not in taken), None)
+
+    def place(self, reading: Reading, name: str, path: tuple[str | int, ...]) -> None:
+        """Puts a column into the study."""
+        series, where = self.columns[name], pointer(path)
+        reading.holder(path[:-1])[path[-1]] = series.values
+        reading.origins[where] = self.sheet.place(self.heading_row, series.column)
+        reading.item_origins[where] = lambda index: self.sheet.place(self.value_rows[index], series.column)
+
+
+def read_profiles(data: bytes) -> Profiles:
+    """Reads a CSV file. Raises `InvalidInput`."""
+    reading = Reading()
+    table = read_profile_table(read_delimited(data, reading), reading, ())
+    refuse_any(reading.faults)
+    columns = {name: series.values for name, series in table.columns.items()}
+    sun = columns.pop(name) if (name := table.irradiance()) else None
+    return Profiles(
+        profiles=columns, irradiance_w_m2=sun, hours_per_period=table.hours_per_period, warnings=reading.warnings
+    )
+
+
+def add_profiles(reading: Reading, data: bytes) -> None:
+    """Gives an imported network the profiles of a CSV file. Those named `load` and `generation` are defaults."""
+    table = read_profile_table(read_delimited(data, reading), reading, ())
+    sun = table.irradiance()
+    for name in table.columns:
+        table.place(reading, name, ("irradiance_w_m2",) if name == sun else ("profiles", name))
+    if table.hours_per_period:
+        reading.document["hours_per_period"] = table.hours_per_period
+    for items, default in (("loads", table.find("load")), ("generators", table.find("generation"))):
+        for item in reading.holder(("electricity",)).get(items, ()):
+            if default and "profile" not in item:
+                item["profile"] = default
+                reading.warn(f"All {items} without a profile of their own follow {shown(default)}.")
+
+
+def read_profile_table(sheet: Sheet, reading: Reading, wanted: Collection[str]) -> ProfileTable:
+    """`wanted` are names that the study uses: such a column is a profile, whatever it is called."""
+    start = _heading_index(sheet.rows, wanted)
+    if start is None or start + 1 == len(sheet.rows):
+        cause = "Expected a row of headings that name the profiles, and under it a row of numbers for each period."
+        reading.refuse(sheet.place(sheet.rows[0][0] if sheet.rows else 1), "missing_heading", cause)
+        return ProfileTable(sheet, 0, [], {}, None)
+    (number, headings), rows = sheet.rows[start], sheet.rows[start + 1 :]
+    if len(headings) * len(rows) > MAX_CELLS:
+        raise TooLarge.because(f"{sheet.place(number)}: The table is over the limit of {MAX_CELLS:,} cells.")
+    _check_rows(sheet, reading, headings, rows)
+    table = ProfileTable(sheet, number, [row for row, _ in rows], {}, None)
+    filled = {column: [cells[column] for _, cells in rows if column in cells] for column in (0, *headings)}
+    wanted_keys = {key(name) for name in wanted}
+    chosen = []
+    for column, cells in filled.items():
+        heading = key(headings.get(column, "time"))  # a first column without a heading is an index
+        is_wanted = column in headings and heading in wanted_keys
+        is_text = not any(looks_numeric(cell) or isinstance(cell, Unusable) for cell in cells)
+        if not is_wanted and (_TIME.fullmatch(heading) or is_text or isinstance(cells[0], Moment)):
+            step = _step_in_hours(cells)
+            table.hours_per_period = table.hours_per_period or step
+            if not step and not _TIME.fullmatch(heading):
+                reading.warn("Left out of the profiles, holding no numbers: {}.", "column", cell_text(headings[column]))
+        else:
+            chosen.append(column)
+    marks = decimal_marks(cell for column in chosen for cell in filled[column])
+    for column in chosen:
+        name, factor = _name_and_factor(cell_text(headings[column]), wanted, reading)
+        if name in table.columns:
+            reading.refuse(sheet.place(number, column), "duplicate_key", f"There are two columns {shown(name)}.")
+        mark = column_mark(filled[column], marks, sheet.decimal_mark)
+        table.columns[name] = Series(column, [_value(sheet, reading, row, column, mark, factor) for row in rows])
+    if not chosen:
+        reading.refuse(sheet.place(number), "missing_heading", "There is no column of numbers, apart from the time.")
+    return table
+
+
+def _heading_index(rows: list[Row], wanted: Collection[str]) -> int | None:
+    """The row above the first numbers, or among several the first that is as wide as the table."""
+    if not rows:
+        return None
+    width = Counter(len(cells) for _, cells in rows[-50:]).most_common(1)[0][0]
+    above: list[int] = []
+    for index, (_, cells) in enumerate(rows[:200]):
+        texts = [cell for cell in cells.values() if isinstance(cell, str)]
+        wide = len(cells) >= width
+        if wide and width > 1 and any(text in wanted or _TIME.fullmatch(key(text)) for text in texts[:1]):
+            following = rows[index + 1][1].values() if index + 1 < len(rows) else ()
+            if any(map(looks_numeric, following)) and (len(texts) == len(cells) or key(texts[0]) == "period"):
+                return index
+        if wide and any(map(looks_numeric, cells.values())):
+            if above and len(rows[above[-1]][1]) >= width - 1:
+                full = [other for other in above[-2:] if len(rows[other][1]) >= width > 1]
+                return full[0] if len(full) == 2 and _is_units(rows[full[1]]) else above[-1]
+        elif len(texts) == len(cells):
+            above.append(index)
+    return None
+
+
+def _is_units(row: Row) -> bool:
+    return all(key(cell) in (*_FACTORS, "h") for cell in row[1].values())
+
+
+def _check_rows(sheet: Sheet, reading: Reading, headings: dict[int, Cell], rows: list[Row]) -> None:
+    for row, cells in rows:
+        first = next(iter(cells.values()))
+        if isinstance(first, str) and first[:1].isalpha() and key(first) in _SUMMARIES:
+            reading.refuse(sheet.place(row), "wrong_type", f"The row {shown(first)} is no period. Remove it.")
+        for column in sorted(cells.keys() - headings.keys() - {0})[:1]:
+            advice = " Decimal commas need semicolons between the columns, or quotes." if sheet.name is None else ""
+            reading.refuse(sheet.place(row, column), "missing_heading", f"The value's column has no heading.{advice}")
+
+
+def _name_and_factor(heading: str, wanted: Collection[str], reading: Reading) -> tuple[str, float]:
+    if heading in wanted or len(heading) > 300:
+        return heading, 1
+    if (match := _BRACKETED.fullmatch(heading)) and key(match[2]) in _FACTORS:
+        name, unit = match[1], key(match[2])
+    elif match := re.search(r"[ _](kw|kvar|kw[ _/]m[2²])$", heading, re.IGNORECASE):
+        name, unit = heading, key(match[1])
+    else:
+        return heading, 1
+    if unit in ("mw", "kw", "kvar", "w"):
+        reading.warn("Read in MW, to multiply an item of 1 MW: {}.", "profile", name)
+    return name, _FACTORS[unit]
+
+
+def _value(sheet: Sheet, reading: Reading, row: Row, column: int, mark: str | None, factor: float) -> float:
+    number, cells = row
+    try:
+        if column not in cells:
+            raise NotANumber("missing_field", "The cell is empty, and every period needs a value.")
+        value = read_number(cells[column], mark)
+    except NotANumber as error:
+        reading.refuse(sheet.place(number, column), error.code, str(error))
+        return 1.0
+    return scaled(value, 1 if isinstance(value, Percent) else factor)
+
+
+def _step_in_hours(cells: list[Cell]) -> float | None:
+    """The usual step in a column of times."""
+    minutes = []
+    for cell in cells[:100]:
+        if isinstance(cell, Moment):
+            minutes.append(round(cell % 1 * 1440))
+        elif isinstance(cell, str) and (clock := _CLOCK.search(cell[:60])):
+            hour = int(clock[1]) % 12 + 12 * (clock[3].lower() == "pm") if clock[3] else int(clock[1])
+            minutes.append(60 * hour + int(clock[2]))
+    steps = Counter((later - earlier) % 1440 for earlier, later in zip(minutes, minutes[1:], strict=False))
+    return steps.most_common(1)[0][0] / 60 or None if steps else None

@@ -1,0 +1,264 @@
+"""From a workbook's sheets to a study."""
+
+from typing import Any
+
+from hostcap.models.draft import Path
+from hostcap.models.formats.numbers import NotANumber, column_mark, decimal_marks, looks_numeric, read_number, scaled
+from hostcap.models.formats.profiles import ProfileTable, read_profile_table
+from hostcap.models.formats.reading import Reading
+from hostcap.models.formats.sheets import Cell, Moment, Percent, Row, Sheet, Unusable, cell_text, key
+from hostcap.models.formats.workbook.layout import PROFILES, SETTINGS, SETTINGS_TABLE, Column, Table, tables
+from hostcap.models.formats.workbook.xlsx import Workbook
+from hostcap.models.refusals import TooLarge, refuse_any
+from hostcap.models.wording import hint, listing, nearest, pointer, shown
+
+MAX_ROWS = 100_000  # in a table other than the profiles
+_REMARKS = ("note", "comment", "remark", "description", "help", "readme", "instruction")
+_FLAGS = {
+    **dict.fromkeys(("true", "yes", "y", "1", "on", "x", "wahr", "ja", "vrai", "oui"), True),
+    **dict.fromkeys(("false", "no", "n", "0", "off", "falsch", "nein", "faux", "non"), False),
+}
+_SWITCH_STATES = {"closed": True, "open": False}
+
+Headings = dict[int, tuple[Column, float]]  # by column number: the field, and the factor of the heading's unit
+
+
+def read_workbook(data: bytes) -> Reading:
+    return _Reader(Workbook(data)).read()
+
+
+class _Reader:
+    def __init__(self, workbook: Workbook) -> None:
+        self.reading = Reading({"electricity": {}})
+        self._sheets = self._known_sheets(workbook)
+        self._profile_uses: list[tuple[Path, str]] = []
+        self._series_uses: list[tuple[Path, str]] = []
+
+    def read(self) -> Reading:
+        if SETTINGS in self._sheets:
+            self._settings(self._sheets[SETTINGS])
+        for name, table in tables().items():
+            if name in self._sheets:
+                self._table(self._sheets[name], table)
+            elif not table.owner:
+                self.reading.origins[pointer(table.path)] = f"Sheet '{name}' (absent)"
+        for network in ("gas", "heat"):
+            self.reading.origins[f"/{network}"] = f"Sheet '{SETTINGS}', {network}"
+            if network in self.reading.document and not {"nodes", "pipes"} & self.reading.document[network].keys():
+                del self.reading.document[network]
+                self.reading.warn(f"The settings for {network} are left out, as there are no {network} nodes.")
+        self._profiles(self._sheets.get(PROFILES))
+        return self.reading
+
+    def _known_sheets(self, workbook: Workbook) -> dict[str, Sheet]:
+        known = {key(name): name for name in (SETTINGS, PROFILES, *tables())}
+        sheets: dict[str, Sheet] = {}
+        for title in workbook.names:
+            name = next(filter(None, (known.get(key(title) + ending) for ending in ("", "s", "es"))), None)
+            origin = f"Sheet {shown(title)}"
+            if name in sheets:
+                self.reading.refuse(origin, "duplicate_key", f"Another sheet already holds the {name}.")
+            elif name:
+                sheets[name] = workbook.sheet(title)
+            elif not key(title).startswith(_REMARKS):
+                self.reading.warn("Left out, having no name of ours: {}.", "sheet", title)
+        for title in (title for title in workbook.names if all(sheet.name != title for sheet in sheets.values())):
+            meant = nearest(key(title), known)
+            if meant and known[meant] not in sheets and not key(title).startswith(_REMARKS):
+                cause = f"Did you mean '{known[meant]}'? To keep the sheet out, start its name with 'notes'."
+                self.reading.refuse(f"Sheet {shown(title)}", "unknown_field", f"Unknown sheet. {cause}")
+        if "buses" not in sheets:
+            cause = f"It has no sheet 'buses', but {listing(workbook.names) or 'none at all'}. Start from the template."
+            self.reading.refuse("The workbook", "missing_field", cause)
+            refuse_any(self.reading.faults)
+        return sheets
+
+    def _settings(self, sheet: Sheet) -> None:
+        """Rows of a field's name and, in the next cell, its value."""
+        firsts = [min(cells) for _, cells in sheet.rows if key(cells[min(cells)]) in SETTINGS_TABLE.headings]
+        left = min(firsts, default=0)
+        values = [cells[left + 1] for _, cells in sheet.rows if left + 1 in cells]
+        mark = column_mark([], decimal_marks(values), None)
+        names = [column.name for column in SETTINGS_TABLE.columns]
+        seen: set[Column] = set()
+        for row, cells in sheet.rows:
+            if left not in cells or left + 1 not in cells or key(cells[left + 1]) == "value":
+                continue
+            if key(cells[left]) not in SETTINGS_TABLE.headings:
+                label = cell_text(cells[left])
+                if seen or nearest(label, names):  # else it is part of a title
+                    cause = f"Unknown setting {shown(label)}.{hint(label, names)}"
+                    self.reading.refuse(sheet.place(row, left), "unknown_field", cause)
+                continue
+            column, factor = SETTINGS_TABLE.headings[key(cells[left])]
+            if column in seen and not column.is_list:
+                self.reading.refuse(sheet.place(row, left), "duplicate_key", f"'{column.name}' is set twice.")
+            seen.add(column)
+            self._put((), column, factor, cells[left + 1], mark, sheet.place(row, left + 1))
+
+    def _table(self, sheet: Sheet, table: Table) -> None:
+        reading = self.reading
+        if len(sheet.rows) > MAX_ROWS:
+            raise TooLarge.because(f"Sheet {shown(sheet.name)} is over the limit of {MAX_ROWS:,} rows.")
+        if not table.owner:
+            reading.origins[pointer(table.path)] = f"Sheet {shown(sheet.name)}"
+        headings, rows = self._headings(sheet, table)
+        numeric = {
+            number: [cells[number] for _, cells in rows if number in cells]
+            for number, (column, _) in headings.items()
+            if column.shape.scalar_type in (float, int)
+        }
+        in_sheet = decimal_marks(cell for cells in numeric.values() for cell in cells)
+        marks = {number: column_mark(cells, in_sheet, None) for number, cells in numeric.items()}
+        owners = self._places(table.owner) if table.owner else {}
+        for row, cells in rows:
+            if cells.keys().isdisjoint(headings):
+                continue
+            place: Path = table.path
+            if table.owner:
+                number = next(number for number, (column, _) in headings.items() if column is table.columns[0])
+                name = cell_text(cells.get(number, ""))
+                if name not in owners:
+                    cause = f"There is no {table.columns[0].name} {shown(name)}."
+                    reading.refuse(sheet.place(row, number), "unknown_id", cause)
+                    continue
+                place = (*owners[name], *table.path)
+            members = reading.add(place, sheet.place(row))
+            siblings = reading.holder(place)
+            place = (*place, len(siblings) - 1)
+            for number, (column, factor) in headings.items():
+                if number in cells:
+                    self._put(place, column, factor, cells[number], marks.get(number), sheet.place(row, number))
+                elif column.info.is_required():
+                    reading.origins[pointer((*place, *column.path))] = sheet.place(row, number)
+            if table.owner:
+                members.pop(table.columns[0].name, None)
+            if table.sheet == "line_paths":
+                siblings[-1] = [members.get("x"), members.get("y")]
+
+    def _places(self, table: Table) -> dict[str, Path]:
+        rows = self.reading.holder(table.path[:-1]).get(table.path[-1], ())
+        return {row.get("id"): (*table.path, index) for index, row in enumerate(rows)}
+
+    def _headings(self, sheet: Sheet, table: Table) -> tuple[Headings, list[Row]]:
+        """The row with the most known headings, and the rows under it. A table without its needed columns has none."""
+        if not sheet.rows:
+            return {}, []
+        scores = [
+            sum(key(cell) in table.headings for cell in list(cells.values())[:200]) for _, cells in sheet.rows[:50]
+        ]
+        start = scores.index(max(scores))
+        (row, titles), rows = sheet.rows[start], sheet.rows[start + 1 :]
+        names = [column.name for column in table.columns]
+        if not max(scores):
+            self.reading.refuse(sheet.place(row), "missing_heading", f"Expected headings such as {listing(names[:5])}.")
+            refuse_any(self.reading.faults)
+        headings: Headings = {}
+        for number, title in titles.items():
+            if (match := table.headings.get(key(title))) and any(match[0] is other for other, _ in headings.values()):
+                self.reading.refuse(sheet.place(row, number), "duplicate_key", f"'{match[0].name}' has two columns.")
+            elif match:
+                headings[number] = match
+        self._other_columns(sheet, (row, titles), rows, headings, names)
+        given = {column for column, _ in headings.values()}
+        missing = [c.name for c in table.columns if len(c.path) == 1 and c.info.is_required() and c not in given]
+        if missing and rows:
+            self.reading.refuse(sheet.place(row), "missing_field", f"There is no column for {listing(missing)}.")
+            refuse_any(self.reading.faults)
+        return headings, rows
+
+    def _other_columns(self, sheet: Sheet, top: Row, rows: list[Row], headings: Headings, names: list[str]) -> None:
+        """Text beside a table is a remark. Numbers there may be a limit under a wrong name, so they are refused."""
+        others: dict[int, list[tuple[int, Cell]]] = {}
+        for row, cells in rows:
+            for number in cells.keys() - headings.keys():
+                others.setdefault(number, []).append((row, cells[number]))
+        for number, filled in others.items():
+            title = cell_text(top[1].get(number, ""))
+            if title.startswith("#") or key(title).startswith(_REMARKS):
+                continue
+            numbers = [row for row, cell in filled if looks_numeric(cell) or isinstance(cell, bool)]
+            if not title and numbers:
+                self.reading.refuse(sheet.place(numbers[0], number), "missing_heading", "The column has no heading.")
+            elif numbers or nearest(title, names):
+                advice = hint(title, names) or f" Known here: {listing(names, 12)}."
+                cause = f"Unknown column {shown(title)}.{advice} To keep a column out, start its heading with '#'."
+                self.reading.refuse(sheet.place(top[0], number), "unknown_field", cause)
+            else:
+                self.reading.warn("Left out, holding text only: {}.", "column", f"{sheet.name}: {title or 'untitled'}")
+
+    def _put(self, place: Path, column: Column, factor: float, cell: Cell, mark: str | None, origin: str) -> None:
+        path = (*place, *column.path)
+        holder, name = self.reading.holder(path[:-1]), column.path[-1]
+        if column.is_list:
+            path = (*path, len(holder.setdefault(name, [])))
+        self.reading.origins[pointer(path)] = origin
+        value: Any
+        try:
+            if column.shape.item and not column.is_list and isinstance(cell, str) and not looks_numeric(cell):
+                self._series_uses.append((path, cell))
+                return
+            value = _value(column, factor, cell, mark)
+        except NotANumber as error:
+            self.reading.refuse(origin, error.code, str(error), path)
+            value = float("nan")
+        if column.is_list:
+            holder[name].append(value)
+        else:
+            holder[name] = value
+        if name == "profile" and isinstance(value, str):
+            self._profile_uses.append((path, value))
+
+    def _profiles(self, sheet: Sheet | None) -> None:
+        reading = self.reading
+        wanted = {name for _, name in self._profile_uses + self._series_uses}
+        table = ProfileTable(Sheet(PROFILES, []), 0, [], {}, None)
+        if sheet and (len(sheet.rows) > 1 or wanted):
+            table = read_profile_table(sheet, reading, wanted)
+        found = {name: table.find(name) for name in wanted}
+        for path, name in self._profile_uses:
+            reading.holder(path[:-1])["profile"] = found[name] or name
+        for path, name in self._series_uses:
+            if column := found[name]:
+                table.place(reading, column, path)
+            else:
+                cause = f"{shown(name)} is neither a number nor a column of the sheet '{PROFILES}'."
+                reading.refuse(
+                    reading.origins[pointer(path)], "unknown_profile", cause + hint(name, table.columns), path
+                )
+        multipliers = {found[name] for _, name in self._profile_uses}
+        series = {found[name] for _, name in self._series_uses}
+        if (sun := table.irradiance(taken=[name for name in multipliers | series if name])) is not None:
+            if "irradiance_w_m2" in reading.document:
+                reading.warn(f"The profiles' column {shown(sun)} replaces the irradiance on the sheet '{SETTINGS}'.")
+            table.place(reading, sun, ("irradiance_w_m2",))
+        for name in table.columns:
+            if name in multipliers or (name not in series and name != sun):
+                table.place(reading, name, ("profiles", name))
+        if table.hours_per_period:
+            stated = reading.document.setdefault("hours_per_period", table.hours_per_period)
+            if stated != table.hours_per_period:
+                reading.warn(f"The profiles' times are {table.hours_per_period:g} h apart, unlike hours_per_period.")
+
+
+def _value(column: Column, factor: float, cell: Cell, mark: str | None) -> Any:
+    shape = column.shape
+    if isinstance(cell, Unusable):
+        raise NotANumber("unreadable_cell", cell.cause)
+    if shape.scalar_type is bool:
+        states = _FLAGS | _SWITCH_STATES if column.name == "closed" else _FLAGS
+        if cell_text(cell).casefold() not in states:
+            raise NotANumber("wrong_type", f"Expected true or false, not {shown(cell)}.")
+        return states[cell_text(cell).casefold()]
+    if shape.scalar_type not in (float, int):
+        if isinstance(cell, Moment):
+            raise NotANumber("wrong_type", "The cell holds a date. Format it as text and type it again.")
+        return cell_text(cell).casefold() if shape.choices else cell_text(cell)
+    if shape.nullable and isinstance(cell, str) and key(cell) in ("unlimited", "none"):
+        return None
+    number = read_number(cell, mark)
+    if isinstance(number, Percent):
+        if column.unit not in ("%", "1", "p.u.", "1/km", "1/h"):
+            raise NotANumber("wrong_type", f"Expected a number in {column.unit}, not a percentage.")
+        factor = 100 if column.unit == "%" else 1
+    return scaled(number, factor)
