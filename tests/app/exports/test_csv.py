@@ -25,7 +25,7 @@ def test_a_map_has_a_row_per_bus_with_every_digit_and_a_gap_for_what_was_not_com
     assert read.pv_mw[1:].tolist() == [row.pv_mw for row in result.buses[1:]]
     assert read.limit_kind[17] == "voltage_max"
     assert pd.isna(read.pv_mw[0])
-    assert read.reason[0] == result.buses[0].reason
+    assert read.limit[0] == result.buses[0].reason
 
 
 def test_the_default_table_holds_the_answer():

@@ -160,5 +160,5 @@ def _base_figures(base: BaseCase) -> list[Figure]:
     figures = [Figure(label="Peak load", value=power(base.load_mw), note=note)]
     if base.v_min_pu is not None and base.v_max_pu is not None:
         span = f"{base.v_min_pu:.3f}–{base.v_max_pu:.3f}"
-        figures.append(Figure(label="Voltage", value=span, note="p.u., in the network as given"))
+        figures.append(Figure(label="Voltage as given", value=span, note="p.u."))
     return figures

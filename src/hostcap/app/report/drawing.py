@@ -41,7 +41,7 @@ def draw(solution: Solution, layout: Layout, colouring: Colouring, scale: Scale)
         wires.append(element("polyline", points=" ".join(f"{x},{y}" for x, y in points), **look))
 
     dots, labels = [], []
-    for bus in layout.buses:
+    for bus in sorted(layout.buses, key=lambda bus: not bus.grid):
         x, y = at["bus", bus.id]
         if bus.grid:
             wires.append(

@@ -22,15 +22,16 @@ _MOST_IN_GIVEN_ORDER = 50  # a larger network's numbering rarely follows its fee
 
 def result_plots(study: Study, solution: Solution, iterations: Sequence[Iteration]) -> list[Plot]:
     result, series = solution.result, solution.series
-    plots = [*_map_plots(result)] if isinstance(result, MapResult) else []
+    plots = [*balance_plots(study, solution)]
     if isinstance(result, OptimumResult):
-        plots += _measure_plots(result)
-    plots += balance_plots(study, solution)
-    if isinstance(result, OptimumResult):
-        plots += flexibility_plots(result)
+        plots = [*_measure_plots(result), *plots, *flexibility_plots(result)]
     if "electricity" in series:
         plots += _voltage_plots(study, series["electricity"].tables["buses"])
         plots += _branch_plots(series)
+    if isinstance(result, MapResult):
+        for base_case in plots:
+            base_case.note = f"Without a new plant. {base_case.note}".strip()
+        return [*_map_plots(result), *plots]
     if study.gas and "gas" in series:
         plots += _pressure_plots(study.gas, series["gas"].tables["nodes"])
     return plots + gap_plots(study, iterations)

@@ -166,19 +166,18 @@ def _capacities(study: Study, result: MapResult) -> DataTable:
     columns += [_mw("by_voltage_mw", "By voltage"), _mw("by_thermal_mw", "By rating"), _mw("by_export_mw", "By export")]
     columns += [_mw("by_voltage_step_mw", "By voltage step"), _mw("load_mw", "Extra load")]
     columns += [column(f"load_limit{part}") for part in ("", "_kind", "_element", "_period")]
-    columns += [column("reason", "Note")]
 
-    def limit(found: BindingLimit | None) -> list[Cell]:
+    def limit(found: BindingLimit | None, reason: str | None) -> list[Cell]:
         if found is None:
-            return [None] * 4
+            return [reason, None, None, None]
         phrase = capitalised(describe(found.kind, found.element).removeprefix("the "))
         return [phrase, found.kind, found.element, found.period]
 
     rows: Iterable[list[Cell]] = (
         [
-            *(row.bus, names.get(row.bus), row.pv_mw, row.pv_rated_mw, *limit(row.limit)),
+            *(row.bus, names.get(row.bus), row.pv_mw, row.pv_rated_mw, *limit(row.limit, row.reason)),
             *(row.by_limit.voltage, row.by_limit.thermal, row.by_limit.export, row.by_limit.voltage_step),
-            *(row.load_mw, *limit(row.load_limit), row.reason),
+            *(row.load_mw, *limit(row.load_limit, row.reasons.get("load_mw"))),
         ]
         for row in result.buses
     )

@@ -48,7 +48,8 @@ export function paint(context, scene, viewport, look, chosen) {
     for (const side of [-0.45, 0.45]) circle(x + side * radius, y, radius * 0.8, null, look.colours.get(branch.key) ?? INK, 1.25);
   }
 
-  for (const bus of visible) {
+  // A substation's buses often share one spot, where the grid's own tells least.
+  for (const bus of visible.sort((a, b) => b.grid - a.grid)) {
     const [x, y] = place(bus);
     const size = look.plainBuses ? radius / 2 : radius;
     if (look.sites.has(bus.key)) circle(x, y, size + Math.min(4, radius), SUN, null);

@@ -27,7 +27,7 @@ export function resultDrawing(job, summary, layout, signal) {
     const figure = (label, value, text) => Number.isFinite(value) && `${label} ${text(value)}`;
     return [
       figure(isMap ? "Capacity" : "PV", capacity.get(key), power),
-      row?.limit ? `Limit: ${row.limit}` : row?.reason,
+      row?.limit_kind ? `Limit: ${row.limit}` : row?.limit,
       figure("In this period", offer, power),
       figure("Extra load", row?.load_mw, power),
       figure("Voltage", state?.v_pu, (value) => `${number(value, 4)} p.u.`),
@@ -39,7 +39,7 @@ export function resultDrawing(job, summary, layout, signal) {
 
   function cause({ key }) {
     const row = mapRows.get(key);
-    return row?.limit && keyOf(LIMITED_TYPES[row.limit_kind] ?? "bus", row.limit_element);
+    return row?.limit_kind && keyOf(LIMITED_TYPES[row.limit_kind] ?? "bus", row.limit_element);
   }
 
   function values() {

@@ -14,13 +14,13 @@ export class Scene {
     this.byKey = new Map([...this.buses, ...this.branches].map((element) => [element.key, element]));
   }
 
-  /** The element nearest to a pixel. A branch must be clearly nearer than any bus. */
+  /** The element nearest to a pixel. A bus goes before a grid's bus on the same spot, and well before a branch. */
   at(viewport, x, y) {
     let [nearest, least] = [null, REACH_PX];
     function consider(element, distance) {
       if (distance < least) [nearest, least] = [element, distance];
     }
-    for (const bus of this.buses) consider(bus, Math.hypot(viewport.x(bus.x) - x, viewport.y(bus.y) - y));
+    for (const bus of this.buses) consider(bus, bus.grid + Math.hypot(viewport.x(bus.x) - x, viewport.y(bus.y) - y));
     for (const branch of this.branches) {
       const points = branch.points.map(([px, py]) => [viewport.x(px) - x, viewport.y(py) - y]);
       for (let i = 1; i < points.length; i++) consider(branch, 7 + distanceFromOrigin(points[i - 1], points[i]));

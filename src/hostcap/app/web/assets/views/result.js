@@ -45,7 +45,7 @@ export function resultContent(job, summary, layout, signal) {
   const answer = h(
     `section.card.answer.${verdict}`,
     { "aria-label": "Answer" },
-    h("p.headline", headline),
+    h("p.headline", headline.split(/(\S+ [kM]W\b)/).map((part, index) => (index % 2 ? h("span", part) : part))),
     h("p", detail),
     figures.length > 0 && h("dl.figures", figures.map(figure)),
   );
