@@ -5,28 +5,33 @@ from importlib.metadata import version
 
 from hostcap import __version__
 from hostcap.models.optimum_result import Iteration
+from hostcap.models.parsing import study_warnings
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
+from hostcap.solver.capacity_map import solve_map
+from hostcap.solver.flow import solve_flow
 from hostcap.solver.monitor import Clock, Monitor
+from hostcap.solver.optimum.pipeline import solve_optimum
+
+SOLVERS = {"optimum": solve_optimum, "map": solve_map, "flow": solve_flow}
 
 
 def solve(study: Study, monitor: Monitor | None = None, time_limit_s: float | None = None) -> Solution:
     """Solves a checked study, within its own time limit and the caller's. Raises `NoAnswer` if it cannot."""
     limits = [limit for limit in (time_limit_s, study.solver.time_limit_s) if limit is not None]
     clock = Clock(min(limits, default=None))
-    stamping = _Stamping(monitor or Monitor(), clock)
-    if study.kind == "optimum":
-        from hostcap.solver.optimum.pipeline import solve_optimum as solve_kind
-    elif study.kind == "map":
-        from hostcap.solver.capacity_map import solve_map as solve_kind
-    else:
-        from hostcap.solver.flow import solve_flow as solve_kind
-    return stamping.stamp(solve_kind(study, stamping, clock))
+    stamping = _Stamping(monitor or Monitor(), clock, study_warnings(study))
+    return stamping.stamp(SOLVERS[study.kind](study, stamping, clock))
 
 
 def warm_up() -> None:
-    """Loads what the first study would otherwise wait for."""
-    _versions()
+    """Loads what the first study would otherwise wait for, by solving a tiny one."""
+    network = {
+        "buses": [{"id": "1", "vn_kv": 10}, {"id": "2", "vn_kv": 10}],
+        "lines": [{"id": "1", "from_bus": "1", "to_bus": "2", "r_ohm": 1, "x_ohm": 1}],
+        "grids": [{"bus": "1"}],
+    }
+    solve(Study.model_validate({"electricity": network, "stations": [{"id": "1", "bus": "2", "pv": {"max_mw": 1}}]}))
 
 
 @cache
@@ -36,9 +41,10 @@ def _versions() -> dict[str, str]:
 
 
 class _Stamping(Monitor):
-    """Passes news on, adding the computing time and the versions to each result."""
+    """Passes news on, adding the study's warnings, the computing time and the versions to each result."""
 
-    def __init__(self, monitor: Monitor, clock: Clock) -> None:
+    def __init__(self, monitor: Monitor, clock: Clock, warnings: list[str]) -> None:
+        self._warnings = warnings
         self._monitor = monitor
         self._clock = clock
 
@@ -52,6 +58,7 @@ class _Stamping(Monitor):
         self._monitor.incumbent(self.stamp(solution))
 
     def stamp(self, solution: Solution) -> Solution:
+        solution.result.warnings = list(dict.fromkeys([*self._warnings, *solution.result.warnings]))
         solution.result.versions = dict(_versions())
         solution.result.seconds = self._clock.elapsed
         return solution

@@ -1,0 +1,1 @@
+"""Cone programs as sparse matrices, and the solvers that take them."""

@@ -1,0 +1,69 @@
+"""SCIP, for programs in which integers remain.
+
+It is called directly: cvxpy would build the cones outside SCIP's time limit and hide which limit was reached.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from hostcap.models.timeline import Floats
+from hostcap.solver.conic.cone_solvers import Failure
+from hostcap.solver.conic.program import Assembly, Program, Solved
+from hostcap.solver.monitor import Clock
+
+
+def solve_with_integers(program: Program, clock: Clock, *, gap: float, nodes: int = -1) -> Solved | Failure:
+    """The best solution found within the relative `gap`, the node limit and the time left. It has no duals."""
+    import pyscipopt  # most studies never need it
+
+    assembly = Assembly(program)
+    form = assembly.form
+    model = pyscipopt.Model()
+    model.hideOutput()
+    whole = set(form.integers.tolist())
+    y = [model.addVar(vtype="I" if i in whole else "C", lb=None, obj=c) for i, c in enumerate(form.cost.tolist())]
+
+    def slacks(matrix: Any, rhs: Floats) -> list[Any]:
+        starts, columns, values = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
+        rows = []
+        for row, side in enumerate(rhs.tolist()):
+            clock.check()
+            rows.append(side - pyscipopt.quicksum(values[k] * y[columns[k]] for k in range(*starts[row : row + 2])))
+        return rows
+
+    def named(expression: Any, low: float | None = None) -> Any:
+        clock.check()
+        variable = model.addVar(lb=low)
+        model.addCons(variable == expression)
+        return variable
+
+    rows = slacks(form.matrix.tocsr(), form.rhs)
+    first = form.equalities + form.inequalities
+    for number, slack in enumerate(rows[:first]):
+        model.addCons(slack == 0 if number < form.equalities else slack >= 0)
+    for many, dimension in form.cones:
+        for _ in range(many):
+            head, tail = named(rows[first], 0), map(named, rows[first + 1 : first + dimension])
+            model.addCons(pyscipopt.quicksum(part * part for part in tail) <= head * head)
+            first += dimension
+    if form.squares is not None:
+        for distance in map(named, slacks(form.squares, form.targets)):
+            model.addCons(distance * distance <= model.addVar(obj=0.5))
+
+    model.setParams({"limits/gap": gap, "limits/nodes": nodes, "limits/time": min(max(clock.remaining, 0), 1e20)})
+    model.setParams({"misc/catchctrlc": False, "nlp/disable": True})
+    if nodes > 0:
+        model.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
+        model.setSeparating(pyscipopt.SCIP_PARAMSETTING.FAST)
+        model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
+    try:
+        model.optimize()
+    except Exception:  # PySCIPOpt raises nothing narrower for numerical trouble
+        return Failure.TROUBLE
+    if not model.getNSols():
+        clock.check()
+        return Failure.INFEASIBLE if model.getStatus() == "infeasible" else Failure.TROUBLE
+    values = np.array([model.getVal(variable) for variable in y])
+    values[form.integers] = np.round(values[form.integers])
+    return assembly.read(values, np.zeros(len(form.rhs)), model.getPrimalbound() - model.getDualbound())

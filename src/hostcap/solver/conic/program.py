@@ -1,0 +1,217 @@
+"""A cone program, written block by block with arrays of variable and row numbers.
+
+    maximise    gain·x − ½ Σ (square rows)²
+    subject to  equality rows, at-most rows, second-order cones and bounds
+
+Assembling takes a fraction of a millisecond where cvxpy's compilation takes tens, which matters because a small study
+solves in a few milliseconds a round.
+"""
+
+import copy
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from hostcap.models.timeline import Floats
+
+Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+
+class Row(IntEnum):
+    EQUAL = 0
+    AT_MOST = 1
+    CONE = 2
+    SQUARE = 3
+
+
+@dataclass(frozen=True)
+class StandardForm:
+    """Minimise cost·y + ½|squares·y − targets|² with rhs − matrix·y in {0} × nonnegative orthant × cones."""
+
+    cost: Floats
+    matrix: sparse.csc_matrix
+    rhs: Floats
+    equalities: int
+    inequalities: int
+    cones: list[tuple[int, int]]  # (how many, dimension)
+    squares: sparse.csr_matrix | None
+    targets: Floats
+    integers: Indices
+
+
+@dataclass(frozen=True)
+class Solved:
+    x: Floats
+    value: float
+    bound: float  # what the solver has proved about the optimum; at least `value`
+    row_duals: Floats  # gain per unit added to each row's right side
+    bound_duals: Floats  # gain per unit added to each variable's active bound
+
+
+class Program:
+    def __init__(self, objective_scale: float = 1.0) -> None:
+        self.objective_scale = objective_scale
+        self.low: Floats = np.empty(0)
+        self.high: Floats = np.empty(0)
+        self.scale: Floats = np.empty(0)
+        self.gain: Floats = np.empty(0)
+        self.integers: Indices = np.empty(0, np.intp)
+        self._implied: Floats = np.empty((2, 0))  # lower and upper bounds that the rows enforce anyway
+        self._row_count = 0
+        self._rhs: list[Floats] = []
+        self._kinds: list[Row] = []
+        self._cones: list[tuple[int, int]] = []
+        self._terms: list[tuple[Indices, Indices, Floats]] = []
+
+    def copy(self) -> "Program":
+        if len(self._terms) > 1:
+            self._terms = [self._triplets()]
+        twin = copy.copy(self)
+        twin.__dict__ = {name: copy.copy(value) for name, value in self.__dict__.items()}
+        return twin
+
+    def variables(
+        self, shape: tuple[int, ...], low: ArrayLike = -np.inf, high: ArrayLike = np.inf, scale: ArrayLike = 1.0
+    ) -> Indices:
+        """New variables. `scale` is their typical size."""
+        first, count = len(self.low), math.prod(shape)
+        block = np.empty((3, *shape))
+        block[0], block[1], block[2] = low, high, scale
+        self.low = np.concatenate((self.low, block[0].ravel()))
+        self.high = np.concatenate((self.high, block[1].ravel()))
+        self.scale = np.concatenate((self.scale, block[2].ravel()))
+        self.gain = np.concatenate((self.gain, np.zeros(count)))
+        self._implied = np.concatenate((self._implied, np.full((2, count), [[-np.inf], [np.inf]])), axis=1)
+        return np.arange(first, first + count).reshape(shape)
+
+    def implied(self, variables: Indices, *, low: bool = False) -> None:
+        """Marks upper bounds, and lower ones too if `low`, as implied by rows. The solver sees them once tightened."""
+        self._implied[1, variables] = self.high[variables]
+        if low:
+            self._implied[0, variables] = self.low[variables]
+
+    def whole_numbers(self, variables: Indices) -> None:
+        """Marks variables of scale 1 as integers. The cone solvers ignore the mark."""
+        self.integers = np.concatenate((self.integers, variables.ravel()))
+
+    def equal(self, rhs: ArrayLike) -> Indices:
+        """Rows whose terms sum to `rhs`."""
+        return self._rows(Row.EQUAL, rhs)
+
+    def at_most(self, rhs: ArrayLike) -> Indices:
+        """Rows whose terms sum to at most `rhs`."""
+        return self._rows(Row.AT_MOST, rhs)
+
+    def cones(self, constants: Floats) -> Indices:
+        """Along the last axis, with each row its constant plus its terms: first ≥ the norm of the others."""
+        dimension = constants.shape[-1]
+        self._cones.append((constants.size // dimension, dimension))
+        return self._rows(Row.CONE, constants)
+
+    def squares(self, targets: ArrayLike) -> Indices:
+        """Rows that cost half the square of their terms' distance from `targets`."""
+        return self._rows(Row.SQUARE, targets)
+
+    def add(self, rows: ArrayLike, variables: ArrayLike, coefficients: ArrayLike = 1.0) -> None:
+        """Adds coefficient × variable to each row. The three broadcast together, and repeats add up."""
+        shape = np.broadcast(rows, variables, coefficients).shape
+        places, values = np.empty((2, *shape), np.intp), np.empty(shape)
+        places[0], places[1], values[...] = rows, variables, coefficients
+        self._terms.append((places[0].ravel(), places[1].ravel(), values.ravel()))
+
+    def reward(self, variables: Indices, gains: ArrayLike) -> None:
+        np.add.at(self.gain, variables, gains)
+
+    def residuals(self, x: Floats) -> Floats:
+        """Each row's terms minus its right side."""
+        rows, columns, values = self._triplets()
+        return np.bincount(rows, values * x[columns], self._row_count) - np.concatenate([np.empty(0), *self._rhs])
+
+    def _rows(self, kind: Row, rhs: ArrayLike) -> Indices:
+        values = np.asarray(rhs, float)
+        self._rhs.append(values.ravel())
+        self._kinds.append(kind)
+        self._row_count += values.size
+        return np.arange(self._row_count - values.size, self._row_count).reshape(values.shape)
+
+    def _triplets(self) -> tuple[Indices, Indices, Floats]:
+        if len(self._terms) == 1:
+            return self._terms[0]
+        rows, columns, values = zip(*self._terms or [(self.integers[:0], self.integers[:0], self.low[:0])], strict=True)
+        return np.concatenate(rows), np.concatenate(columns), np.concatenate(values)
+
+
+class Assembly:
+    """A program in standard form, scaled so that variables and linear rows are near 1, and the way back."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        count, scale = len(program.low), program.scale
+        fixed = program.low == program.high
+        pinned = np.flatnonzero(fixed)
+        upper = np.flatnonzero((program.high < program._implied[1]) & ~fixed)
+        lower = np.flatnonzero((program.low > program._implied[0]) & ~fixed)
+        self._bounded = np.concatenate((pinned, upper, lower))
+        self._signs = np.repeat((1.0, -1.0), (len(pinned) + len(upper), len(lower)))
+
+        rows, columns, values = program._triplets()
+        used = values != 0
+        rows = np.concatenate((rows[used], program._row_count + np.arange(len(self._bounded))))
+        columns = np.concatenate((columns[used], self._bounded))
+        values = np.concatenate((values[used], self._signs)) * scale[columns]
+        rhs = np.concatenate([*program._rhs, program.high[pinned], program.high[upper], -program.low[lower]])
+        kinds = np.repeat(
+            np.array([*program._kinds, Row.EQUAL, Row.AT_MOST], np.int8),
+            [*map(len, program._rhs), len(pinned), len(upper) + len(lower)],
+        )
+
+        largest = np.zeros(len(rhs))
+        np.maximum.at(largest, rows, np.abs(values))
+        largest = np.maximum(largest, 1e-3 * np.abs(rhs))  # keeps far-off limits from dwarfing the other right sides
+        self._factor = 1 / np.where(largest > 0, largest, 1.0)
+        self._factor[kinds == Row.CONE] = 1.0
+        self._factor[kinds == Row.SQUARE] = program.objective_scale**-0.5
+        values *= np.where(kinds == Row.CONE, -1.0, self._factor)[rows]
+
+        order = np.argsort(kinds, kind="stable")
+        self._place = np.empty_like(order)
+        self._place[order] = np.arange(len(order))
+        rows, rhs = self._place[rows], (rhs * self._factor)[order]
+        equalities, inequalities, cone_rows, square_rows = np.bincount(kinds, minlength=len(Row)).tolist()
+        height = equalities + inequalities + cone_rows
+        squares = None
+        if square_rows:
+            soft = rows >= height
+            squares = sparse.csr_matrix((values[soft], (rows[soft] - height, columns[soft])), (square_rows, count))
+            rows, columns, values = rows[~soft], columns[~soft], values[~soft]
+        self.form = StandardForm(
+            cost=-program.gain * scale / program.objective_scale,
+            matrix=sparse.csc_matrix((values, (rows, columns)), (height, count)),
+            rhs=rhs[:height],
+            equalities=equalities,
+            inequalities=inequalities,
+            cones=program._cones,
+            squares=squares,
+            targets=rhs[height:],
+            integers=program.integers,
+        )
+
+    def read(self, y: Floats, z: Floats, gap: float) -> Solved:
+        """The program's solution, from the standard form's primal `y`, dual `z` and duality gap."""
+        program, form = self._program, self.form
+        cost = float(form.cost @ y)
+        if form.squares is not None:
+            cost += float(np.sum((form.squares @ y - form.targets) ** 2)) / 2
+        duals = np.concatenate((z, np.zeros(len(form.targets))))[self._place] * self._factor * program.objective_scale
+        return Solved(
+            x=np.clip(y * program.scale, program.low, program.high),
+            value=-cost * program.objective_scale,
+            bound=(gap - cost) * program.objective_scale,
+            row_duals=duals[: program._row_count],
+            bound_duals=np.bincount(self._bounded, duals[program._row_count :] * self._signs, len(y)).astype(float),
+        )

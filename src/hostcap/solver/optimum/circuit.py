@@ -1,0 +1,190 @@
+"""Reduces a radial network to one series impedance and one shunt per node, in per unit on 1 MVA.
+
+Each node's voltage base follows the transformers' ratios, so fixed ratios vanish. Parallel branches become one pi
+section. An on-load tap changer becomes an extra node without impedance, whose voltage ratio is a decision.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from hostcap.models.electricity import Electricity, Line, Tap, Transformer
+from hostcap.models.findings import LimitKind
+from hostcap.models.topology import Branch, trace
+
+
+@dataclass
+class Node:
+    parent: int
+    base_kv: float
+    impedance: complex = 0j  # towards the parent
+    branch_shunt: complex = 0j  # admittance of charging and magnetising, whose active power counts as loss
+
+
+class Regulator(NamedTuple):
+    """An on-load tap changer: v[node] = v[parent] · ratio ** exponent, in squared voltages."""
+
+    node: int
+    exponent: int
+    tap: Tap
+    transformers: list[str]
+
+
+class Meter(NamedTuple):
+    """A rated current: (per_current · I[node] + per_voltage · V[voltage_node]) is its share of the limit."""
+
+    kind: LimitKind
+    element: str
+    limit: float
+    node: int
+    voltage_node: int
+    per_current: complex
+    per_voltage: complex
+    regulator: int  # the regulator whose ratio multiplies the limit, or -1
+
+
+class Section(NamedTuple):
+    """One element as a pi section, seen from its near end. Ratings are per-unit currents."""
+
+    series: complex
+    near_shunt: complex
+    far_shunt: complex
+    near_rating: float
+    far_rating: float
+
+
+@dataclass
+class Circuit:
+    nodes: list[Node] = field(default_factory=list)
+    regulators: list[Regulator] = field(default_factory=list)
+    meters: list[Meter] = field(default_factory=list)
+    node_of: dict[str, int] = field(default_factory=dict)
+
+
+def tap_ratio(tap: Tap) -> float:
+    return 1 + (tap.position - tap.neutral) * tap.step_percent / 100
+
+
+def reduce_network(network: Electricity, regulate: bool) -> Circuit:
+    """Without `regulate`, on-load tap changers stay where they are."""
+    topology = trace(network)
+    circuit = Circuit(nodes=[Node(parent, 0.0) for parent in topology.parent], node_of=topology.node_of)
+    for bus in network.buses:
+        if bus.id in topology.node_of:
+            circuit.nodes[topology.node_of[bus.id]].base_kv = bus.vn_kv
+    feeding: dict[int, list[Branch]] = {}
+    stubs = []
+    for branch in topology.branches:
+        if branch.start is None or branch.end is None or branch.start == branch.end:
+            stubs.append(branch)
+        else:
+            feeding.setdefault(max(branch.start, branch.end), []).append(branch)
+    for child in sorted(feeding):
+        _feed(circuit, child, feeding[child], regulate)
+    for branch in stubs:
+        _attach_stub(circuit, branch)
+    return circuit
+
+
+def _feed(circuit: Circuit, child: int, branches: list[Branch], regulate: bool) -> None:
+    nodes = circuit.nodes
+    near, far = nodes[child].parent, child
+    first = branches[0].element
+    forward = branches[0].start == near
+    tap = first.tap if isinstance(first, Transformer) else None
+    regulated = regulate and tap is not None and tap.on_load
+    near_kv, far_kv = _winding_kv(first, forward, regulated)
+    nodes[child].base_kv = nodes[near].base_kv * far_kv / near_kv
+
+    near_regulator = far_regulator = -1
+    if regulated and tap is not None:
+        inner, names = len(nodes), [branch.element.id for branch in branches]
+        if (tap.side == "hv") == forward:
+            nodes.append(Node(near, nodes[near].base_kv))
+            near, near_regulator = inner, len(circuit.regulators)
+            circuit.regulators.append(Regulator(inner, -2, tap, names))
+        else:
+            nodes.append(Node(near, nodes[child].base_kv))
+            far, far_regulator = inner, len(circuit.regulators)
+            circuit.regulators.append(Regulator(child, 2, tap, names))
+        nodes[child].parent = inner
+
+    upstream = nodes[near].parent if near_regulator >= 0 else near
+    sections = [
+        _section(element, start == upstream, nodes[near].base_kv, nodes[far].base_kv, regulated)
+        for element, start, _ in branches
+    ]
+    impedance = nodes[far].impedance = 1 / sum(section.series for section in sections)
+    for (element, _, _), (series, near_shunt, far_shunt, near_rating, far_rating) in zip(
+        branches, sections, strict=True
+    ):
+        nodes[near].branch_shunt += near_shunt
+        nodes[far].branch_shunt += far_shunt
+        share = series * impedance
+        _meter(circuit, element, far, near, share / near_rating, near_shunt / near_rating, near_regulator)
+        if near_shunt or far_shunt or isinstance(element, Transformer):
+            per_current = (share + far_shunt * impedance) / far_rating
+            _meter(circuit, element, far, near, per_current, -far_shunt / far_rating, far_regulator)
+
+
+def _attach_stub(circuit: Circuit, branch: Branch) -> None:
+    """A branch that is open at one end, or has both ends on one node, is a shunt."""
+    element, start, end = branch
+    node = start if start is not None else end
+    assert node is not None
+    base_kv = circuit.nodes[node].base_kv
+    section = _section(element, start is not None, base_kv, base_kv, regulated=False)
+    near, far = section.near_shunt, section.far_shunt
+    if start != end:
+        near, far = near + section.series * far / (section.series + far), 0j
+    circuit.nodes[node].branch_shunt += near + far
+    _meter(circuit, element, node, node, 0j, max(abs(near) / section.near_rating, abs(far) / section.far_rating), -1)
+
+
+def _meter(
+    circuit: Circuit,
+    element: Line | Transformer,
+    node: int,
+    at: int,
+    current: complex,
+    voltage: complex,
+    regulator: int,
+) -> None:
+    kind: LimitKind = "line_current" if isinstance(element, Line) else "transformer_loading"
+    limit = element.max_current_a if isinstance(element, Line) else element.max_loading_percent
+    if limit is not None:
+        circuit.meters.append(Meter(kind, element.id, limit, node, at, current, voltage, regulator))
+
+
+def _winding_kv(element: Line | Transformer, forward: bool, regulated: bool) -> tuple[float, float]:
+    """The near and far windings' voltages at the fixed tap."""
+    if isinstance(element, Line):
+        return 1.0, 1.0
+    hv, lv, tap = element.vn_hv_kv, element.vn_lv_kv, element.tap
+    if tap is not None and not regulated:
+        hv, lv = (hv * tap_ratio(tap), lv) if tap.side == "hv" else (hv, lv * tap_ratio(tap))
+    return (hv, lv) if forward else (lv, hv)
+
+
+def _section(element: Line | Transformer, forward: bool, near_kv: float, far_kv: float, regulated: bool) -> Section:
+    near_winding, far_winding = _winding_kv(element, forward, regulated)
+    near, far = near_kv / near_winding, far_kv / far_winding
+    if isinstance(element, Line):
+        series, shunt = 1 / element.impedance_ohm, complex(element.g_us, element.b_us) / 2e6
+        near_rating = far_rating = (element.max_current_a or math.inf) * math.sqrt(3) / 1e3
+    else:
+        reactance = math.sqrt(max(element.vk_percent**2 - element.vkr_percent**2, 0))
+        series = 100 * element.sn_mva / complex(element.vkr_percent, reactance)
+        iron, no_load = element.pfe_kw / 1e3, element.i0_percent / 100 * element.sn_mva
+        shunt = complex(iron, -math.sqrt(max(no_load**2 - iron**2, 0))) / 2
+        rating = element.sn_mva * (element.max_loading_percent or math.inf) / 100
+        near_rating, far_rating = rating / element.vn_hv_kv, rating / element.vn_lv_kv
+        if not forward:
+            near_rating, far_rating = far_rating, near_rating
+    return Section(
+        series=series * near * far,
+        near_shunt=(series * (near - far) + shunt * near) * near,
+        far_shunt=(series * (far - near) + shunt * far) * far,
+        near_rating=near_rating * near_kv,
+        far_rating=far_rating * far_kv,
+    )

@@ -1,0 +1,113 @@
+"""Valid inequalities that cap the relaxation's false losses, from intervals swept along the feeder.
+
+Within intervals for p, q, u and c, the product c · u is at least its McCormick planes and p² + q² is at most its
+secants. As the two are equal in any true load flow, planes ≤ secants cuts off no real answer.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hostcap.models.timeline import Floats
+from hostcap.solver.conic.program import Indices
+from hostcap.solver.optimum.relaxation import Relaxation
+
+PASSES = 4
+LOWEST_V = 1e-3  # no load flow is accepted below this squared voltage
+MARGIN = 1e-7  # keeps an interior where an interval is a single point
+
+
+class Ranges(NamedTuple):
+    """Each of shape (2, nodes, groups): the low ends, then the high ends."""
+
+    p: Floats
+    q: Floats
+    c: Floats
+    v: Floats
+
+
+def add_interval_cuts(relaxation: Relaxation) -> None:
+    model, program, flows = relaxation.model, relaxation.program, relaxation.flows
+    with np.errstate(over="ignore", invalid="ignore"):
+        ranges = _sweep(relaxation)
+    size = model.size_mva
+    usable = (model.feeder.z2 > 0) & (ranges.c[1] < 1e6 * size**2)
+    node, group = np.nonzero(usable)
+    p, q, c = (part[:, node, group] for part in ranges[:3])
+    sending = model.feeder.sending[node]
+    u, margin = ranges.v[:, sending, group], MARGIN * size[node, 0] ** 2
+    rows = program.at_most(c * u - p[0] * p[1] - q[0] * q[1] + margin)
+    program.add(rows, flows.c[node, group], u)
+    program.add(rows, flows.v[sending, group], c)
+    program.add(rows, flows.p[node, group], -p.sum(0))
+    program.add(rows, flows.q[node, group], -q.sum(0))
+    program.high[flows.c[node, group]] = c[1] + margin
+
+
+def _sweep(relaxation: Relaxation) -> Ranges:
+    model, groups, program = relaxation.model, relaxation.groups, relaxation.program
+    feeder, devices, tree = model.feeder, model.devices, model.feeder.tree
+
+    def net_demand(demand: Floats, per_level: Floats) -> Floats:
+        least, most = (
+            model.at_nodes(end[:, model.live]) for end in devices.level_range(program.low, program.high, per_level)
+        )
+        return np.array([groups.least(demand - most), groups.most(demand - least)])
+
+    p_demand, q_demand = net_demand(feeder.p_demand, devices.p), net_demand(feeder.q_demand, devices.q)
+    boost = np.ones_like(p_demand)
+    boost[:, feeder.regulated] = relaxation.tap_range()
+    v = np.empty_like(p_demand)
+    v[0], v[1] = model.limits.voltage_range(tree.size)
+    v[0], v[1] = np.maximum(v[0], LOWEST_V), np.minimum(v[1], 25.0)
+    v[:, feeder.roots] = groups.least(feeder.grid_v), groups.most(feeder.grid_v)
+    for node in feeder.regulated:  # a regulator's inner node has no limits of its own
+        low, high, inner = boost[0, node], boost[1, node], tree.parent[node]
+        _narrow(v, node, v[:, inner] * (low, high))
+        _narrow(v, inner, v[:, node] / (high, low))
+
+    c = np.zeros_like(v)
+    for _ in range(PASSES):
+        rated = _rated_currents(relaxation, v[1])
+        p, q = p_demand + _times(feeder.g, v), q_demand + _times(-feeder.b, v)  # first as received, then as sent
+        drop = np.zeros_like(v)
+        for level in reversed(tree.levels[1:]):
+            r, x = feeder.r[level], feeder.x[level]
+            square = _squared(p[:, level]) + _squared(q[:, level])
+            c[:, level] = np.minimum(square / v[::-1, level], rated[level]) * (feeder.z2[level] > 0)
+            drop[:, level] = 2 * (r * p[:, level] + _times(x, q[:, level])) + feeder.z2[level] * c[:, level]
+            p[:, level] += r * c[:, level]
+            q[:, level] += _times(x, c[:, level])
+            for flow in (p, q):
+                np.add.at(flow, (slice(None), tree.parent[level]), flow[:, level])
+        for level in tree.levels[1:]:
+            _narrow(v, level, v[:, tree.parent[level]] * boost[:, level] - drop[::-1, level])
+    reach = np.sqrt(c[1] * v[1, feeder.sending])
+    return Ranges(np.clip(p, -reach, reach), np.clip(q, -reach, reach), c, v)
+
+
+def _rated_currents(relaxation: Relaxation, v_high: Floats) -> Floats:
+    """The highest c that each branch's ratings allow."""
+    limits = relaxation.model.limits
+    meters = np.flatnonzero(limits.terms.c[:, 0])
+    loading = np.sqrt(relaxation.groups.most(relaxation.lenient_bounds[meters]))
+    charging = np.sqrt(limits.terms.v[meters] * v_high[limits.voltage_node[meters]])
+    rated = np.full(v_high.shape, np.inf)
+    np.minimum.at(rated, limits.node[meters], (loading + charging) ** 2 / limits.terms.c[meters])
+    return rated
+
+
+def _narrow(ranges: Floats, where: Indices, new: Floats) -> None:
+    """Intersects in place. An empty intersection shrinks to a point, and the relaxation finds it infeasible."""
+    low, high = ranges[:, where]
+    narrowed = np.fmin(np.fmax(low, new[0]), high)
+    ranges[:, where] = narrowed, np.fmax(np.fmin(high, new[1]), narrowed)
+
+
+def _times(factor: Floats, ranges: Floats) -> Floats:
+    return np.where(factor >= 0, factor * ranges, factor * ranges[::-1])
+
+
+def _squared(ranges: Floats) -> Floats:
+    nearest = np.clip(0, ranges[0], ranges[1])
+    return np.array([nearest**2, (ranges**2).max(0)])

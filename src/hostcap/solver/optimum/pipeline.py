@@ -1,0 +1,186 @@
+"""The stages of an `optimum` study: relax, refine, verify, tighten."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+
+from hostcap.models.findings import describe
+from hostcap.models.result import OptimumResult
+from hostcap.models.series import Solution
+from hostcap.models.study import Study
+from hostcap.models.timeline import Floats
+from hostcap.solver.conic.cone_solvers import ConeSolvers, Failure
+from hostcap.solver.conic.program import Indices
+from hostcap.solver.loadflow import LoadFlow
+from hostcap.solver.monitor import Clock, Monitor, NoAnswer
+from hostcap.solver.optimum import answers
+from hostcap.solver.optimum.explain import binding_limits
+from hostcap.solver.optimum.groups import Groups
+from hostcap.solver.optimum.history import History, Round
+from hostcap.solver.optimum.measures import rank_measures
+from hostcap.solver.optimum.model import Model
+from hostcap.solver.optimum.paper import ADVICE, cut_until_closed
+from hostcap.solver.optimum.refine import Answer, Refiner, Stuck
+from hostcap.solver.optimum.relaxation import Relaxation, group_periods
+from hostcap.solver.optimum.search import search
+from hostcap.solver.optimum.tighten import Tightener
+from hostcap.solver.verify import Replay, replay
+
+TIGHTENING_S = 60  # for a study without a time limit of its own
+BOXES_FOR_A_PROOF = 8
+REPAIR_MARGINS = (1e-6, 1e-5, 1e-4, 1e-3)  # scaled margins kept from every limit, in turn, after a failed replay
+
+
+def solve_optimum(study: Study, monitor: Monitor, clock: Clock) -> Solution:
+    solution = Pipeline(study, monitor, clock).run()
+    result = solution.result
+    if study.rank_measures and isinstance(result, OptimumResult) and result.capacity:
+        monitor.incumbent(solution)
+
+        def solve_variant(variant: Study) -> OptimumResult:
+            return cast(OptimumResult, Pipeline(variant, Monitor(), clock).run().result)
+
+        result.measures = rank_measures(study, result, solve_variant, monitor)
+    return solution
+
+
+class Pipeline:
+    def __init__(self, study: Study, monitor: Monitor, clock: Clock) -> None:
+        self._monitor = monitor
+        self._model = Model(study)
+        self._load_flow = LoadFlow(study)
+        self._history = History(monitor, clock)
+        self._solvers = ConeSolvers(study.solver.cone_solver, clock)
+        self._refiner = Refiner(self._model, self._solvers, self._history)
+        self._bound = math.inf
+        self._notes: list[str] = []
+
+    def run(self) -> Solution:
+        model, refiner = self._model, self._refiner
+        start = self._relax(group_periods(model))
+        if start is Failure.UNBOUNDED:
+            raise NoAnswer("unbounded", "Nothing limits the plants. Give each station an area or a largest size.")
+        if start is Failure.INFEASIBLE or model.beyond_help:
+            return self._explain(refiner.least_violation(model.idle()), proved=True)
+        if model.study.solver.method == "paper":
+            return self._follow_paper()
+        stuck = None
+        with self._until_time_is_up("The time limit ended the search early, so a better answer may exist."):
+            stuck = search(refiner, model.idle() if isinstance(start, Failure) else start, self._bound)
+        if refiner.best is None:
+            self._solvers.clock.check()
+            with self._until_time_is_up("The time limit ended the proof of infeasibility."):
+                self._tighten(group_periods(model, _binding_periods(stuck)), 1.0, BOXES_FOR_A_PROOF)
+        if refiner.best is None:
+            proved = self._bound == -math.inf
+            if not (proved or (stuck and stuck.stationary)):
+                raise NoAnswer("not_converged", "The search found no answer, and no proof that there is none.")
+            return self._explain(stuck, proved)
+        if group_periods(model).merges and self._gap(refiner.best) > answers.DEFAULT_GAP:
+            with self._until_time_is_up("The time limit ended the work on the bound."):
+                self._relax(group_periods(model, _binding_periods(refiner.best), detail=2))
+        return self._certified(refiner.best)
+
+    def _certified(self, answer: Answer) -> Solution:
+        solution, options, clock = self._verified(answer), self._model.study.solver, self._solvers.clock
+        if options.certify_gap is None or self._gap(answer) <= options.certify_gap or clock.remaining <= 0:
+            return solution
+        self._monitor.incumbent(solution)
+        if options.time_limit_s is None:
+            self._solvers.clock = Clock(min(clock.remaining, TIGHTENING_S))
+        with self._until_time_is_up(f"Time ran out before the gap was down to {100 * options.certify_gap:g} %."):
+            self._tighten(group_periods(self._model, _binding_periods(answer)), options.certify_gap)
+        self._solvers.clock = clock
+        try:
+            return self._verified(self._refiner.best or answer)
+        except NoAnswer:  # a better point turned up but failed its replay
+            return self._verified(answer)
+
+    def _gap(self, answer: Answer) -> float:
+        return answers.optimality_gap(answer.point.objective, self._bound)
+
+    def _tighten(self, groups: Groups, gap: float, boxes: float = math.inf) -> None:
+        tightener = Tightener(self._refiner, groups, self._bound, gap)
+        try:
+            tightener.run(boxes)
+        finally:
+            self._bound = min(self._bound, tightener.bound)
+
+    def _relax(self, groups: Groups) -> Floats | Failure:
+        relaxation = Relaxation(self._model, groups)
+        solved = self._solvers.solve(relaxation.program, confirm=True)
+        if isinstance(solved, Failure):
+            self._history.record("relax", None, f"No solution: {solved.value}.")
+            return solved
+        note = f"On {groups.count} groups of like periods." if groups.merges else None
+        self._history.record("relax", relaxation.measure(solved), note)
+        self._bound = min(self._bound, solved.bound + self._model.constant)
+        return relaxation.decisions(solved)
+
+    def _follow_paper(self) -> Solution:
+        model = self._model
+        solved, measured = cut_until_closed(model, self._solvers, self._history)
+        plan, point = answers.plan_of(model, solved.x), model.evaluate(solved.x)
+        replayed = self._replay(solved.x, measured)
+        if point is None or not replayed.verification.passed:
+            raise NoAnswer("not_converged", f"The answer of the paper's cuts failed its replay. {ADVICE}")
+        if plan.taps:
+            self._notes.append("The paper's method leaves on-load tap changers at their given positions.")
+        return answers.answered(
+            model, plan, replayed, self._bound, binding_limits(model, point, solved, None), self._notes
+        )
+
+    def _verified(self, answer: Answer) -> Solution:
+        """Replays the answer. If it fails, backs off from the limits until one passes."""
+        model = self._model
+        replayed = self._replay(answer.point.x, answer.step.measured)
+        for margin in REPAIR_MARGINS:
+            if replayed.verification.passed:
+                break
+            if repaired := self._refiner.repair(answer, margin):
+                answer, replayed = repaired, self._replay(repaired.point.x, repaired.step.measured)
+        if not replayed.verification.passed:
+            raise NoAnswer("not_converged", f"The answer is withheld: on replay it {_fault(replayed)}.")
+        limits = binding_limits(model, answer.point, answer.step.solved, answer.step.electric_duals)
+        return answers.answered(
+            model, answers.plan_of(model, answer.point.x), replayed, self._bound, limits, self._notes
+        )
+
+    def _explain(self, stuck: Stuck | None, proved: bool) -> Solution:
+        replayed = self._replay(self._model.idle() if stuck is None else stuck.point.x, None)
+        if replayed.verification.passed:
+            raise NoAnswer("solver_failed", "The solvers call the study infeasible, but the replay finds no violation.")
+        return answers.infeasible(replayed, proved)
+
+    def _replay(self, x: Floats, measured: Round | None) -> Replay:
+        replayed = replay(self._model.study, answers.plan_of(self._model, x), self._load_flow)
+        if measured and math.isfinite(replayed.objective_mwh):
+            measured = measured._replace(objective=replayed.objective_mwh)
+        note = "Passed." if replayed.verification.passed else f"Failed: it {_fault(replayed)}."
+        self._history.record("verify", measured, note)
+        return replayed
+
+    @contextlib.contextmanager
+    def _until_time_is_up(self, note: str) -> Iterator[None]:
+        try:
+            yield
+        except NoAnswer as error:
+            if error.code != "time_limit":
+                raise
+            self._notes.append(note)
+
+
+def _binding_periods(found: Answer | Stuck | None) -> Indices | None:
+    """The live periods in which an electric limit is reached or broken, the worst first."""
+    if found is None:
+        return None
+    worst = found.point.electric_excess.max(0, initial=-1)
+    return np.argsort(-worst)[: int((worst > -1e-4).sum())]
+
+
+def _fault(replayed: Replay) -> str:
+    worst = replayed.violations[0]
+    return f"breaks {describe(worst.kind, worst.element)}"

@@ -1,0 +1,94 @@
+"""One round of refinement: the best move according to the tangents at a point."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hostcap.models.timeline import Floats
+from hostcap.solver.conic.cone_solvers import Failure
+from hostcap.solver.conic.program import Flags, Program, Solved
+from hostcap.solver.optimum.history import Round
+from hostcap.solver.optimum.model import NEGLIGIBLE, Box, Model, Point
+from hostcap.solver.optimum.sweep import electric_gap, loss_mw
+from hostcap.solver.optimum.tangents import tangent_form
+
+NEAR = 0.03  # limits with a scaled margin below this are candidates for watching from the start
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a step maximises. With prices on the excesses, limits may be broken at those prices."""
+
+    gain: Floats
+    loss_weight: float
+    electric_price: Floats | None = None
+    pipe_price: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    solved: Solved
+    measured: Round
+    electric_duals: Floats  # objective gained per unit of excess allowed, by limit and live period
+    gas_duals: Floats | None
+    breach: float  # the priced excess that the tangents expect to remain
+
+
+class Stepper:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._form = tangent_form(model)
+        self._watch: Flags = np.zeros(model.limits.bound.shape, bool)
+        self._sites = len(set(model.device_node.tolist()))
+
+    def step(
+        self, point: Point, goal: Goal, box: Box, last: Step | None, solve: Callable[[Program], Solved | Failure]
+    ) -> Step | Failure:
+        model = self.model
+        tangent = self._form(model, point, goal.loss_weight, last and last.electric_duals)
+        self._watch_worst(point.electric_excess, NEGLIGIBLE if self._watch.any() else -NEAR)
+        while True:
+            program = model.program.copy()
+            program.low, program.high, program.gain = box.low.copy(), box.high.copy(), goal.gain.copy()
+            electric = tangent.add(program, self._watch)
+            gas_rows = model.gas.add_tangent(program, point.x, last and last.gas_duals) if model.gas else None
+            slack, price = np.empty(0, np.intp), np.empty(0)
+            if goal.electric_price is not None and goal.pipe_price is not None:
+                price = np.concatenate((goal.electric_price[electric.limits, electric.periods], goal.pipe_price))
+                per_slack = np.concatenate((np.ones(len(electric.rows)), model.pipe_signs / model.pipe_weights))
+                slack = program.variables(price.shape, low=0, scale=program.objective_scale / price)
+                program.add(np.concatenate((electric.rows, model.pipe_rows)), slack, -per_slack)
+                program.reward(slack, -price)
+            solved = solve(program)
+            if isinstance(solved, Failure):
+                return solved
+            state = tangent.predict(solved)
+            if not self._watch_worst(tangent.excess(state, solved.x), NEGLIGIBLE / 4):
+                break
+        duals = np.zeros(self._watch.shape)
+        duals[electric.limits, electric.periods] = solved.row_duals[electric.rows]
+        measured = Round(
+            objective=model.objective(solved.x, float(loss_mw(model.feeder, state) @ model.hours)),
+            electric_gap=float(electric_gap(model.feeder, state).sum(0).max()),
+            gas_gap=float(model.gas.gap(solved.x).sum(0).max()) if model.gas else 0.0,
+        )
+        gas_duals = None if gas_rows is None else solved.row_duals[gas_rows]
+        return Step(solved, measured, duals, gas_duals, float(price @ solved.x[slack]))
+
+    def _watch_worst(self, excess: Floats, above: float) -> bool:
+        """Watches the worst few unwatched limits of each kind that exceed `above`. Says whether there were any."""
+        excess = np.where(self._watch, -np.inf, excess)
+        if not (excess > above).any():
+            return False
+        few, periods = 2 * self._sites + 2, np.arange(excess.shape[1])
+        if self.model.dispatches:  # each period has its own decisions, and so its own binding limits
+            few = few if excess.size < 500 else self._sites + 1
+        else:
+            worst_period = periods == excess.argmax(1)[:, None]
+            excess = np.where(worst_period, excess, -np.inf)
+        for family in self.model.limits.families:
+            part = excess[family]
+            worst = np.argsort(-part, axis=0)[:few]
+            self._watch[family][worst, periods] |= part[worst, periods] > above
+        return True

@@ -1,0 +1,136 @@
+"""The exact DistFlow solution of a feeder, and its first derivatives in both directions.
+
+This steers the optimisation. Answers are verified elsewhere, on a load flow that shares nothing with it.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hostcap.models.timeline import Floats
+from hostcap.solver.conic.program import Indices
+from hostcap.solver.optimum.feeder import Feeder
+
+MAX_SWEEPS = 300
+FLOW_TOLERANCE = 1e-11
+SLOPE_TOLERANCE = 1e-7
+
+
+class State(NamedTuple):
+    """Values of the DistFlow variables, or changes in them, or weights on them."""
+
+    p: Floats
+    q: Floats
+    c: Floats
+    v: Floats
+
+
+class Slopes(NamedTuple):
+    """Derivatives of a weighted sum of the state."""
+
+    p: Floats  # by active demand at each node
+    q: Floats  # by reactive demand
+    c: Floats  # by a squared current added to each branch
+    tap: Floats  # by each regulator's position
+
+
+def electric_gap(feeder: Feeder, state: State) -> Floats:
+    """Equation (23), by branch and period."""
+    return feeder.r * np.abs(state.c * state.v[feeder.sending] - state.p**2 - state.q**2)
+
+
+def loss_mw(feeder: Feeder, state: State) -> Floats:
+    loss: Floats = feeder.r[:, 0] @ state.c + feeder.g_loss[:, 0] @ state.v
+    return loss
+
+
+@dataclass(frozen=True)
+class Flow:
+    feeder: Feeder
+    state: State
+    positions: Floats  # of the regulators
+    boost: Floats | None  # product of the regulators' squared ratios between each node and its grid
+
+    def response(self, p_demand: Floats, q_demand: Floats, steps: Floats) -> State:
+        """The state after small changes in demand and tap positions, to first order."""
+        feeder, tree = self.feeder, self.feeder.tree
+        by_p, by_q, by_u = self.current_slopes()
+        lift = np.zeros_like(p_demand)
+        lift[feeder.regulated] = self.tap_slopes() * steps
+        p = q = c = v = np.zeros_like(p_demand)
+        for _ in range(MAX_SWEEPS):
+            last = c, v
+            p = tree.below(p_demand + feeder.g * v + feeder.r * c)
+            q = tree.below(q_demand - feeder.b * v + feeder.x * c)
+            v = _descend(feeder, self.boost, lift - 2 * (feeder.r * p + feeder.x * q) + feeder.z2 * c)
+            c = by_p * p + by_q * q + by_u * v[feeder.sending]
+            if _settled(c, last[0], SLOPE_TOLERANCE) and _settled(v, last[1], SLOPE_TOLERANCE):
+                break
+        return State(*(now + change for now, change in zip(self.state, (p, q, c, v), strict=True)))
+
+    def slopes(self, weights: State, periods: Indices) -> Slopes:
+        """For each column of `weights`, the derivatives of Σ weights · state in that column's period."""
+        feeder, tree = self.feeder, self.feeder.tree
+        by_p, by_q, by_u = (slope[:, periods] for slope in self.current_slopes())
+        boost = None if self.boost is None else self.boost[:, periods]
+        r2, x2 = 2 * feeder.r, 2 * feeder.x
+        p = q = v = np.zeros_like(weights.c)
+        c = weights.c
+        for sweep in range(MAX_SWEEPS):
+            last = c
+            through_parent = c * by_u
+            own = weights.v + feeder.g * p - feeder.b * q + through_parent
+            v = (tree.below(own) if boost is None else tree.below(own * boost) / boost) - through_parent
+            p = tree.above(weights.p + c * by_p - r2 * v)
+            q = tree.above(weights.q + c * by_q - x2 * v)
+            c = weights.c + feeder.r * p + feeder.x * q + feeder.z2 * v
+            if sweep > 2 and (np.abs(c - last).max(0) <= SLOPE_TOLERANCE * np.abs(c).max(0)).all():
+                break
+        return Slopes(p, q, c, v[feeder.regulated] * self.tap_slopes()[:, periods])
+
+    def current_slopes(self) -> tuple[Floats, Floats, Floats]:
+        """The derivatives of c = (p² + q²) / u by p, q and u."""
+        u = self.state.v[self.feeder.sending]
+        return 2 * self.state.p / u, 2 * self.state.q / u, -self.state.c / u
+
+    def tap_slopes(self) -> Floats:
+        """The change in each regulator's own v per step."""
+        feeder = self.feeder
+        per_step: Floats = feeder.tap_exponent * feeder.tap_step / feeder.tap_ratio(self.positions)
+        return self.state.v[feeder.regulated] * per_step
+
+
+def load_flow(
+    feeder: Feeder, p_demand: Floats, q_demand: Floats, positions: Floats, guess: State | None = None
+) -> Flow | None:
+    """None where the sweeps do not converge, which happens near voltage collapse."""
+    tree, boost = feeder.tree, None
+    supply = np.zeros_like(p_demand)
+    if feeder.regulators:
+        supply[feeder.regulated] = feeder.tap_exponent * np.log(feeder.tap_ratio(positions))
+        boost = np.exp(tree.above(supply))
+        supply[feeder.regulated] = 0
+    supply[feeder.roots] = feeder.grid_v
+    c, v = (np.zeros_like(supply), _descend(feeder, boost, supply)) if guess is None else (guess.c, guess.v)
+    r2, x2 = 2 * feeder.r, 2 * feeder.x
+    for _ in range(MAX_SWEEPS):
+        last = c, v
+        p = tree.below(p_demand + feeder.g * v + feeder.r * c)
+        q = tree.below(q_demand - feeder.b * v + feeder.x * c)
+        v = _descend(feeder, boost, supply - r2 * p - x2 * q + feeder.z2 * c)
+        if not v.min(initial=1) > 1e-3:
+            break
+        c = (p * p + q * q) / v[feeder.sending]
+        if _settled(v, last[1], FLOW_TOLERANCE) and _settled(c, last[0], FLOW_TOLERANCE):
+            return Flow(feeder, State(p, q, c, v), positions, boost)
+    return None if guess is None else load_flow(feeder, p_demand, q_demand, positions)
+
+
+def _descend(feeder: Feeder, boost: Floats | None, rises: Floats) -> Floats:
+    """Adds up voltage rises from the grids outwards, through the regulators."""
+    return feeder.tree.above(rises) if boost is None else boost * feeder.tree.above(rises / boost)
+
+
+def _settled(new: Floats, old: Floats, tolerance: float) -> bool:
+    return bool(np.abs(new - old).max(initial=0) <= tolerance * np.abs(new).max(initial=0) + 1e-15)

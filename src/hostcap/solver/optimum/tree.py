@@ -1,0 +1,68 @@
+"""Sums along a forest, for many periods at once."""
+
+from functools import cached_property
+
+import numpy as np
+
+from hostcap.models.timeline import Floats
+from hostcap.solver.conic.program import Flags, Indices
+
+DENSE_NODES = 100  # up to here one matrix product beats running sums
+
+
+def depth_first(parent: list[int]) -> list[int]:
+    """The nodes in an order in which each subtree is contiguous and starts with its top. A root's parent is -1."""
+    children: list[list[int]] = [[] for _ in range(len(parent) + 1)]
+    for node, above in enumerate(parent):
+        children[above].append(node)
+    order, stack = [], children[-1][::-1]
+    while stack:
+        order.append(stack.pop())
+        stack += children[order[-1]][::-1]
+    return order
+
+
+class Tree:
+    """A forest numbered depth first. Arrays have one row per node."""
+
+    def __init__(self, parent: list[int]) -> None:
+        self.size = len(parent)
+        self.parent: Indices = np.array(parent, np.intp)
+        ends = list(range(1, self.size + 1))
+        for node in reversed(range(self.size)):
+            if parent[node] >= 0:
+                ends[parent[node]] = max(ends[parent[node]], ends[node])
+        self.end: Indices = np.array(ends, np.intp)  # a node's subtree is range(node, end[node])
+        nodes = np.arange(self.size)
+        self._dense = self.covers(nodes).astype(float) if self.size <= DENSE_NODES else None
+        self._by_end = np.argsort(self.end, kind="stable")
+        self._ended = np.searchsorted(self.end[self._by_end], nodes, side="right")
+
+    def covers(self, nodes: Indices) -> Flags:
+        """For each node, which of `nodes` lie in its subtree."""
+        inside: Flags = (np.arange(self.size)[:, None] <= nodes) & (nodes < self.end[:, None])
+        return inside
+
+    def below(self, values: Floats) -> Floats:
+        """Sums over each node's subtree."""
+        if self._dense is not None:
+            return self._dense @ values
+        running = self._running(values)
+        return running[self.end] - running[:-1]
+
+    def above(self, values: Floats) -> Floats:
+        """Sums along each node's path to its root, both included."""
+        if self._dense is not None:
+            return self._dense.T @ values
+        return np.cumsum(values, axis=0) - self._running(values[self._by_end])[self._ended]
+
+    @cached_property
+    def levels(self) -> list[Indices]:
+        """The nodes at each depth, roots first."""
+        depth = np.rint(self.above(np.ones(self.size))).astype(np.intp)
+        return np.split(np.argsort(depth, kind="stable"), np.cumsum(np.bincount(depth))[1:-1])
+
+    def _running(self, values: Floats) -> Floats:
+        running = np.zeros((self.size + 1, *values.shape[1:]))
+        np.cumsum(values, axis=0, out=running[1:])
+        return running
