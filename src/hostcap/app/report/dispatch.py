@@ -28,7 +28,7 @@ def balance_plots(study: Study, solution: Solution) -> Iterator[Plot]:
         name = f"{network}_dispatch"
         if study.periods == 1:
             items = sorted(((label, float(mw[0]), colour) for label, mw, colour in flows), key=lambda item: item[1] < 0)
-            yield bars(name, title, "MW", items, "Positive feeds the network, negative draws from it.")
+            yield bars(name, title, "MW", items, "Negative draws from the network.")
         else:
             traces = [Trace(label, colour, "stack", mw) for label, mw, colour in flows]
             yield plot(name, title, "MW", "Period", range(study.periods), traces)

@@ -7,13 +7,13 @@ from markupsafe import Markup
 
 from hostcap.app.report.colouring import Colouring, Scale
 from hostcap.app.report.layout import Layout, Point
-from hostcap.app.report.palette import INK
+from hostcap.app.report.palette import INK, ORANGE
 from hostcap.app.report.svg import element
-from hostcap.app.report.wording import number
+from hostcap.app.report.wording import number, power
 from hostcap.models.series import Solution
 
-_WIDTH, _MOST_HEIGHT, _MARGIN, _LEGEND = 720, 440, 24, 44
-_MOST_LABELS = 80
+_WIDTH, _MOST_HEIGHT, _MARGIN, _LEGEND = 720, 440, 30, 44
+_MOST_LABELS, _MOST_CAPTIONS = 80, 12
 _WIRE, _BROKEN = "#8d99a6", "#d1105a"
 
 
@@ -41,6 +41,7 @@ def draw(solution: Solution, layout: Layout, colouring: Colouring, scale: Scale)
         wires.append(element("polyline", points=" ".join(f"{x},{y}" for x, y in points), **look))
 
     dots, labels = [], []
+    plants = colouring.capacity_mw if solution.result.kind == "optimum" else {}
     for bus in sorted(layout.buses, key=lambda bus: not bus.grid):
         x, y = at["bus", bus.id]
         if bus.grid:
@@ -49,6 +50,11 @@ def draw(solution: Solution, layout: Layout, colouring: Colouring, scale: Scale)
                     "rect", x=x - radius - 3, y=y - radius - 3, width=2 * radius + 6, height=2 * radius + 6, fill=INK
                 )
             )
+        if plants.get(bus.id, 0) > 5e-5:
+            wires.append(element("circle", cx=x, cy=y, r=radius + 3, fill=ORANGE))
+            if len(plants) <= _MOST_CAPTIONS:
+                caption = power(plants[bus.id])
+                labels.append(element("text", caption, x=x, y=y + radius + 15, text_anchor="middle", font_weight=600))
         size = radius / 2 if scale.name == "loading" else radius
         dots.append(element("circle", cx=x, cy=y, r=size, fill=colours.get(("bus", bus.id), "#fff")))
         if len(layout.buses) <= _MOST_LABELS:

@@ -47,10 +47,10 @@ def result_tables(study: Study, solution: Solution, iterations: Sequence[Iterati
     result = solution.result
     states = _states(study, solution.series["electricity"]) if "electricity" in solution.series else []
     if isinstance(result, OptimumResult):
-        broken = _findings("violations", "Limits that cannot be met", result.violations)
+        broken = _findings("violations", "Limits that cannot be met", result.violations, study.periods)
         tables = [
             _stations(study, result),
-            _findings("limits", "Limits that bind", result.limits),
+            _findings("limits", "Limits that bind", result.limits, study.periods),
             _measures(result),
             _verification(result),
             _energy(result),
@@ -58,7 +58,9 @@ def result_tables(study: Study, solution: Solution, iterations: Sequence[Iterati
             _iterations(iterations),
         ]
         return [broken, *tables] if result.capacity is None else [*tables, broken]
-    broken = _findings("violations", "Limits broken in the network as given", result.base_case.violations)
+    broken = _findings(
+        "violations", "Limits broken in the network as given", result.base_case.violations, study.periods
+    )
     if isinstance(result, MapResult):
         return [_capacities(study, result), broken, *states]
     return [states[0], broken, *states[1:]]
@@ -85,18 +87,24 @@ def _stations(study: Study, result: OptimumResult) -> DataTable:
     return table("stations", "Capacity by station", columns, rows, "Sizes are output at the highest irradiance.")
 
 
-def _findings(name: str, title: str, findings: list[Finding]) -> DataTable:
+def _findings(name: str, title: str, findings: list[Finding], periods: int) -> DataTable:
     columns = [column("kind"), column("element"), column("device"), column("description", "Limit")]
-    columns += [column("periods", "Periods"), column("value", "Value"), column("limit", "Allowed")]
+    columns += [
+        column("periods", "Periods" if periods > 1 else None),
+        column("value", "Value"),
+        column("limit", "Allowed"),
+    ]
     columns += [column("unit", "Unit"), column("gain_mwh_per_unit", "Gain from easing", "MWh per unit")]
     rows: Iterable[list[Cell]] = (
         [
             *(f.kind, f.element, f.device, capitalised(limit_name(f)), period_ranges(f.periods) or None),
-            *(f.value, f.limit, None if f.unit == "1" else f.unit, f.gain_mwh_per_unit),
+            *(f.value and round(f.value, 6) + 0.0, f.limit, None if f.unit == "1" else f.unit, f.gain_mwh_per_unit),
         ]
         for f in findings
     )
-    return table(name, title, columns, rows, "Periods count from 0. The value is that of the worst period.")
+    return table(
+        name, title, columns, rows, "Periods count from 0. The value is that of the worst one." * (periods > 1)
+    )
 
 
 def _measures(result: OptimumResult) -> DataTable:
@@ -133,7 +141,7 @@ def _verification(result: OptimumResult) -> DataTable:
         "heat_pipe_excess_mw": ("Heat flow above a pipe's capacity", "MW"),
     }
     verdict = "Passed" if result.verification and result.verification.passed else "Not passed"
-    note = f"{verdict}. The worst residuals of a replay of every period on physics apart from the optimisation."
+    note = f"{verdict}. The worst residuals of a replay of every period, independent of the optimisation."
     return _quantities("verification", "Verification", result.verification, labels, note)
 
 

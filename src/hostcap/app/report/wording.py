@@ -29,6 +29,8 @@ def number(value: float, decimals: int | None = None) -> str:
     """With the given decimals, or else to five significant digits."""
     if decimals is not None:
         return f"{value:z,.{decimals}f}"
+    if 0 < abs(value) < 1e-4:
+        return f"{value:.1e}"
     return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:z.5g}"
 
 

@@ -95,6 +95,7 @@ export class Form {
     if (!paths.length) return null;
     const { fallback } = describeField(paths[0]);
     const values = new Set(paths.map((path) => String(this.get(path) ?? fallback ?? "")));
+    const chosen = values.size === 1 && options.find(([value]) => values.has(value));
     const onchange = () => {
       for (const path of paths) this.set(path, select.value || undefined);
       this.changed(false);
@@ -102,8 +103,8 @@ export class Form {
     const select = h(
       "select",
       { "data-key": label, onchange },
-      values.size > 1 && h("option", { disabled: true, selected: true }, "varies"),
-      options.map(([value, text]) => h("option", { value, selected: values.size === 1 && values.has(value) }, text)),
+      !chosen && h("option", { disabled: true, selected: true }, values.size > 1 ? "varies" : [...values]),
+      options.map(([value, text]) => h("option", { value, selected: value === chosen?.[0] }, text)),
     );
     const id = (select.id = uniqueId());
     return h("div.field", h("label", { for: id }, label), select, this.#place(paths, select).message);

@@ -16,11 +16,14 @@ export function periodCount({ irradiance_w_m2, profiles = {}, cycles = [] }) {
 export function timeSection(form, warn) {
   const { study } = form;
   const profiles = [["", "constant"], ...Object.keys(study.profiles ?? {}).map((name) => [name, name])];
-  const follows = (label, ...path) => profiles.length > 1 && form.select(label, form.each(path, "profile"), profiles);
+  const follows = (label, ...path) => (profiles.length > 1 || form.get(path)?.some((item) => item.profile)) && form.select(label, form.each(path, "profile"), profiles);
 
-  function take({ irradiance_w_m2, profiles: added }) {
-    study.irradiance_w_m2 = irradiance_w_m2 ?? study.irradiance_w_m2;
-    study.profiles = { ...study.profiles, ...added };
+  /** Earlier profiles stay if they are as long as the new ones. */
+  function take(added) {
+    const periods = periodCount(added);
+    const fitting = Object.entries(study.profiles ?? {}).filter(([, values]) => values.length === periods);
+    study.profiles = { ...Object.fromEntries(fitting), ...added.profiles };
+    for (const name of ["irradiance_w_m2", "hours_per_period"]) study[name] = added[name] ?? study[name];
     form.changed(true);
   }
 
@@ -31,7 +34,6 @@ export function timeSection(form, warn) {
       if (!items) delete day.profiles[name];
       for (const item of items ?? []) item.profile = name;
     }
-    study.hours_per_period = day.hours_per_period;
     delete study.cycles;
     take(day);
   }
@@ -48,7 +50,7 @@ export function timeSection(form, warn) {
 
   return [
     h("div.row", filePicker("Upload profiles (CSV)", ".csv,.txt,.tsv", upload), action("Use a spring day", useSpringDay, "button", { "data-key": "day" })),
-    h("p.muted", "A column per profile and a row per period. A column named irradiance sets the sun."),
+    h("p.muted", "A column per profile and a row per period. A column named irradiance sets the sun. Then choose which profile the loads follow."),
     h(
       "div.fields",
       form.number("Irradiance", [["irradiance_w_m2"]]),
@@ -58,6 +60,7 @@ export function timeSection(form, warn) {
       follows("Gas demand follows", "gas", "nodes"),
       follows("Heat demand follows", "heat", "nodes"),
     ),
+    form.toggle("Given generators follow the sun", form.each(["electricity", "generators"], "follows_irradiance")),
     form.faultsOf([["profiles"]]),
     cycles(form),
   ];

@@ -98,7 +98,7 @@ function inputsOf(summary) {
     known.set(data, [...(known.get(data) ?? []), bus]);
   }
   for (const [device, known] of busesByData) {
-    const places = (buses) => (buses.length > 8 ? `${buses.length} buses` : `bus ${buses.join(", ")}`);
+    const places = (buses) => (buses.length > 8 ? `${buses.length} buses` : `bus${buses.length > 1 ? "es" : ""} ${buses.join(", ")}`);
     inputs.set(device, [...known].map(([data, buses]) => `At ${places(buses)}: ${data}`).join("; "));
   }
   for (const [id, , , , position, control] of rowsOf("tap_changers")) {

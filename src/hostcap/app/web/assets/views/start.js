@@ -7,6 +7,11 @@ import { studyName } from "../format.js";
 import { filePicker } from "../widgets/choice.js";
 import { action, problem } from "../widgets/notice.js";
 
+const IMPORT_OPTIONS = {
+  approximate: "Approximate what cannot be modelled, such as a voltage-dependent load, instead of refusing it",
+  simbench_profiles: "Take a SimBench network's year of profiles",
+};
+
 const fetchExample = ({ name }) => get(`v1/examples/${name}`);
 
 export async function startView({ show, signal }) {
@@ -60,11 +65,15 @@ function exampleCard(example) {
 
 function dropZone(signal) {
   const outcome = h("div");
+  const boxes = Object.keys(IMPORT_OPTIONS).map((name) => h("input", { type: "checkbox", name }));
+  const options = boxes.map((box) => h("label.toggle", box, IMPORT_OPTIONS[box.name]));
 
   async function open(file) {
     fill(outcome, h("p.loading", { role: "status" }, `Reading ${file.name}…`));
+    const query = new URLSearchParams({ filename: file.name });
+    for (const box of boxes) if (box.checked) query.set(box.name, "true");
     try {
-      const { study, warnings } = await post(`v1/imports/auto?${new URLSearchParams({ filename: file.name })}`, file, signal);
+      const { study, warnings } = await post(`v1/imports/auto?${query}`, file, signal);
       study.name ||= file.name.replace(/\.[^.]*$/, "");
       await edit(study, { warnings });
     } catch (error) {
@@ -84,6 +93,7 @@ function dropZone(signal) {
     h("p.muted", "pandapower JSON, MATPOWER .m, a workbook, or a saved study"),
     filePicker("Choose a file", ".json,.m,.xlsx", open, "label.button.primary"),
     action("Download the workbook template", () => download("v1/imports/template.xlsx"), "button.link"),
+    h("details", h("summary", "Import options"), options),
   );
   return h("div.stack", zone, outcome);
 }
