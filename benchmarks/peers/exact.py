@@ -9,13 +9,14 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import casadi as ca
 import numpy as np
 
 from benchmarks.peers.program import Expression, Program, row
 from benchmarks.peers.sections import Section, section_of
+from hostcap.models.electricity import Generator, Load
 from hostcap.models.pipes import Gas, Heat
 from hostcap.models.stations import Collector, Pv, Station, Storage
 from hostcap.models.study import Study
@@ -47,8 +48,8 @@ def solve_exact(
     model = _Model(study, method, seed)
     program, price = model.program, ca.SX.sym("price")
     x, constraints = program.stacked()
-    own: dict[str, object] = {"print_level": 0, "sb": "yes", "bound_relax_factor": 1e-10 if strict else 1e-8}
-    options: dict[str, object] = {"print_time": False, "show_eval_warnings": False, method: own}
+    own: dict[str, Any] = {"print_level": 0, "sb": "yes", "bound_relax_factor": 1e-10 if strict else 1e-8}
+    options: dict[str, Any] = {"print_time": False, "show_eval_warnings": False, method: own}
     if method == "bonmin":
         options["discrete"] = program.whole
         own |= {"bb_log_level": 0, "nlp_log_level": 0, "time_limit": time_limit_s}
@@ -57,7 +58,7 @@ def solve_exact(
     problem = {"x": x, "p": price, "f": price * model.two_way - model.objective, "g": constraints}
     solver = ca.nlpsol("exact", method, problem, options)
     totals = ca.Function("totals", [x], [model.objective, model.two_way])
-    point = program.start
+    point: Expression = program.start
     for level in TWO_WAY_PRICES:
         point = solver(x0=point, p=level, **program.bounds)["x"]
         if not solver.stats()["success"]:
@@ -192,8 +193,9 @@ class _Model:
 
     def _electricity(self) -> None:
         network, node_of, program = self._study.electricity, self._topology.node_of, self.program
-        given = [(load, self._time.profile(load.profile)) for load in network.loads]
-        for item, shape in [*given, *((plant, -self._time.output(plant)) for plant in network.generators)]:
+        given: list[tuple[Load | Generator, Floats]] = [(x, self._time.profile(x.profile)) for x in network.loads]
+        given += [(plant, -self._time.output(plant)) for plant in network.generators]
+        for item, shape in given:
             if item.in_service and item.bus in node_of:
                 self._draw("p", node_of[item.bus], item.p_mw, shape)
                 self._draw("q", node_of[item.bus], item.q_mvar, shape)
