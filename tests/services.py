@@ -71,12 +71,13 @@ class Deployment:
 
     def serve(self, workers=1, port=0, **settings):
         """Returns at once. The first use of `url` or `http` waits until the service listens."""
-        return self._start(Service, ["serve", "--port", str(port), "--workers", str(workers)], settings)
+        return self.start("serve", "--port", str(port), "--workers", str(workers), **settings)
 
     def worker(self, **settings):
-        return self._start(Process, ["worker", "--workers", "1"], settings)
+        return self.start("worker", "--workers", "1", **settings)
 
-    def _start(self, kind, arguments, settings):
+    def start(self, *arguments, **settings):
+        kind = Service if arguments[0] == "serve" else Process
         self._processes.append(kind(self, arguments, self.environment(**settings)))
         return self._processes[-1]
 

@@ -6,21 +6,15 @@ from typing import Annotated
 from urllib.parse import urlsplit
 
 from fastapi import Depends, Request
-from fastapi.security import APIKeyHeader, HTTPAuthorizationCredentials, HTTPBearer
+from fastapi.openapi.models import HTTPBearer
+from fastapi.security.base import SecurityBase
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from hostcap.app.context import App, Context
+from hostcap.app.context import Context, context_of
 from hostcap.app.problems import Problem
 from hostcap.app.settings import Settings
 from hostcap.app.storage import keys
 from hostcap.app.storage.database import UNAVAILABLE
-
-_bearer = HTTPBearer(
-    scheme_name="bearer", description="An API key from `hostcap keys create`, if any exist.", auto_error=False
-)
-_header = APIKeyHeader(
-    name="X-API-Key", scheme_name="header", description="The same key, in a header of its own.", auto_error=False
-)
 
 
 def is_loopback(host: str) -> bool:
@@ -43,26 +37,26 @@ class TurnAwayStrangers:
         await (objection.response() if objection else self._app)(scope, receive, send)
 
 
-async def _owner(
-    app: App,
-    bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)],
-    header: Annotated[str | None, Depends(_header)],
-) -> str:
-    secret = header or (bearer.credentials if bearer else None)
-    owner = await _identify(app, secret)
-    if owner is None:
+class _Authenticate(SecurityBase):
+    """Gives the caller's owner id. It has no dependencies of its own, as FastAPI resolves each anew on every poll."""
+
+    scheme_name = "api_key"
+    model = HTTPBearer(description="A key from `hostcap keys create`, if any exist. `X-API-Key: <key>` works too.")
+
+    async def __call__(self, request: Request) -> str:
+        app = await context_of(request)
+        scheme, _, token = request.headers.get("authorization", "").partition(" ")
+        secret = request.headers.get("x-api-key") or (token.strip() if scheme.lower() == "bearer" else "")
+        if secret:  # a wrong key is refused even where none is needed: its sender expects privacy
+            if owner := await app.query(keys.owner_of, secret):
+                return owner
+        elif not await app.has_keys():
+            return keys.ANONYMOUS
         detail = "The API key is unknown or revoked." if secret else "Send an API key as `Authorization: Bearer <key>`."
         raise Problem(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
-    return owner
 
 
-Owner = Annotated[str, Depends(_owner)]
-
-
-async def _identify(app: Context, secret: str | None) -> str | None:
-    if secret:  # a wrong key is refused even where none is needed: its sender expects privacy
-        return await app.query(keys.owner_of, secret)
-    return None if await app.has_keys() else keys.ANONYMOUS
+Owner = Annotated[str, Depends(_Authenticate())]
 
 
 def _objection(request: Request, settings: Settings) -> Problem | None:

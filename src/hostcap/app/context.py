@@ -11,7 +11,7 @@ from fastapi import Depends, Request
 from hostcap.app.jobs.queue import JobQueue
 from hostcap.app.settings import Settings
 from hostcap.app.storage import keys, studies
-from hostcap.app.storage.database import Database
+from hostcap.app.storage.database import QUICK_READERS, Database
 from hostcap.app.waiting import Waiters
 
 P = ParamSpec("P")
@@ -24,7 +24,7 @@ class Context:
         self.database = database
         self.queue = JobQueue(database)
         self.waiters = Waiters(lambda study_ids: self.query(studies.unfinished_among, study_ids))
-        self._query_threads = CapacityLimiter(4)
+        self._query_threads = CapacityLimiter(QUICK_READERS)
         self._parser_threads = CapacityLimiter(2)
         with database.read() as connection:
             self.keys_seen = keys.required(connection)
@@ -37,21 +37,18 @@ class Context:
 
     async def query(self, read: Callable[Concatenate[sa.Connection, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
         """A short read, on threads that slow requests cannot use up."""
-
-        def run() -> T:
-            with self.database.read() as connection:
-                return read(connection, *args, **kwargs)
-
-        return await to_thread.run_sync(run, limiter=self._query_threads)
+        return await to_thread.run_sync(
+            self.database.quick_read, lambda connection: read(connection, *args, **kwargs), limiter=self._query_threads
+        )
 
     async def parse(self, read: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Reads an upload. Only a few do so at once, as each can take many times its size in memory."""
         return await to_thread.run_sync(partial(read, *args, **kwargs), limiter=self._parser_threads)
 
 
-async def _context(request: Request) -> Context:
+async def context_of(request: Request) -> Context:
     context: Context = request.app.state.context
     return context
 
 
-App = Annotated[Context, Depends(_context)]
+App = Annotated[Context, Depends(context_of)]

@@ -17,7 +17,8 @@ from hostcap.models.result import RESULT, Result
 from hostcap.models.series import Network, Solution
 from hostcap.models.study import Study
 
-STUDY_ID = re.compile(r"[0-9a-f-]{36}")
+StudyId = Annotated[str, Path(description="The job's id.")]
+_ID_FORM = re.compile(r"[0-9a-f-]{36}")
 RETRY_SOON = {"Retry-After": "1"}
 
 
@@ -73,8 +74,8 @@ def _unless_deleted(document: bytes | None) -> bytes:
     return document
 
 
-async def own_job(app: App, owner: Owner, id: Annotated[str, Path(description="The job's id.")]) -> Job:
-    job = await app.query(studies.find, owner, id) if STUDY_ID.fullmatch(id) else None
+async def own_job(app: App, owner: Owner, id: StudyId) -> Job:
+    job = await app.query(studies.find, owner, id) if _ID_FORM.fullmatch(id) else None
     if job is None:
         raise no_such_study()
     return job

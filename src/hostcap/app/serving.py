@@ -1,5 +1,6 @@
 """Runs the API and its workers until a signal stops them."""
 
+import gc
 import logging
 import signal
 import socket
@@ -53,6 +54,7 @@ def serve(settings: Settings) -> None:
     supervisor = Supervisor(settings)
     server = _Server(config, context, supervisor)
     on_termination(server.handle_exit)
+    gc.freeze()  # a full collection would otherwise walk all that is loaded, and hold up every request meanwhile
     with supervisor:
         server.run()
     context.database.close()

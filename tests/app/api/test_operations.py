@@ -36,7 +36,7 @@ def test_the_log_is_json_and_follows_a_study_without_its_content(service):
 
 
 def test_the_api_does_not_load_the_solver():
-    code = "import sys, hostcap.app.cli, hostcap.app.serving; print(*sys.modules)"
+    code = "import sys, hostcap.app.cli.commands, hostcap.app.serving; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "hostcap.app.api" in loaded
     assert not [name for name in loaded if name.startswith(("hostcap.solver", "cvxpy", "power_grid_model"))]

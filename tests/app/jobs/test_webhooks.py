@@ -1,58 +1,23 @@
 import base64
 import hmac
 import json
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from uuid import uuid4
 
 import pytest
 
 from hostcap.app.jobs.webhooks import refusal
+from tests.app.jobs.receiver import SECRET, Receiver
 from tests.app.studies import problem, two_buses
 from tests.services import Deployment, wait_until
-
-SECRET = b"a secret that is only for these tests"
-
-
-class Receiver(ThreadingHTTPServer):
-    """Answers each path with the statuses that a test has planned for it, and then with 204."""
-
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), Handler)
-        self.host = f"127.0.0.1:{self.server_port}"
-        self.planned, self.received = {}, {}
-
-    def new_url(self, *statuses):
-        path = f"/{uuid4()}?token=hush"
-        self.planned[path], self.received[path] = list(statuses), []
-        return f"http://{self.host}{path}", self.received[path]
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_POST(self):
-        body = self.rfile.read(int(self.headers["content-length"]))
-        self.server.received.setdefault(self.path, []).append((self.headers, body))
-        planned = self.server.planned.get(self.path)
-        if (status := planned.pop(0) if planned else 204) is not None:  # None hangs up
-            self.send_response(status)
-            self.send_header("Location", "/redirected")
-            self.end_headers()
-
-    def log_message(self, *_):
-        pass
 
 
 @pytest.fixture(scope="module")
 def receiver():
     with Receiver() as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
         yield server
-        server.shutdown()
 
 
 def hooked(folder, url, receiver, retry_s):
-    secret = f"whsec_{base64.b64encode(SECRET).decode()}"
-    return Deployment(folder, url, webhook_hosts=receiver.host, webhook_secret=secret, webhook_retry_s=retry_s)
+    return Deployment(folder, url, webhook_retry_s=retry_s, **receiver.settings)
 
 
 @pytest.fixture(scope="module")

@@ -1,5 +1,6 @@
 """What the commands share."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
@@ -15,7 +16,7 @@ BAD_INPUT = 2  # as for a wrong option
 
 
 def stop(message: str, exit_code: int = FAILED) -> NoReturn:
-    typer.echo(f"hostcap: {message}", err=True)
+    typer.echo(f"hostcap: {printable(message)}", err=True)
     raise typer.Exit(exit_code)
 
 
@@ -36,3 +37,8 @@ def configured(**options: Any) -> Iterator[Settings]:
 def _describe(place: tuple[int | str, ...], message: str) -> str:
     message = message.removeprefix("Value error, ")
     return f"HOSTCAP_{str(place[0]).upper()}: {message}" if place else message
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", " ", text)

@@ -13,7 +13,7 @@ from hostcap.app.access import Owner
 from hostcap.app.admission import admissible_study, enqueue
 from hostcap.app.body import Body
 from hostcap.app.context import App, Context
-from hostcap.app.dependencies import RETRY_SOON, OwnJob, own_job
+from hostcap.app.dependencies import RETRY_SOON, OwnJob, StudyId, own_job
 from hostcap.app.problems import Problem, no_such_study, problems
 from hostcap.app.routes.replies import STUDY_BODY, json_reply
 from hostcap.app.schemas import DryRun, Job, JobList, Status, WebhookState
@@ -94,7 +94,7 @@ async def list_studies(
 async def get_study(
     app: App,
     owner: Owner,
-    job: OwnJob,
+    id: StudyId,
     wait: Annotated[
         float,
         Query(
@@ -105,6 +105,7 @@ async def get_study(
     ] = 0,
 ) -> Response:
     """The job: its status, progress and error."""
+    job = await own_job(app, owner, id)
     if wait and not job.ended:
         await app.waiters.wait(job.id, min(wait, LONGEST_WAIT_S))
         job = await own_job(app, owner, job.id)

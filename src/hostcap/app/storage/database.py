@@ -3,16 +3,19 @@
 import sqlite3
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
 from hostcap.app.settings import CannotStart
 
+T = TypeVar("T")
+
 BUSY_TIMEOUT_S = 30
+QUICK_READERS = 4
 # Errors that mean "not now" rather than "never": the server is down, busy or out of space.
 UNAVAILABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError)
 
@@ -30,15 +33,9 @@ class Database:
     def __init__(self, url: str) -> None:
         self.url = _normalised(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self.engine = sa.create_engine(
-            self.url,
-            hide_parameters=True,  # keeps users' data out of logged errors
-            pool_pre_ping=not self.is_sqlite,
-            pool_size=10,
-            max_overflow=5,
-        )
-        if self.is_sqlite:
-            sa.event.listen(self.engine, "do_connect", self._connect_sqlite)
+        self.engine = self._create_engine(pool_pre_ping=not self.is_sqlite, pool_size=5, max_overflow=5)
+        # Spares the most frequent reads a ping and a transaction, which would triple their round trips.
+        self._quick = self._create_engine(isolation_level="AUTOCOMMIT", pool_size=QUICK_READERS, max_overflow=0)
 
     @property
     def url_with_password(self) -> str:
@@ -55,6 +52,17 @@ class Database:
         with self.engine.connect() as connection:
             yield connection.execution_options(isolation_level="AUTOCOMMIT")
 
+    def quick_read(self, read: Callable[[sa.Connection], T]) -> T:
+        """Runs a short read, and runs it again if its connection turns out to date from before a restart."""
+        try:
+            with self._quick.connect() as connection:
+                return read(connection)
+        except sa.exc.DBAPIError as error:
+            if not error.connection_invalidated:
+                raise
+        with self.read() as connection:
+            return read(connection)
+
     @contextmanager
     def write(self, lock: str | None = None) -> Iterator[sa.Connection]:
         """A transaction. Those that name the same lock run one after another, as all do on SQLite."""
@@ -68,6 +76,13 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+        self._quick.dispose()
+
+    def _create_engine(self, **options: Any) -> sa.Engine:
+        engine = sa.create_engine(self.url, hide_parameters=True, **options)  # keeps users' data out of logged errors
+        if self.is_sqlite:
+            sa.event.listen(engine, "do_connect", self._connect_sqlite)
+        return engine
 
     def _connect_sqlite(self, *_: Any) -> sqlite3.Connection:
         path = Path(self.url.database or "")

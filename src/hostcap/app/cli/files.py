@@ -1,0 +1,123 @@
+"""The commands' files: reading a study with its options, writing outputs, `hostcap import` and `hostcap template`."""
+
+import inspect
+import json
+import os
+import sys
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from pydantic import ValidationError
+
+from hostcap.app.cli.common import BAD_INPUT, printable, stop
+from hostcap.app.uploads import FileFormat, read_upload
+from hostcap.models import formats
+from hostcap.models.faults import InvalidInput
+from hostcap.models.formats import Imported, ImportOptions
+from hostcap.models.parsing import study_document
+
+_PANEL = "Import options"
+
+
+@dataclass(frozen=True)
+class Source:
+    """The study that a command was given. The annotations declare its arguments on the command line."""
+
+    file: Annotated[
+        Path, typer.Argument(help="A study in JSON or a network file. - is standard input.", metavar="FILE")
+    ]
+    options: dict[str, Any]
+    format: Annotated[FileFormat, typer.Option(help="The file's format.", rich_help_panel=_PANEL)] = "auto"
+    profiles: Annotated[Path | None, typer.Option(help="A CSV file of profiles.", rich_help_panel=_PANEL)] = None
+
+    def load(self, outputs: Collection[Path]) -> Imported:
+        """Also checks the files to be written, so that no work is done in vain."""
+        inputs = {path.resolve() for path in (self.file, self.profiles) if path is not None}
+        for path in outputs:
+            if path.resolve() in inputs:
+                stop(f"{path} is an input, and is not overwritten.", BAD_INPUT)
+            if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+                stop(f"{path} cannot be written: it is a folder, is read-only, or its folder is missing.", BAD_INPUT)
+        profiles = None if self.profiles is None else _read(self.profiles)
+        try:
+            return read_upload(_read(self.file), self.format, self.file.name, ImportOptions(**self.options), profiles)
+        except ValidationError as error:
+            faults = (f"--{str(item['loc'][0]).replace('_', '-')}: {item['msg']}" for item in error.errors())
+            stop("\n".join(faults), BAD_INPUT)
+        except InvalidInput as error:
+            stop(f"{self.file}{f' with {self.profiles}' if self.profiles else ''} cannot be used:\n{error}", BAD_INPUT)
+
+
+def takes_a_study(command: Callable[..., None]) -> Callable[..., None]:
+    """Replaces the command's first parameter, a `Source`, with that class's arguments and each import option."""
+    fixed = {name: item for name, item in inspect.signature(Source).parameters.items() if name != "options"}
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @wraps(command, assigned=("__name__", "__doc__"))
+    def with_source(**arguments: Any) -> None:
+        options = {name: arguments.pop(name) for name in ImportOptions.model_fields}
+        command(Source(options=options, **{name: arguments.pop(name) for name in fixed}), **arguments)
+
+    parameters = [item.replace(kind=item.KEYWORD_ONLY) for item in (*fixed.values(), *own, *_import_options())]
+    vars(with_source)["__signature__"] = inspect.Signature(parameters)
+    with_source.__annotations__ = {item.name: item.annotation for item in parameters}
+    return with_source
+
+
+def _import_options() -> Iterator[inspect.Parameter]:
+    for name, field in ImportOptions.model_fields.items():
+        text = " ".join((field.description or "").split()).replace("[", "(").replace("]", ")")  # brackets are markup
+        option = typer.Option(f"--{name.replace('_', '-')}", help=text, rich_help_panel=_PANEL, show_default=False)
+        annotation = Annotated[field.annotation, option]  # type: ignore[name-defined]
+        yield inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=annotation)
+
+
+def import_study(
+    source: Source,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write to this file: a workbook if it ends in .xlsx.")
+    ] = None,
+) -> None:
+    """Print the study for a network file, with the warnings on standard error."""
+    imported = source.load([] if output is None else [output])
+    for warning in imported.warnings:
+        typer.echo(f"Warning: {printable(warning)}", err=True)
+    if output is not None and output.suffix.lower() == ".xlsx":
+        try:
+            return write_file(output, formats.write_workbook(imported.study))
+        except InvalidInput as refusal:
+            stop(f"{output} was not written: {refusal}", BAD_INPUT)
+    text = json.dumps(study_document(imported.study), indent=2, ensure_ascii=False)
+    return print_json(text) if output is None else write_file(output, f"{text}\n".encode())
+
+
+def template(file: Annotated[Path, typer.Argument(help="Where to write it.")] = Path("hostcap-template.xlsx")) -> None:
+    """Write a filled-in workbook to start from."""
+    if file.exists():
+        stop(f"{file} exists, and is not overwritten.", BAD_INPUT)
+    write_file(file, formats.template())
+    typer.echo(f"Wrote {file}.", err=True)
+
+
+def print_json(text: str) -> None:
+    """In UTF-8, whatever the terminal's own encoding."""
+    sys.stdout.buffer.write(f"{text}\n".encode())
+    sys.stdout.flush()
+
+
+def write_file(path: Path, data: bytes) -> None:
+    try:
+        path.write_bytes(data)
+    except OSError as error:
+        stop(f"{path} cannot be written: {error.strerror}.")
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return sys.stdin.buffer.read() if path == Path("-") else path.read_bytes()
+    except OSError as error:
+        stop(f"{path} cannot be read: {error.strerror}.", BAD_INPUT)

@@ -1,0 +1,60 @@
+"""Planners' files in and out. Nothing is stored."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query, Response
+from pydantic import Field
+from pydantic_core import to_json
+
+from hostcap.app.access import Owner
+from hostcap.app.body import Body
+from hostcap.app.context import App
+from hostcap.app.dependencies import Stored
+from hostcap.app.problems import problems
+from hostcap.app.routes.replies import FILE_BODY, XLSX, download, file_response, json_reply
+from hostcap.app.uploads import FileFormat, read_upload
+from hostcap.models.formats import Imported, ImportOptions, Profiles, read_profiles, template, write_workbook
+from hostcap.models.parsing import study_document
+
+router = APIRouter(prefix="/v1", tags=["imports"], responses=problems(401))
+_UNREADABLE = problems(400, 413, 415, 422)
+
+
+class ImportQuery(ImportOptions):
+    filename: str | None = Field(default=None, max_length=1000)
+    """Helps `auto` to tell the format."""
+
+
+@router.post("/imports/profiles", response_model=Profiles, responses=_UNREADABLE, openapi_extra=FILE_BODY)
+async def import_profiles(app: App, body: Body) -> Response:
+    """Reads a CSV file with a column per profile and a row per period."""
+    return await app.parse(lambda: json_reply(read_profiles(body)))
+
+
+@router.get("/imports/template.xlsx", response_class=Response, responses=file_response(XLSX))
+def get_template(_: Owner) -> Response:
+    """A filled-in workbook to start from."""
+    return download(template(), XLSX, "hostcap-template.xlsx")
+
+
+@router.post("/imports/{format}", response_model=Imported, responses=_UNREADABLE, openapi_extra=FILE_BODY)
+async def import_file(
+    app: App,
+    body: Body,
+    format: Annotated[FileFormat, Path(description="`auto` goes by the content, and takes a study in JSON too.")],
+    query: Annotated[ImportQuery, Query()],
+) -> Response:
+    """Turns a network file into a study that can be posted as it is."""
+
+    def convert() -> Response:
+        options = ImportOptions.model_validate(query.model_dump(exclude={"filename"}))
+        imported = read_upload(body, format, query.filename, options)
+        return json_reply(to_json({"study": study_document(imported.study), "warnings": imported.warnings}))
+
+    return await app.parse(convert)
+
+
+@router.get("/studies/{id}/input.xlsx", response_class=Response, responses=file_response(XLSX) | problems(404))
+def get_input_workbook(stored: Stored) -> Response:
+    """The study as a workbook, to edit and import again."""
+    return download(write_workbook(stored.study), XLSX, f"study-{stored.job.id[:8]}.xlsx")

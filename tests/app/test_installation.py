@@ -1,0 +1,44 @@
+"""The wheel, installed away from the checkout."""
+
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import pytest
+
+from tests.reference import expected
+from tests.services import Deployment
+
+CHECKOUT = Path(__file__).parents[2]
+
+
+def run(*command):
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_the_wheel_serves_a_study_from_a_folder_with_modules_of_its_own(tmp_path):
+    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, CHECKOUT)
+    run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
+    python = tmp_path / "venv" / "bin" / "python"
+    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-index", *tmp_path.glob("*.whl"))
+    # The dependencies are borrowed. A folder named in a .pth file has no .pth files of its own read, so the
+    # checkout's editable install stays out of sight.
+    (packages,) = (tmp_path / "venv").glob("lib/*/site-packages")
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    assert run(python, "-c", "import hostcap; print(hostcap.__file__)").startswith(str(packages))
+
+    folder = tmp_path / "a planner's folder (100%)"
+    folder.mkdir()
+    for name in ("app", "models", "solver", "migrations"):
+        (folder / f"{name}.py").write_text("raise SystemExit('the wrong module was imported')")
+    with Deployment(folder, executable=python.with_name("hostcap")) as deployment:
+        service = deployment.serve(database_url="")  # the default
+        study_id = service.solve(service.get("/v1/examples/scenario-5"))["id"]
+        capacity_mw = service.result(study_id)["capacity"]["pv_mw"]
+        assert capacity_mw == pytest.approx(expected("integrated-5")["pv_mw"], abs=0.002)
+        for path in ("/", "/docs", "/openapi.json", "/v1/imports/template.xlsx", f"/v1/studies/{study_id}/report"):
+            assert service.http.get(path).status_code == 200, path
+    assert (folder / "hostcap.db").stat().st_mode & 0o077 == 0
