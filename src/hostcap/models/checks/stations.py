@@ -4,7 +4,7 @@ from hostcap.models.checks.common import Faults, fault, highest, parts
 from hostcap.models.checks.layout import layout_is_read
 from hostcap.models.draft import UNREAD, Draft, Path
 from hostcap.models.electricity import Electricity, Line
-from hostcap.models.stations import Station
+from hostcap.models.stations import DEVICES, Station
 from hostcap.models.topology import trace
 from hostcap.models.wording import excerpt, shown
 
@@ -55,7 +55,7 @@ def _networks(draft: Draft, path: Path, station: Station) -> Faults:
         if node is not None and not exists:
             detail = f"The station has a {network}_node, but the study has no {network} network."
             yield fault((*path, f"{network}_node"), "missing_network", detail)
-        if node is not None:
+        if node is not None or not all(draft.has(*path, name) for name in DEVICES):
             continue
         need = f"the station's {network}_node" + ("" if exists else f", and a {network} network in the study")
         users = [name for name, device in station.converters.items() if getattr(device.column, network) != 0]

@@ -3,13 +3,16 @@
 from pathlib import PurePath
 from typing import get_args
 
-from hostcap.models.decoding import unicode_encoding
+from hostcap.models.decoding import read_json, unicode_encoding
+from hostcap.models.draft import read_draft
 from hostcap.models.formats.finishing import finish
 from hostcap.models.formats.matpower import read_matpower
 from hostcap.models.formats.options import Format, Imported, ImportOptions
 from hostcap.models.formats.pandapower import read_pandapower
-from hostcap.models.formats.profiles import Profiles, add_profiles, read_profiles
+from hostcap.models.formats.profiles import Profiles, read_profiles
+from hostcap.models.formats.reading import Reading
 from hostcap.models.formats.workbook import read_workbook, template, write_workbook
+from hostcap.models.parsing import validate_study
 from hostcap.models.refusals import Refusal, TooLarge
 from hostcap.models.wording import listing, shown
 
@@ -21,6 +24,7 @@ __all__ = [
     "Profiles",
     "TooLarge",
     "detect_format",
+    "import_file",
     "import_network",
     "read_profiles",
     "template",
@@ -31,9 +35,9 @@ FORMATS: tuple[Format, ...] = get_args(Format)
 
 
 def import_network(
-    format: str, data: bytes, options: ImportOptions | None = None, profiles: bytes | None = None
+    format: str, data: bytes, options: ImportOptions | None = None, profiles: Profiles | None = None
 ) -> Imported:
-    """The checked study for a network file, with the profiles of a CSV file if given. Raises `InvalidInput`."""
+    """The checked study for a network file. Raises `InvalidInput`."""
     options = options or ImportOptions()
     if not data:
         raise Refusal.because("The file is empty.")
@@ -45,9 +49,25 @@ def import_network(
         reading = read_workbook(data)
     else:
         raise Refusal.because(f"The formats are {listing(FORMATS)}, not {shown(format)}.", "unknown_choice")
-    if profiles is not None:
-        add_profiles(reading, profiles)
-    return finish(reading, options)
+    reading.document.setdefault("kind", "map")
+    return finish(reading, options, profiles, is_network=True)
+
+
+def import_file(
+    filename: str | None,
+    data: bytes,
+    options: ImportOptions | None = None,
+    profiles: Profiles | None = None,
+    format: str | None = None,
+) -> Imported:
+    """Like `import_network`, for a file of any format or a study in JSON. Only the options given change a study."""
+    if format := format or detect_format(filename, data):
+        return import_network(format, data, options, profiles)
+    document = read_json(data)
+    if not isinstance(document, dict) or read_draft(document).faults:
+        validate_study(document)  # raises
+    assert isinstance(document, dict)
+    return finish(Reading(document), options or ImportOptions(), profiles, is_network=False)
 
 
 def detect_format(filename: str | None, data: bytes) -> Format | None:

@@ -6,25 +6,34 @@ from hostcap.models.checks import cross_check
 from hostcap.models.checks.stations import unbounded_buses
 from hostcap.models.checks.suspicions import study_warnings
 from hostcap.models.draft import Draft, read_draft
-from hostcap.models.electricity import Electricity
+from hostcap.models.electricity import Bus, Electricity
 from hostcap.models.faults import Fault, InvalidInput
 from hostcap.models.formats.options import Imported, ImportOptions
+from hostcap.models.formats.profiles import Profiles
 from hostcap.models.formats.reading import Reading
+from hostcap.models.formats.sheets import key
 from hostcap.models.refusals import refuse_any
 from hostcap.models.topology import Topology, trace
 from hostcap.models.wording import excerpt, hint, shown
 
 
-def finish(reading: Reading, options: ImportOptions) -> Imported:
+def finish(reading: Reading, options: ImportOptions, profiles: Profiles | None, is_network: bool) -> Imported:
+    """A network file gets the repairs and defaults that the author of a study would have seen to."""
     document = reading.document
-    document["kind"] = options.kind or ("optimum" if options.sites else document.get("kind", "map"))
+    if options.kind or options.sites:
+        document["kind"] = options.kind or "optimum"
+    if profiles:
+        _add_profiles(reading, profiles)
     _set_limits(reading, options)
+    if is_network:
+        _assume_limits(reading)
     draft = _draft(reading)
     if not draft.faults and not reading.faults:
         network = draft.study.electricity
         topology = trace(network)
-        _switch_off_islands(reading, network, topology)
-        _merge_grids(reading, network, topology)
+        if is_network:
+            _switch_off_islands(reading, network, topology)
+            _merge_grids(reading, network, topology)
         if options.sites or (options.kind == "optimum" and not draft.study.stations):
             _add_sites(reading, options, network, topology)
         elif options.site_max_mw is not None:
@@ -43,26 +52,41 @@ def _draft(reading: Reading) -> Draft:
 
 def _faults(reading: Reading, draft: Draft) -> Iterator[Fault]:
     yield from reading.faults
-    told = {fault.pointer for fault in reading.faults}
+    told = {fault.pointer for fault in reading.faults if fault.pointer}
     for faults in (draft.faults, cross_check(draft)):
-        yield from (reading.locate(fault) for fault in faults if fault.pointer not in told - {""})
+        yield from (reading.locate(fault) for fault in faults if fault.pointer not in told)
+
+
+def _add_profiles(reading: Reading, given: Profiles) -> None:
+    """The profiles named `load` and `generation` go to the loads and generators that have none."""
+    for warning in given.warnings:
+        reading.warn(warning)
+    reading.holder(("profiles",)).update(given.profiles)
+    reading.document |= given.model_dump(include={"irradiance_w_m2", "hours_per_period"}, exclude_none=True)
+    by_key = {key(name): name for name in given.profiles}
+    for table, default in (("loads", by_key.get("load")), ("generators", by_key.get("generation"))):
+        for item in reading.document["electricity"].get(table, ()):
+            if default and item.get("profile") is None and not item.get("follows_irradiance"):
+                item["profile"] = default
+                reading.warn(f"The {table} without a profile of their own follow {shown(default)}.")
 
 
 def _set_limits(reading: Reading, options: ImportOptions) -> None:
-    network = reading.holder(("electricity",))
-    for name, default in (("v_min_pu", 0.9), ("v_max_pu", 1.1)):
-        for bus in network.get("buses", ()):
-            if getattr(options, name) is not None:
-                bus[name] = getattr(options, name)
-            elif name not in bus:
-                bus[name] = default
-                text = f"The file has no voltage limit {name} for {{}}: {default} p.u. is assumed."
-                reading.warn(text, "bus", bus.get("id"))
-    if options.max_export_mw is not None:
-        for grid in network.get("grids", ()):
-            grid["max_export_mw"] = options.max_export_mw
+    for table, names in (("buses", {"v_min_pu", "v_max_pu"}), ("grids", {"max_export_mw"})):
+        limits = options.model_dump(include=names, exclude_none=True)
+        for row in reading.document["electricity"].get(table, ()):
+            row.update(limits)
     if options.loss_weight is not None:
         reading.holder(("objective",))["loss_weight"] = options.loss_weight
+
+
+def _assume_limits(reading: Reading) -> None:
+    defaults = {name: Bus.model_fields[name].default for name in ("v_min_pu", "v_max_pu")}
+    for bus in reading.document["electricity"].get("buses", ()):
+        if missing := {name: value for name, value in defaults.items() if name not in bus}:
+            bus.update(missing)
+            assumed = " and ".join(f"{name} {value}" for name, value in missing.items())
+            reading.warn(f"Voltage limits are missing at {{}}. Assumed: {assumed}.", "bus", bus.get("id"))
 
 
 def _switch_off_islands(reading: Reading, network: Electricity, topology: Topology) -> None:
@@ -100,12 +124,12 @@ def _add_sites(reading: Reading, options: ImportOptions, network: Electricity, t
         if bus not in known:
             reading.refuse("Option sites", "unknown_id", f"There is no bus {shown(bus)}.{hint(bus, known)}")
     sites = [bus for bus in sites if bus in known]
-    if document["kind"] == "flow":
+    if document.get("kind") == "flow":
         reading.warn("The option sites is ignored in a `flow` study. Add a proposed plant under `generators`.")
-    elif document["kind"] == "map":
+    elif document.get("kind") == "map":
         reading.holder(("map",))["buses"] = sites or None
     else:
-        taken = {station["bus"] for station in document.get("stations", ()) if "pv" in station}
+        taken = {station["bus"] for station in document.get("stations", ()) if station.get("pv") is not None}
         for bus in _every_site(network, topology) if everywhere else sites:
             if bus not in taken:
                 pv = {} if options.site_max_mw is None else {"max_mw": options.site_max_mw}

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 
 from hostcap.models.fields import OutputModel, quantity
 from hostcap.models.formats.delimited import read_delimited
@@ -76,21 +77,6 @@ def read_profiles(data: bytes) -> Profiles:
     return Profiles(
         profiles=columns, irradiance_w_m2=sun, hours_per_period=table.hours_per_period, warnings=reading.warnings
     )
-
-
-def add_profiles(reading: Reading, data: bytes) -> None:
-    """Gives an imported network the profiles of a CSV file. Those named `load` and `generation` are defaults."""
-    table = read_profile_table(read_delimited(data, reading), reading, ())
-    sun = table.irradiance()
-    for name in table.columns:
-        table.place(reading, name, ("irradiance_w_m2",) if name == sun else ("profiles", name))
-    if table.hours_per_period:
-        reading.document["hours_per_period"] = table.hours_per_period
-    for items, default in (("loads", table.find("load")), ("generators", table.find("generation"))):
-        for item in reading.holder(("electricity",)).get(items, ()):
-            if default and "profile" not in item:
-                item["profile"] = default
-                reading.warn(f"All {items} without a profile of their own follow {shown(default)}.")
 
 
 def read_profile_table(sheet: Sheet, reading: Reading, wanted: Collection[str]) -> ProfileTable:
@@ -202,5 +188,5 @@ def _step_in_hours(cells: list[Cell]) -> float | None:
         elif isinstance(cell, str) and (clock := _CLOCK.search(cell[:60])):
             hour = int(clock[1]) % 12 + 12 * (clock[3].lower() == "pm") if clock[3] else int(clock[1])
             minutes.append(60 * hour + int(clock[2]))
-    steps = Counter((later - earlier) % 1440 for earlier, later in zip(minutes, minutes[1:], strict=False))
+    steps = Counter((later - earlier) % 1440 for earlier, later in pairwise(minutes))
     return steps.most_common(1)[0][0] / 60 or None if steps else None

@@ -15,7 +15,7 @@ def read_injections(
     def add(table: str, row: Row, prefix: str, p_mw: float, q_mvar: float) -> None:
         scaling = row.number("scaling", 1)
         members = {"id": prefix + row.id, "bus": row.reference("bus"), "p_mw": p_mw * scaling, **row.common}
-        for part in year.apply(row, members | {"q_mvar": q_mvar * scaling}):
+        for part in year.apply(table, row, members | {"q_mvar": q_mvar * scaling}):
             reading.add(("electricity", table), row.origin, **part)
 
     held = _read_grids(net, reading)

@@ -35,12 +35,12 @@ class SimbenchYear:
                 "load. For the whole year, import with the option `simbench_profiles`."
             )
 
-    def apply(self, row: Row, members: Members) -> Iterator[Members]:
+    def apply(self, table: str, row: Row, members: Members) -> Iterator[Members]:
         """The element with its profile. A load becomes two, as its P and Q have a profile each."""
         name = row.text("profile")
         if not self._hourly or not name:
             yield members
-        elif f"{name}_pload" in self._hourly and f"{name}_qload" in self._hourly and "const_z" in "".join(row.cells):
+        elif table == "loads" and f"{name}_pload" in self._hourly and f"{name}_qload" in self._hourly:
             yield members | {"q_mvar": None, "profile": self._use(f"{name}_pload")}
             yield members | {"id": f"{members['id']}-q", "p_mw": 0.0, "profile": self._use(f"{name}_qload")}
         elif name in self._hourly:

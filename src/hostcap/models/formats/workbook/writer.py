@@ -15,7 +15,7 @@ from hostcap.models.study import Study
 
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})|^\s|\s\Z")
 _GUIDE = (
-    "Each sheet is a table of the study. Replace the rows with your own, and empty or delete the sheets you do not need.",
+    "Each sheet is a table of the study. Replace the rows with your own, and empty the sheets that you do not need.",
     "An empty cell takes the default. A station has a device if any of that device's cells is filled.",
     "A heading may name another unit, such as p_kw for p_mw. A column whose heading starts with # is ignored.",
     "The sheet 'profiles' has a row for each period. Name one of its columns under 'profile', or in place of a number "

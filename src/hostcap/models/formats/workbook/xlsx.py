@@ -100,7 +100,8 @@ class Workbook:
     def _styles(self, part: str) -> dict[str, type[float]]:
         """The cell styles that show a number as a percentage or a date."""
         elements = self._elements(part)
-        kinds: dict[str | None, type[float]] = {"9": Percent, "10": Percent} | {str(n): Moment for n in _DATE_FORMATS}
+        kinds: dict[str | None, type[float]] = {str(number): Moment for number in _DATE_FORMATS}
+        kinds["9"] = kinds["10"] = Percent
         for parent, _, style in elements:
             if parent == "numFmts":
                 code = re.sub(r'"[^"]*"|\[[^\]]*\]|[\\_*].', "", style.get("formatCode", "")[:255])
