@@ -5,6 +5,7 @@ A module in this package offers its suites as `SUITES: dict[str, Callable[[], Re
 
 import math
 import multiprocessing
+import os
 import resource
 import statistics
 import sys
@@ -32,6 +33,7 @@ def isolated(work: Callable[..., T], *arguments: Any, timeout_s: float | None = 
 
 
 def _measure(work: Callable[..., T], arguments: tuple[Any, ...]) -> Measured[T]:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Bonmin's log cannot be turned off, and would spoil the tables
     value = work(*arguments)
     if sys.platform == "linux":  # where getrusage would count the parent's peak too
         status = Path("/proc/self/status").read_text()
