@@ -108,7 +108,7 @@ def test_names_and_ids_stay_text_in_every_view(page, service):
     stays_text()
 
 
-def test_a_key_is_asked_for_and_a_running_job_can_be_cancelled(page, deployment, refusals):
+def test_a_key_is_asked_for_and_a_running_job_can_be_cancelled(deployment, page, refusals):
     refusals.add(401)
     key = deployment.create_key("planner")
     service = deployment.serve()
