@@ -121,6 +121,15 @@ def test_a_broken_limit_that_the_plant_worsens_leaves_no_room():
     assert found["b"].load_mw > 1.6
 
 
+def test_a_warning_explains_the_zeros():
+    day = document("map-day")
+    day["electricity"]["grids"] = [{"bus": "1", "max_export_mw": 0}]
+    day["electricity"]["generators"] = [{"bus": "2", "p_mw": 5}]
+    (warning,) = solve(Study.model_validate(day)).result.warnings
+    assert "0 at 32 of 33 buses" in warning
+    assert warning.endswith("broken: the export limit at bus 1.")
+
+
 def test_a_broken_limit_that_the_plant_eases_does_not_count():
     found = two_feeders(0.001, loads=[{"bus": "a", "p_mw": 2}])
     assert just_below(found["a"].pv_mw, 2 + power_at(1.02, 0.021, 0)[0])
@@ -196,6 +205,14 @@ def test_every_missing_value_has_a_reason():
 
 def test_a_network_that_is_only_a_grid():
     assert rows([], [])["g"].pv_mw is None
+
+
+@pytest.mark.parametrize("glimmer", [1e-13, 1e-200, 5e-320])
+def test_a_glimmer_of_sun_changes_nothing(glimmer):
+    study = {"irradiance_w_m2": [glimmer, 700], "profiles": {"p": [1, 0]}}
+    loads = [{"bus": "a", "p_mw": 11, "profile": "p"}]
+    row = rows([bus("a")], [line("g", "a", 0.02, 0)], study, loads=loads)["a"]
+    assert just_below(row.pv_mw, 5 * 1.1)
 
 
 def test_without_sun_only_the_load_is_mapped():

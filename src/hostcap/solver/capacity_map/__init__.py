@@ -12,7 +12,7 @@ import numpy as np
 from hostcap.models.result import MapResult
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
-from hostcap.solver.capacity_map.rows import Rows
+from hostcap.solver.capacity_map.rows import Rows, closed_warnings
 from hostcap.solver.capacity_map.survey import Survey
 from hostcap.solver.flow import base_case_warnings, run_base_case, summarise
 from hostcap.solver.monitor import Clock, Monitor
@@ -35,10 +35,8 @@ def solve_map(study: Study, monitor: Monitor, clock: Clock) -> Solution:
     # A root that does not exist and a load flow that diverges show as NaN or infinity, and are handled as such.
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         survey.run(nodes)
-    rows = Rows(base, study.map, survey)
-    result = MapResult(
-        base_case=summarise(base), buses=[rows.row(bus) for bus in buses.values()], warnings=base_case_warnings(base)
-    )
+    rows = list(map(Rows(base, study.map, survey).row, buses.values()))
+    result = MapResult(base_case=summarise(base), buses=rows, warnings=base_case_warnings(base) + closed_warnings(rows))
     return Solution(result, {"electricity": base.series()})
 
 

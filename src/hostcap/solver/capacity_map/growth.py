@@ -28,6 +28,7 @@ _MARGIN = 1e-5  # and of the power, which hardly changes with the level near a c
 _COLLAPSE_MARGIN = 1e-3  # of the power, where the collapse itself is the limit
 _ACCURACY = 5e-5  # of a cubic near its limit, relative to the change in the phasor
 _LONGEST_STRETCH = 0.6
+_SHORTEST_STRETCH_MW = 1e-12
 
 
 class Reach(NamedTuple):
@@ -43,14 +44,15 @@ def grow(block: Block, plants: Plants, first_level: Floats, enough: Floats) -> R
     count, everyone = len(first_level), plants
     power, limit, reached = np.zeros(count), np.full(count, NO_LIMIT), np.zeros(count)
     places, level, rate = np.arange(count), np.zeros(count), np.full(count, 0.5)
-    length, change = np.minimum(first_level, _LONGEST_STRETCH), np.zeros_like(plants.spread)
+    length = np.clip(first_level, 1e3 * _SHORTEST_STRETCH_MW * plants.weakness, _LONGEST_STRETCH)
+    change = np.zeros_like(plants.spread)
     highest = highest_level(plants.turn, np.abs(plants.site_voltage))
     while True:
         stretch = _Stretch(block, plants, level, np.minimum(length, highest - level), change, rate)
         sound, met, rate = stretch.sound, stretch.limit, stretch.rate
         power[places[sound]], level = stretch.power[sound], np.where(sound, stretch.level, level)
         length = stretch.length * np.where(sound, 1.5, 0.5)
-        stuck = (length < 1e-5 * level + 1e-15) | (level >= highest * (1 - 1e-9))
+        stuck = (length < 1e-5 * level + _SHORTEST_STRETCH_MW * plants.weakness) | (level >= highest * (1 - 1e-9))
         met = np.where(sound | stuck, met, NO_LIMIT)
         met[stuck & (met == NO_LIMIT)] = COLLAPSE
         limit[places], reached[places] = met, level
@@ -194,7 +196,8 @@ class _Stretch:
         allowed = _ACCURACY * 2 * (np.abs(watched.phasor) + size) * size * weight - np.minimum(ceiling, 0) / 4
         error = np.abs(found * weight - cubics.evaluate(excess, x))
         # A limit that is crossed later in the stretch need only be sure to hold so far.
-        agrees = (found <= 0) & (error <= allowed - 0.01 * found * weight)
+        allowed -= np.where(excess.sum(axis=0) > 0, 0.01 * found * weight, 0.0)
+        agrees = (found <= 0) & (error <= allowed)
         others = np.setdiff1d(block.within_reach(moved, 1.0), rows, assume_unique=True)
         others_hold = (_Watched.of(block, others, plants).excess(moved[others]) <= 0).all(axis=0)
         at_site = squared(plants.site_voltage + plants.at_site(change)) * weight

@@ -1,10 +1,12 @@
 """Turns the outcome of the searches into a row for each bus, with a reason for every value that is missing."""
 
 import math
+from collections import Counter
 
 import numpy as np
 
 from hostcap.models.electricity import Bus
+from hostcap.models.findings import describe
 from hostcap.models.map_result import BindingLimit, BusCapacity, ByLimit
 from hostcap.models.study import MapOptions
 from hostcap.solver.capacity_map.search import Bound
@@ -89,6 +91,17 @@ class Rows:
             reason=reason,
             reasons=dict.fromkeys(missing + ["per_period_mw"] * self._options.per_period, reason),
         )
+
+
+def closed_warnings(rows: list[BusCapacity]) -> list[str]:
+    """Says why a map shows zeros."""
+    causes = Counter((row.limit.kind, row.limit.element) for row in rows if row.limit and row.pv_mw == 0)
+    if not causes:
+        return []
+    return [
+        f"The capacity is 0 at {causes.total()} of {len(rows)} buses, where a plant would worsen a limit that is "
+        f"already reached or broken: {'mostly ' * (len(causes) > 1)}{describe(*causes.most_common(1)[0][0])}."
+    ]
 
 
 def _counted(bounds: dict[str, Bound]) -> dict[str, Bound]:
