@@ -53,10 +53,12 @@ def solve_with_integers(program: Program, clock: Clock, *, gap: float, nodes: in
 
     model.setParams({"limits/gap": gap, "limits/nodes": nodes, "limits/time": min(max(clock.remaining, 0), 1e20)})
     model.setParams({"misc/catchctrlc": False, "nlp/disable": True})
+    if form.cones:  # substituting a cone's variables hides its convexity, and SCIP then cuts off true solutions
+        model.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})
     if nodes > 0:
-        model.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
-        model.setSeparating(pyscipopt.SCIP_PARAMSETTING.FAST)
-        model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
+        model.setPresolve(pyscipopt.scip.PY_SCIP_PARAMSETTING.FAST)
+        model.setSeparating(pyscipopt.scip.PY_SCIP_PARAMSETTING.FAST)
+        model.setHeuristics(pyscipopt.scip.PY_SCIP_PARAMSETTING.FAST)
     try:
         model.optimize()
     except Exception:  # PySCIPOpt raises nothing narrower for numerical trouble

@@ -16,7 +16,7 @@ Ranked = tuple[float, Finding]
 
 def binding_limits(model: Model, point: Point, solved: Solved, electric_duals: Floats | None) -> list[Finding]:
     """The networks' limits come first. Without `electric_duals` the gains are null."""
-    networks = [*_electric(model, point, electric_duals), *_pipes(model, point, solved)]
+    networks = [*_electric(model, point, electric_duals), *_pipes(model, point, solved), *_surplus_heat(model, solved)]
     stations = [*_stations(model, point, solved), *_taps(model, point, solved)]
     ranked = [item for part in (networks, stations) for _, item in sorted(part, key=lambda entry: -entry[0])]
     if electric_duals is None:
@@ -66,15 +66,20 @@ def _pipes(model: Model, point: Point, solved: Solved) -> Iterator[Ranked]:
             value = limit[number] + sign * residuals[rows[number]].max()
             gain, periods = solved.row_duals[rows[number]].sum(), np.flatnonzero(reached[number])
             yield _ranked(kind, elements[number], periods, value, limit[number], gain, 1 / weight)
-    if model.heat:  # heat has nowhere to go wherever further demand would raise the objective
-        piping = model.heat.piping
-        for node in np.unique(piping.attached_at).tolist():
-            gain = model.heat.demand_gain(node, solved.row_duals)
-            periods = np.flatnonzero(gain > 1e-2 * model.weight * model.timeline.hours)
+
+
+def _surplus_heat(model: Model, solved: Solved) -> Iterator[Ranked]:
+    """A collector is held back wherever further heat demand at its node would raise the objective."""
+    if model.heat is None:
+        return
+    stations = model.study.stations
+    lit = {stations[d.station].heat_node: d.factors > 0 for d in model.devices.items if d.name == "collector"}
+    for node, name in enumerate(model.heat.piping.node_ids):
+        if name in lit:
+            gain = solved.row_duals[model.heat.balance[node]]
+            periods = np.flatnonzero(lit[name] & (gain > 1e-2 * model.weight * model.timeline.hours))
             if len(periods):
-                yield _ranked(
-                    "heat_balance", piping.node_ids[node], periods, 0, 0, gain[periods].sum(), model.base_mw / 10
-                )
+                yield _ranked("heat_balance", name, periods, 0, 0, gain[periods].sum(), 1e-3 * model.base_mw)
 
 
 def _stations(model: Model, point: Point, solved: Solved) -> Iterator[Ranked]:

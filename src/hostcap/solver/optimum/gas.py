@@ -18,7 +18,7 @@ from hostcap.solver.optimum.parts import PipeLimit
 from hostcap.solver.optimum.piping import Piping
 
 PRESSURE_WEIGHT = 1e-3  # an excess of 10 mbar counts like 0.01 p.u. of voltage
-SMALLEST_SLOPE = 1e-4  # of a pipe's law at no flow, relative to its slope at a typical flow
+SMALLEST_SLOPE = 1e-6  # of a pipe's law at no flow, relative to its slope at a typical flow
 
 
 class RelaxedGas(NamedTuple):
@@ -82,7 +82,7 @@ class GasNetwork:
             flow += self._loops @ x[self.flow[self._chords]]
             for _ in range(100):  # Newton's method on the flows around the loops
                 mismatch = self._loops.T @ self.drop(flow) - self._heads
-                if np.abs(mismatch).max() < 1e-9 * self.span:
+                if np.abs(mismatch).max() < 1e-13 * self.span:
                     break
                 jacobian = (self._loops.T * self._slope(flow).T[:, None, :]) @ self._loops
                 flow = flow - self._loops @ np.linalg.solve(jacobian, mismatch.T[:, :, None])[:, :, 0].T

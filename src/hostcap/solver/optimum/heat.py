@@ -38,7 +38,7 @@ class HeatNetwork:
         program.add(self.balance[self._senders[::-1]], self._flows, 1 - lost)
         feeds = piping.feed * devices.factors
         program.add(self.balance[piping.attached_at], devices.variables[piping.attached], feeds[piping.attached])
-        self._arrivals = self._forbid_echoes(program, devices)
+        self._forbid_echoes(program, devices)
 
         names = [piping.node_ids[node] for node in nodes]
         self.limits = [
@@ -50,11 +50,6 @@ class HeatNetwork:
         flow = self._fixed_flow.copy()
         flow[self._free] = x[self._flows[0]] - x[self._flows[1]]
         return flow
-
-    def demand_gain(self, node: int, row_duals: Floats) -> Floats:
-        """The objective gained per MW of further demand at a station's node, by period."""
-        gain: Floats = row_duals[self.balance[node]] + row_duals[self._arrivals[self._senders[::-1] == node]].sum(0)
-        return gain
 
     def _settle_dead_ends(self) -> tuple[Indices, Indices]:
         """Fixes the flow towards every dead end without a station. Returns the pipes and nodes that remain."""
@@ -77,7 +72,7 @@ class HeatNetwork:
             waiting.append(upstream)
         return np.array(sorted(free), np.intp), np.array(sorted(nodes), np.intp)
 
-    def _forbid_echoes(self, program: Program, devices: Devices) -> Indices:
+    def _forbid_echoes(self, program: Program, devices: Devices) -> None:
         """Heat that arrives through a pipe is used there or leaves by another one.
 
         Every one-way flow satisfies this, and it stops the relaxation from burning heat by sending it to and fro.
@@ -95,4 +90,3 @@ class HeatNetwork:
         )
         drawing = piping.attached[drawing]
         program.add(rows[arriving], devices.variables[drawing], piping.feed[drawing])
-        return rows.reshape(self._flows.shape)

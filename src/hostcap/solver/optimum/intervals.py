@@ -78,8 +78,8 @@ def _sweep(relaxation: Relaxation) -> Ranges:
             drop[:, level] = 2 * (r * p[:, level] + _times(x, q[:, level])) + feeder.z2[level] * c[:, level]
             p[:, level] += r * c[:, level]
             q[:, level] += _times(x, c[:, level])
-            for flow in (p, q):
-                np.add.at(flow, (slice(None), tree.parent[level]), flow[:, level])
+            for end in (*p, *q):
+                np.add.at(end, tree.parent[level], end[level])
         for level in tree.levels[1:]:
             _narrow(v, level, v[:, tree.parent[level]] * boost[:, level] - drop[::-1, level])
     reach = np.sqrt(c[1] * v[1, feeder.sending])

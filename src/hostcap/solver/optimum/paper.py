@@ -1,7 +1,10 @@
 """The published algorithm on its own: relax, measure both gaps, add the cuts, repeat."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from hostcap.models.optimum_result import Stage
 from hostcap.solver.conic.cone_solvers import ConeSolvers, Failure
 from hostcap.solver.conic.integer_solver import solve_with_integers
 from hostcap.solver.conic.program import Program, Solved
@@ -14,8 +17,8 @@ from hostcap.solver.optimum.relaxation import Relaxation
 ADVICE = "The default method, `refined`, carries on from here."
 
 
-def cut_until_closed(model: Model, solvers: ConeSolvers, history: History) -> tuple[Solved, Round]:
-    """Raises `NoAnswer` if the gaps do not close. The first round adds the tie-break, and each later one a cut."""
+def closed_rounds(model: Model, solvers: ConeSolvers, history: History) -> Iterator[tuple[Solved, Round]]:
+    """Yields each solution whose gaps have closed, and cuts on if asked again. Ends by raising `NoAnswer`."""
     options = model.study.solver
     relaxation = Relaxation(model, Groups.separate(model.hours), tie_break=True)
     if relaxation.gas:  # among equal answers, take the pressures that the flows really cause
@@ -23,21 +26,17 @@ def cut_until_closed(model: Model, solvers: ConeSolvers, history: History) -> tu
         program.reward(drops, -1e-5 * program.objective_scale / program.scale[drops])
     for number in range(options.max_iterations):
         solved = _solve_with_directions(relaxation, solvers)
-        stage = "cut" if number else "relax"
+        stage: Stage = "cut" if number else "relax"
         if isinstance(solved, Failure):
-            history.record("cut" if number else "relax", None, f"No solution: {solved.value}.")
-            raise NoAnswer(
-                "not_converged", f"The paper's cuts left no solution in {stage} round {number + 1}. {ADVICE}"
-            )
+            history.record(stage, None, f"No solution: {solved.value}.")
+            raise NoAnswer("not_converged", f"The paper's method has no solution after {number} cuts. {ADVICE}")
         measured = relaxation.measure(solved)
-        history.record("cut" if number else "relax", measured)
-        if measured.closed(options):
-            return solved, measured
+        history.record(stage, measured, None if number else "With the tie-break and directions.")
+        if closed := measured.closed(options):
+            yield solved, measured
         electric, gas = measured.electric_gap > options.electric_tolerance, measured.gas_gap > options.gas_tolerance
-        relaxation.add_cuts(solved, electric, gas)
-    raise NoAnswer(
-        "not_converged", f"The paper's cuts did not close the gaps in {options.max_iterations} rounds. {ADVICE}"
-    )
+        relaxation.add_cuts(solved, electric or closed, gas or closed)
+    raise NoAnswer("not_converged", f"The paper's cuts gave no verified answer in {number + 1} rounds. {ADVICE}")
 
 
 def _solve_with_directions(relaxation: Relaxation, solvers: ConeSolvers) -> Solved | Failure:

@@ -22,7 +22,7 @@ from hostcap.solver.optimum.groups import Groups
 from hostcap.solver.optimum.history import History, Round
 from hostcap.solver.optimum.measures import rank_measures
 from hostcap.solver.optimum.model import Model
-from hostcap.solver.optimum.paper import ADVICE, cut_until_closed
+from hostcap.solver.optimum.paper import closed_rounds
 from hostcap.solver.optimum.refine import Answer, Refiner, Stuck
 from hostcap.solver.optimum.relaxation import Relaxation, group_periods
 from hostcap.solver.optimum.search import search
@@ -122,11 +122,13 @@ class Pipeline:
 
     def _follow_paper(self) -> Solution:
         model = self._model
-        solved, measured = cut_until_closed(model, self._solvers, self._history)
-        plan, point = answers.plan_of(model, solved.x), model.evaluate(solved.x)
-        replayed = self._replay(solved.x, measured)
-        if point is None or not replayed.verification.passed:
-            raise NoAnswer("not_converged", f"The answer of the paper's cuts failed its replay. {ADVICE}")
+        rounds = closed_rounds(model, self._solvers, self._history)
+        while True:
+            solved, measured = next(rounds)
+            point, replayed = model.evaluate(solved.x), self._replay(solved.x, measured)
+            if point is not None and replayed.verification.passed:
+                break
+        plan = answers.plan_of(model, solved.x)
         if plan.taps:
             self._notes.append("The paper's method leaves on-load tap changers at their given positions.")
         return answers.answered(

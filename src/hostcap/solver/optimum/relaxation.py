@@ -95,7 +95,7 @@ class Relaxation:
         return self.groups.least(boosts.min(0)), self.groups.most(boosts.max(0))
 
     def _tap_ratios(self) -> Floats:
-        taps = self.model.taps
+        taps = self.model.taps[:, self.model.live]
         return self.model.feeder.tap_ratio(np.array([self.program.low[taps], self.program.high[taps]]))
 
     def _add_taps(self, program: Program) -> Floats:

@@ -3,9 +3,15 @@
 import numpy as np
 
 from hostcap.models.timeline import Floats
+from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.optimum.integers import choose_exactly, round_taps
-from hostcap.solver.optimum.refine import Answer, Refiner, Stuck
+from hostcap.solver.optimum.model import Model, Point
+from hostcap.solver.optimum.refine import WIDEST, Answer, Refiner, Stuck
+from hostcap.solver.optimum.step import Goal, Step
 
+MOST_STARTS = 12
+PUSH = 4.0  # times the gain that the curvature foretells, which alone often falls short of the next optimum
+OPTIMISM = 2.0  # times the room that a push leaves, as refining will find more
 CLOSE = 5e-4  # an answer this near to a bound is not worth improving
 
 
@@ -40,4 +46,53 @@ def _is_close(answer: Answer, bound: float) -> bool:
 
 
 def _try_other_starts(refiner: Refiner, best: Answer) -> Answer:
+    """Where losses pay, as they do under an export or voltage limit, each plant at its largest may be a local optimum.
+
+    So this pushes the likeliest plants as far as the tangents allow, and refines wherever that looks promising.
+    """
+    model, tried = refiner.model, set()
+    while len(tried) < MOST_STARTS:
+        pushes = [(size, push) for size, push in _worth_pushing(model, best) if size not in tried]
+        if not pushes:
+            break
+        size, push = pushes[0]
+        tried.add(size)
+        gain = refiner.goal.gain.copy()
+        gain[size] += PUSH * push
+        region = refiner.region(best.point, WIDEST, model.box)
+        step = refiner.stepper.step(
+            best.point, Goal(gain, refiner.goal.loss_weight), region, None, refiner.solvers.solve
+        )
+        if isinstance(step, Failure):
+            continue
+        refiner.history.record("refine", step.measured, "Looking for another local optimum.")
+        reached = model.evaluate(step.solved.x, best.point.flow.state)
+        if reached is not None and _is_promising(best, step, reached):
+            found = refiner.refine(reached.x, rival=best.point.score)
+            if isinstance(found, Answer) and found.point.score > best.point.score:
+                best = found
     return best
+
+
+def _worth_pushing(model: Model, best: Answer) -> list[tuple[int, float]]:
+    """The plants whose growth meets enough negative curvature to matter, the most first.
+
+    Each comes with how much more a MW of it would be worth once it has grown.
+    """
+    x, total = best.point.x, best.point.x[model.sizes].sum()
+    hopes = []
+    for device, item in enumerate(model.devices.items):
+        if item.name == "pv":
+            size, node = int(item.variables[0]), model.device_node[device]
+            path = model.feeder.tree.covers(np.array([node]))[:, 0]
+            bend = np.minimum(best.step.curvature[path] @ model.p_feed[device] ** 2, 0).sum()
+            largest = min(model.box.high[size], total, 2 * max(model.program.scale[size], x[size]))
+            hopes.append((-bend * (largest**2 - x[size] ** 2) / 2, size, -bend * largest))
+    least = CLOSE * abs(best.point.objective)
+    return [(size, push) for hope, size, push in sorted(hopes, reverse=True) if hope > least]
+
+
+def _is_promising(best: Answer, step: Step, reached: Point) -> bool:
+    """Values the room that the true flows leave beyond the tangents' at the best answer's duals."""
+    room = float((best.step.electric_duals * (step.electric_excess - reached.electric_excess)).sum())
+    return reached.score + OPTIMISM * room > best.point.score + CLOSE * abs(best.point.objective) / 5

@@ -32,6 +32,7 @@ class Tangent:
         """`duals` are the last round's, by limit and period."""
         self.model, self.point, self.loss_weight = model, point, loss_weight
         self._duals = duals
+        self.curvature: Floats = np.empty(0)  # once added: a branch costs half this times its flow's squared change
         self._sides = model.limits.left_sides(point.flow.state)
         self._slopes = model.limits.excess_slopes(self._sides)
         excess = point.electric_excess
@@ -64,8 +65,9 @@ class Tangent:
         return State(p, q, c + feeder.r * worth, v + feeder.g_loss * worth)
 
     def _stiffness(self, cost_per_current: Floats) -> Floats:
-        """Each branch costs half this times the squared change of its flow. Negative curvature is left out."""
-        return 2 * np.maximum(cost_per_current, 0) / self.point.flow.state.v[self.model.feeder.sending]
+        """The curvature without its negative part, which a convex program cannot hold."""
+        self.curvature = 2 * cost_per_current / self.point.flow.state.v[self.model.feeder.sending]
+        return np.maximum(self.curvature, 0)
 
 
 class Condensed(Tangent):

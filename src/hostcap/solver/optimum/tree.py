@@ -48,13 +48,13 @@ class Tree:
         if self._dense is not None:
             return self._dense @ values
         running = self._running(values)
-        return running[self.end] - running[:-1]
+        return np.subtract(running[self.end], running[:-1])
 
     def above(self, values: Floats) -> Floats:
         """Sums along each node's path to its root, both included."""
         if self._dense is not None:
             return self._dense.T @ values
-        return np.cumsum(values, axis=0) - self._running(values[self._by_end])[self._ended]
+        return np.subtract(np.cumsum(values, axis=0), self._running(values[self._by_end])[self._ended])
 
     @cached_property
     def levels(self) -> list[Indices]:
