@@ -71,6 +71,7 @@ def test_profiles_are_read_from_csv(service):
 def test_the_template_imports_and_is_accepted(service):
     template = service.http.get("/v1/imports/template.xlsx")
     assert "hostcap-template.xlsx" in template.headers["content-disposition"]
+    problem(service.http.post("/v1/imports/template.xlsx"), 405)
     study = imported(service, "xlsx", template.content)["study"]
     assert service.http.post("/v1/studies?dry_run=true", json=study).status_code == 200
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 from pydantic import ValidationError
@@ -20,6 +20,7 @@ from hostcap.models.faults import InvalidInput
 from hostcap.models.formats import Imported, ImportOptions
 from hostcap.models.parsing import study_document
 
+T = TypeVar("T")
 _PANEL = "Import options"
 
 
@@ -42,14 +43,13 @@ class Source:
                 stop(f"{path} is an input, and is not overwritten.", BAD_INPUT)
             if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
                 stop(f"{path} cannot be written: it is a folder, is read-only, or its folder is missing.", BAD_INPUT)
-        profiles = None if self.profiles is None else _read(self.profiles)
         try:
-            return read_upload(_read(self.file), self.format, self.file.name, ImportOptions(**self.options), profiles)
+            options = ImportOptions(**self.options)
         except ValidationError as error:
             faults = (f"--{str(item['loc'][0]).replace('_', '-')}: {item['msg']}" for item in error.errors())
             stop("\n".join(faults), BAD_INPUT)
-        except InvalidInput as error:
-            stop(f"{self.file}{f' with {self.profiles}' if self.profiles else ''} cannot be used:\n{error}", BAD_INPUT)
+        profiles = None if self.profiles is None else _read(self.profiles, formats.read_profiles)
+        return _read(self.file, lambda data: read_upload(data, self.format, self.file.name, options, profiles))
 
 
 def takes_a_study(command: Callable[..., None]) -> Callable[..., None]:
@@ -116,8 +116,10 @@ def write_file(path: Path, data: bytes) -> None:
         stop(f"{path} cannot be written: {error.strerror}.")
 
 
-def _read(path: Path) -> bytes:
+def _read(path: Path, parse: Callable[[bytes], T]) -> T:
     try:
-        return sys.stdin.buffer.read() if path == Path("-") else path.read_bytes()
+        return parse(sys.stdin.buffer.read() if path == Path("-") else path.read_bytes())
     except OSError as error:
         stop(f"{path} cannot be read: {error.strerror}.", BAD_INPUT)
+    except InvalidInput as error:
+        stop(f"{path} cannot be used:\n{error}", BAD_INPUT)

@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Response
 from pydantic import Field
 from pydantic_core import to_json
+from starlette.convertors import StringConvertor, register_url_convertor
 
 from hostcap.app.access import Owner
 from hostcap.app.body import Body
@@ -18,6 +19,13 @@ from hostcap.models.parsing import study_document
 
 router = APIRouter(prefix="/v1", tags=["imports"], responses=problems(401))
 _UNREADABLE = problems(400, 413, 415, 422)
+
+
+class _Word(StringConvertor):
+    regex = "[^/.]+"  # so that {format} does not take template.xlsx for a format
+
+
+register_url_convertor("word", _Word())
 
 
 class ImportQuery(ImportOptions):
@@ -37,7 +45,7 @@ def get_template(_: Owner) -> Response:
     return download(template(), XLSX, "hostcap-template.xlsx")
 
 
-@router.post("/imports/{format}", response_model=Imported, responses=_UNREADABLE, openapi_extra=FILE_BODY)
+@router.post("/imports/{format:word}", response_model=Imported, responses=_UNREADABLE, openapi_extra=FILE_BODY)
 async def import_file(
     app: App,
     body: Body,
