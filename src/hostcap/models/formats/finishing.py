@@ -1,12 +1,13 @@
 """The steps that every import ends with: apply the options, switch off what is cut off, and check the study."""
 
+import math
 from collections.abc import Iterator
 
 from hostcap.models.checks import cross_check
 from hostcap.models.checks.stations import unbounded_buses
 from hostcap.models.checks.suspicions import study_warnings
 from hostcap.models.draft import Draft, read_draft
-from hostcap.models.electricity import Bus, Electricity
+from hostcap.models.electricity import Bus, Electricity, Transformer
 from hostcap.models.faults import Fault, InvalidInput
 from hostcap.models.formats.options import Imported, ImportOptions
 from hostcap.models.formats.profiles import Profiles
@@ -96,6 +97,16 @@ def _switch_off_islands(reading: Reading, network: Electricity, topology: Topolo
         if bus.in_service and bus.id not in topology.node_of:
             members["in_service"] = False
             reading.warn("Marked out of service, being cut off from every grid: {}.", "bus", bus.id)
+    # A transformer to such a bus drops out with it, but would still draw its no-load power from the other side.
+    kv = {bus.id: bus.vn_kv for bus in network.buses}
+    for unit, _, lv_node in topology.branches:
+        if isinstance(unit, Transformer) and not topology.node_of.keys() >= {unit.hv_bus, unit.lv_bus}:
+            bus_id, rated_kv = (unit.hv_bus, unit.vn_hv_kv) if lv_node is None else (unit.lv_bus, unit.vn_lv_kv)
+            p_mw, mva = unit.pfe_kw / 1000, unit.i0_percent / 100 * unit.sn_mva
+            scale = min(kv[bus_id] / rated_kv, 2) ** 2
+            draw = {"p_mw": p_mw * scale, "q_mvar": math.sqrt(max(0, mva**2 - p_mw**2)) * scale}
+            reading.add(("electricity", "shunts"), f"Transformer {excerpt(unit.id)}", bus=bus_id, **draw)
+            reading.warn("A shunt stands for the no-load power of {}, open at one side.", "transformer", unit.id)
 
 
 def _merge_grids(reading: Reading, network: Electricity, topology: Topology) -> None:

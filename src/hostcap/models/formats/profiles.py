@@ -15,9 +15,10 @@ from hostcap.models.refusals import TooLarge, refuse_any
 from hostcap.models.wording import pointer, shown
 
 _TIME = re.compile(
-    r"(period|hour|time|date|datetime|timestamp|timestep|step|index|day|month|year|t)s?(start|end)?(h|utc)?"
+    r"(period|hour|time|date|datetime|timestamp|timestep|step|index|day|month|year|t)s?(start|end|ofday|ofyear|no)?(h|utc)?"
 )
 _IRRADIANCE = re.compile(r"(irradiance|ghi)(k?wm2)?")
+_SEARCHED_ROWS = 50
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "max", "min", "maximum", "minimum"}
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
 _FACTORS = {"pu": 1, "mw": 1, "wm2": 1, "": 1, "kw": 1e-3, "kvar": 1e-3, "w": 1e-6, "percent": 0.01, "kwm2": 1e3}
@@ -81,22 +82,26 @@ def read_profiles(data: bytes) -> Profiles:
 
 def read_profile_table(sheet: Sheet, reading: Reading, wanted: Collection[str]) -> ProfileTable:
     """`wanted` are names that the study uses: such a column is a profile, whatever it is called."""
-    start = _heading_index(sheet.rows, wanted)
-    if start is None or start + 1 == len(sheet.rows):
+    rows = _with_units_in_headings(sheet.rows)
+    start = _heading_index(rows, wanted)
+    if start is None:
         cause = "Expected a row of headings that name the profiles, and under it a row of numbers for each period."
         reading.refuse(sheet.place(sheet.rows[0][0] if sheet.rows else 1), "missing_heading", cause)
         return ProfileTable(sheet, 0, [], {}, None)
-    (number, headings), rows = sheet.rows[start], sheet.rows[start + 1 :]
+    (number, headings), rows = rows[start], rows[start + 1 :]
+    for row, cells in sheet.rows[:start]:
+        if any(map(looks_numeric, cells.values())):
+            reading.warn("Left out, being above the profiles' headings: {}.", "row", row)
     if len(headings) * len(rows) > MAX_CELLS:
         raise TooLarge.because(f"{sheet.place(number)}: The table is over the limit of {MAX_CELLS:,} cells.")
     _check_rows(sheet, reading, headings, rows)
     table = ProfileTable(sheet, number, [row for row, _ in rows], {}, None)
     filled = {column: [cells[column] for _, cells in rows if column in cells] for column in (0, *headings)}
-    wanted_keys = {key(name) for name in wanted}
+    spelling = {key(name): name for name in sorted(wanted)}
     chosen = []
     for column, cells in filled.items():
         heading = key(headings.get(column, "time"))  # a first column without a heading is an index
-        is_wanted = column in headings and heading in wanted_keys
+        is_wanted = column in headings and heading in spelling
         is_text = not any(looks_numeric(cell) or isinstance(cell, Unusable) for cell in cells)
         if not is_wanted and (_TIME.fullmatch(heading) or is_text or isinstance(cells[0], Moment)):
             step = _step_in_hours(cells)
@@ -108,6 +113,7 @@ def read_profile_table(sheet: Sheet, reading: Reading, wanted: Collection[str]) 
     marks = decimal_marks(cell for column in chosen for cell in filled[column])
     for column in chosen:
         name, factor = _name_and_factor(cell_text(headings[column]), wanted, reading)
+        name = name if name in wanted else spelling.get(key(name), name)
         if name in table.columns:
             reading.refuse(sheet.place(number, column), "duplicate_key", f"There are two columns {shown(name)}.")
         mark = column_mark(filled[column], marks, sheet.decimal_mark)
@@ -117,30 +123,32 @@ def read_profile_table(sheet: Sheet, reading: Reading, wanted: Collection[str]) 
     return table
 
 
+def _with_units_in_headings(rows: list[Row]) -> list[Row]:
+    """Joins a row of units to the row of headings above it."""
+    for index, ((number, titles), (_, units)) in enumerate(pairwise(rows[:_SEARCHED_ROWS])):
+        if units.keys() <= titles.keys() and all(key(unit) in (*_FACTORS, "h") for unit in units.values()):
+            joined = {column: f"{cell_text(titles[column])} ({cell_text(unit)})" for column, unit in units.items()}
+            if not any(map(looks_numeric, titles.values())):
+                return [*rows[:index], (number, titles | joined), *rows[index + 2 :]]
+    return rows
+
+
 def _heading_index(rows: list[Row], wanted: Collection[str]) -> int | None:
-    """The row above the first numbers, or among several the first that is as wide as the table."""
-    if not rows:
+    """The row with the most known names that has numbers under it, or else the last text above the first numbers."""
+    if len(rows) < 2:
         return None
     width = Counter(len(cells) for _, cells in rows[-50:]).most_common(1)[0][0]
-    above: list[int] = []
-    for index, (_, cells) in enumerate(rows[:200]):
-        texts = [cell for cell in cells.values() if isinstance(cell, str)]
-        wide = len(cells) >= width
-        if wide and width > 1 and any(text in wanted or _TIME.fullmatch(key(text)) for text in texts[:1]):
-            following = rows[index + 1][1].values() if index + 1 < len(rows) else ()
-            if any(map(looks_numeric, following)) and (len(texts) == len(cells) or key(texts[0]) == "period"):
-                return index
-        if wide and any(map(looks_numeric, cells.values())):
-            if above and len(rows[above[-1]][1]) >= width - 1:
-                full = [other for other in above[-2:] if len(rows[other][1]) >= width > 1]
-                return full[0] if len(full) == 2 and _is_units(rows[full[1]]) else above[-1]
-        elif len(texts) == len(cells):
-            above.append(index)
-    return None
-
-
-def _is_units(row: Row) -> bool:
-    return all(key(cell) in (*_FACTORS, "h") for cell in row[1].values())
+    top = [list(cells.values())[:200] for _, cells in rows[:_SEARCHED_ROWS]]
+    numeric = [any(map(looks_numeric, cells)) for cells in top]
+    scores = [
+        sum(isinstance(cell, str) and bool(cell in wanted or _TIME.fullmatch(key(cell))) for cell in cells)
+        for cells in top[:-1]
+    ]
+    headed = [i for i in range(len(top) - 1) if numeric[i + 1] and 2 * len(top[i]) >= min(width, 200)]
+    named = [i for i in headed if scores[i] and (scores[i] > 1 or len(top[i]) >= width)]
+    plain = [i for i in headed if not numeric[i]]
+    full = [i for i in plain if len(top[i + 1]) >= width - 1 and len(top[i]) >= len(top[i + 1]) - 1]
+    return max(named, key=scores.__getitem__) if named else next(iter(full or plain), None)
 
 
 def _check_rows(sheet: Sheet, reading: Reading, headings: dict[int, Cell], rows: list[Row]) -> None:

@@ -76,7 +76,7 @@ class _Reader:
     def _settings(self, sheet: Sheet) -> None:
         """Rows of a field's name and, in the next cell, its value."""
         firsts = [min(cells) for _, cells in sheet.rows if key(cells[min(cells)]) in SETTINGS_TABLE.headings]
-        left = min(firsts, default=0)
+        left = max(firsts[:200], key=firsts[:200].count, default=0)
         values = [cells[left + 1] for _, cells in sheet.rows if left + 1 in cells]
         mark = column_mark([], decimal_marks(values), None)
         names = [column.name for column in SETTINGS_TABLE.columns]
@@ -159,7 +159,7 @@ class _Reader:
                 self.reading.refuse(sheet.place(row, number), "duplicate_key", f"'{match[0].name}' has two columns.")
             elif match:
                 headings[number] = match
-        self._other_columns(sheet, (row, titles), rows, headings, names)
+        self._other_columns(sheet, (row, titles), rows, headings, table)
         given = {column for column, _ in headings.values()}
         missing = [c.name for c in table.columns if len(c.path) == 1 and c.info.is_required() and c not in given]
         if missing and rows:
@@ -167,15 +167,16 @@ class _Reader:
             refuse_any(self.reading.faults)
         return headings, rows
 
-    def _other_columns(self, sheet: Sheet, top: Row, rows: list[Row], headings: Headings, names: list[str]) -> None:
+    def _other_columns(self, sheet: Sheet, top: Row, rows: list[Row], headings: Headings, table: Table) -> None:
         """Text beside a table is a remark. Numbers there may be a limit under a wrong name, so they are refused."""
+        names = [column.name for column in table.columns]
         others: dict[int, list[tuple[int, Cell]]] = {}
         for row, cells in rows:
             for number in cells.keys() - headings.keys():
                 others.setdefault(number, []).append((row, cells[number]))
         for number, filled in others.items():
             title = cell_text(top[1].get(number, ""))
-            if title.startswith("#") or key(title).startswith(_REMARKS):
+            if title.startswith("#") or key(title).startswith(_REMARKS) or key(title) in table.headings:
                 continue
             numbers = [row for row, cell in filled if looks_numeric(cell) or isinstance(cell, bool)]
             if not title and numbers:
