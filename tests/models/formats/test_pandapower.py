@@ -199,11 +199,16 @@ def as_version_2(net):
     return net
 
 
+def rounded(study):
+    """A table's columns keep 15 decimals of a coordinate, and GeoJSON text all of them."""
+    return json.loads(study.model_dump_json(), parse_float=lambda text: np.float32(text))
+
+
 def test_version_2_gives_the_same_study():
     document = json.loads(grids.saved(as_version_2(grids.net("mv_oberrhein"))))
     early = document | {"_object": json.dumps(document["_object"])}
     for form in (document, early):
-        assert read(json.dumps(form).encode()).study == grids.study("mv_oberrhein")
+        assert rounded(read(json.dumps(form).encode()).study) == rounded(grids.study("mv_oberrhein"))
 
 
 def test_modules_that_the_file_names_are_not_imported():

@@ -1,5 +1,6 @@
 import datetime
 import io
+import re
 
 import openpyxl
 import pytest
@@ -126,6 +127,24 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_reads_like_the_clean_one(form):
     assert read(changed(*FORMS[form])) == validate_study(EXAMPLE)
+
+
+def test_shared_and_rich_texts_and_stored_formula_results_are_read():
+    def as_excel_saves(parts):
+        texts = []
+
+        def share(match):
+            texts.append(b"<si><r><t>%s</t></r><r><t>%s</t></r><rPh><t>x</t></rPh></si>" % (match[1], match[2]))
+            return b't="s"><v>%d</v>' % (len(texts) - 1)
+
+        buses = re.sub(rb't="inlineStr"><is><t>(.)([^<]*)</t></is>', share, parts[BUSES_PART])
+        assert texts
+        assert b"<v>110</v>" in buses
+        shared = b'<sst xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main">%s</sst>' % b"".join(texts)
+        buses = buses.replace(b"<v>110</v>", b"<f>100+10</f><v>110</v>")
+        return parts | {BUSES_PART: buses, "xl/sharedStrings.xml": shared}
+
+    assert read(repacked(as_excel_saves)) == validate_study(EXAMPLE)
 
 
 @pytest.mark.parametrize(

@@ -89,8 +89,8 @@ def read_profile_table(sheet: Sheet, reading: Reading, wanted: Collection[str]) 
         reading.refuse(sheet.place(sheet.rows[0][0] if sheet.rows else 1), "missing_heading", cause)
         return ProfileTable(sheet, 0, [], {}, None)
     (number, headings), rows = rows[start], rows[start + 1 :]
-    for row, cells in sheet.rows[:start]:
-        if any(map(looks_numeric, cells.values())):
+    for row, above in sheet.rows[:start]:
+        if any(map(looks_numeric, above.values())):
             reading.warn("Left out, being above the profiles' headings: {}.", "row", row)
     if len(headings) * len(rows) > MAX_CELLS:
         raise TooLarge.because(f"{sheet.place(number)}: The table is over the limit of {MAX_CELLS:,} cells.")

@@ -56,8 +56,10 @@ def _is_point(point: object) -> bool:
 
 
 def _match_lengths(places: dict[str, Point], lines: list[Row]) -> bool:
-    """Whether, read as degrees, the lines' ends lie about as far apart as the lines are long."""
+    """Whether, read as degrees, the lines' ends are as far apart as the lines are long, in order of magnitude."""
     if all(abs(x) < 2 and abs(y) < 2 for x, y in places.values()):  # open sea, and where drawings start
+        return False
+    if all(round(value, 1) == value for point in places.values() for value in point):  # on a 10 km raster
         return False
     ratios = []
     for line in lines:
@@ -65,4 +67,4 @@ def _match_lengths(places: dict[str, Point], lines: list[Row]) -> bool:
         if start and end and start != end and (length := line.number("length_km")) > 0:
             east = (end[0] - start[0]) * math.cos(math.radians(start[1]))
             ratios.append(math.hypot(east, end[1] - start[1]) * _KM_PER_DEGREE / length)
-    return bool(ratios) and 0.1 <= median(ratios) <= 3
+    return bool(ratios) and 0.03 <= median(ratios) <= 10
