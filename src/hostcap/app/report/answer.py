@@ -12,6 +12,7 @@ from hostcap.models.optimum_result import Capacity
 from hostcap.models.result import FlowResult, MapResult, OptimumResult, Result
 from hostcap.models.study import Study
 
+_WIDE_GAP = 0.01
 _CAUSES: dict[LimitKind, str] = {
     "voltage_step": "the voltage step",
     "voltage_collapse": "voltage collapse",
@@ -72,9 +73,11 @@ def _optimum(study: Study, result: OptimumResult, capacity: Capacity) -> Answer:
         if gap is None
         else f"No other answer can beat its objective by more than {gap_percent(gap)}."
     )
+    if gap is not None and gap > _WIDE_GAP and study.solver.certify_gap is None:
+        detail.append("That bound is quick and often loose: set a gap to certify (certify_gap) to narrow it.")
 
-    figures = [Figure(label="PV", value=power(capacity.pv_mw), note=f"{power(capacity.pv_rated_mw)} at 1000 W/m²")]
-    figures *= has_pv
+    rated = f"{power(capacity.pv_rated_mw)} at 1000 W/m²" * (power(capacity.pv_rated_mw) != power(capacity.pv_mw))
+    figures = [Figure(label="PV", value=power(capacity.pv_mw), note=rated)] * has_pv
     figures += [Figure(label="Solar collectors", value=power(capacity.collector_mw))] * has_collector
     if result.objective_mwh is not None:
         bound = "" if result.upper_bound_mwh is None else f"upper bound {number(result.upper_bound_mwh, 3)} MWh"
@@ -93,7 +96,7 @@ def _infeasible(study: Study, result: OptimumResult) -> Answer:
     headline = "The study is infeasible: no plant size and no operation keep the network within its limits."
     if not result.violations:
         return Answer(verdict="bad", headline=headline, detail=result.reason or "", figures=[])
-    detail = f"Even the operation that breaks least {_breaks(study, result.violations)}"
+    detail = f"Even at best it {_breaks(study, result.violations)}"
     return Answer(verdict="bad", headline=headline, detail=detail, figures=[])
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from hostcap.app.report.tables import Cell, DataTable, column, table
-from hostcap.app.report.wording import count, device_name, number, power
+from hostcap.app.report.wording import count, device_name, first_few, number, power
 from hostcap.models.parsing import study_document
 from hostcap.models.stations import Station
 from hostcap.models.study import Study
@@ -108,7 +108,7 @@ def _settings(study: Study) -> Iterator[tuple[str, str]]:
     yield "Periods", f"{study.periods:,} of {number(study.hours_per_period)} h"
     yield "Irradiance", _span(study.irradiance_w_m2, "W/m²")
     if study.profiles:
-        yield "Profiles", ", ".join(list(study.profiles)[:20]) + ", …" * (len(study.profiles) > 20)
+        yield "Profiles", first_few(list(study.profiles))
     yield "Lower voltage limit", _span((bus.v_min_pu for bus in network.buses), "p.u.")
     yield "Upper voltage limit", _span((bus.v_max_pu for bus in network.buses), "p.u.")
     ratings = [line.max_current_a for line in network.lines if line.max_current_a]

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from hostcap.app.report.wording import capitalised, device_name, limit_name, period_ranges
+from hostcap.app.report.wording import capitalised, device_name, first_few, limit_name, period_ranges
 from hostcap.models.fields import OutputModel, quantity
 from hostcap.models.findings import Finding, describe
-from hostcap.models.map_result import BindingLimit
-from hostcap.models.optimum_result import Iteration
+from hostcap.models.map_result import BindingLimit, BusCapacity
+from hostcap.models.optimum_result import Iteration, StationResult
 from hostcap.models.result import MapResult, OptimumResult
 from hostcap.models.series import NetworkSeries, Solution
 from hostcap.models.study import Study
@@ -50,8 +50,8 @@ def result_tables(study: Study, solution: Solution, iterations: Sequence[Iterati
         broken = _findings("violations", "Limits that cannot be met", result.violations, study.periods)
         tables = [
             _stations(study, result),
+            _measures(study, result),
             _findings("limits", "Limits that bind", result.limits, study.periods),
-            _measures(result),
             _verification(result),
             _energy(result),
             *states,
@@ -70,15 +70,19 @@ def _mw(name: str, label: str) -> Column:
     return column(name, label, "MW", 3)
 
 
+def _sizes(rows: Sequence[BusCapacity | StationResult]) -> list[Column]:
+    differ = any(abs((row.pv_mw or 0) - (row.pv_rated_mw or 0)) > 1e-6 for row in rows)
+    return [_mw("pv_mw", "PV"), column("pv_rated_mw", "PV at 1000 W/m²" if differ else None, "MW", 3)]
+
+
 def _stations(study: Study, result: OptimumResult) -> DataTable:
     given = {station.id: station for station in study.stations}
     columns = [column("station", "Station"), column("name", "Name"), column("bus", "Bus")]
-    columns += [_mw("pv_mw", "PV"), _mw("pv_rated_mw", "PV at 1000 W/m²"), column("pv_area_m2", "PV area", "m²", 0)]
-    heat, curtails = (
-        any(station.collector for station in study.stations),
-        any(station.pv and station.pv.max_curtailment for station in study.stations),
-    )
+    heat = any(station.collector for station in study.stations)
+    curtails = any(station.pv and station.pv.max_curtailment for station in study.stations)
     columns += [
+        *_sizes(result.stations),
+        column("pv_area_m2", "PV area", "m²", 0),
         column("collector_mw", "Collectors" if heat else None, "MW", 3),
         column("collector_area_m2", "Collector area" if heat else None, "m²", 0),
         column("curtailed_mwh", "Curtailed" if curtails else None, "MWh", 3),
@@ -107,14 +111,15 @@ def _findings(name: str, title: str, findings: list[Finding], periods: int) -> D
     )
 
 
-def _measures(result: OptimumResult) -> DataTable:
+def _measures(study: Study, result: OptimumResult) -> DataTable:
+    heat = any(station.collector for station in study.stations)
     columns = [column("measure"), column("description", "Measure"), column("elements", "At")]
-    columns += [_mw("pv_mw", "PV added"), _mw("collector_mw", "Collectors added")]
+    columns += [_mw("pv_mw", "PV added"), column("collector_mw", "Collectors added" if heat else None, "MW", 3)]
     columns += [column("objective_mwh", "Objective added", "MWh", 3), column("outcome_without")]
     columns += [column("reason", "Note")]
     rows: Iterable[list[Cell]] = (
         [
-            *(m.measure, device_name(m.measure), ", ".join(m.elements)),
+            *(m.measure, device_name(m.measure), first_few(m.elements)),
             *(m.pv_mw, m.collector_mw, m.objective_mwh, m.outcome_without, m.reason),
         ]
         for m in result.measures or []
@@ -166,9 +171,7 @@ def _iterations(iterations: Sequence[Iteration]) -> DataTable:
 
 def _capacities(study: Study, result: MapResult) -> DataTable:
     names = {bus.id: bus.name for bus in study.electricity.buses}
-    columns = [column("bus", "Bus"), column("name", "Name"), _mw("pv_mw", "PV")]
-    rated = np.max(study.irradiance_w_m2) != 1000
-    columns += [column("pv_rated_mw", "PV at 1000 W/m²" if rated else None, "MW", 3)]
+    columns = [column("bus", "Bus"), column("name", "Name"), *_sizes(result.buses)]
     columns += [column("limit", "Limited by"), column("limit_kind"), column("limit_element")]
     columns += [column("limit_period", "Period" if study.periods > 1 else None)]
     columns += [_mw("by_voltage_mw", "By voltage"), _mw("by_thermal_mw", "By rating"), _mw("by_export_mw", "By export")]

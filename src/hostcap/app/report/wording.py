@@ -56,6 +56,10 @@ def listing(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def first_few(items: Sequence[str], most: int = 10) -> str:
+    return ", ".join(items[:most]) + f", … ({len(items):,} in all)" * (len(items) > most)
+
+
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 

@@ -40,7 +40,9 @@ export const remove = (path) => send(path, { method: "DELETE" });
 export async function post(path, content, signal) {
   const isFile = content instanceof Blob;
   const headers = { "Content-Type": isFile ? "application/octet-stream" : "application/json" };
-  return (await send(path, { method: "POST", headers, body: isFile ? content : JSON.stringify(content), signal })).json();
+  return (
+    await send(path, { method: "POST", headers, body: isFile ? content : JSON.stringify(content), signal })
+  ).json();
 }
 
 /** Saves a reply under the name that it gives. A plain link could not carry the key or show a refusal. */

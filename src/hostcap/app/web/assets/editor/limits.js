@@ -27,16 +27,24 @@ export function limitsSection(form) {
   const { study } = form;
   const optimum = (study.kind ?? "optimum") === "optimum";
   const all = { bus: BUSES, line: LINES, transformer: TRANSFORMERS };
-  const pipes = (label, ...path) => optimum && study[path[0]] && form.number(label, [path], { percent: path[1] === "loss_per_km" });
+  const pipes = (label, ...path) =>
+    optimum && study[path[0]] && form.number(label, [path], { percent: path[1] === "loss_per_km" });
   return [
-    h("div.fields", Object.entries(all).map(([type, path]) => elementFields(form, type, form.each(path)))),
-    h("p.muted", "These apply to the whole network. Click a bus or branch in the drawing to set its own."),
-    groups(form.each(GRIDS), (path) => `Grid at bus ${form.get(path).bus}`, "All grids", (paths, key) =>
-      h(
-        "div.fields",
-        form.number("Voltage", within(paths, "v_pu"), { key: `${key} voltage` }),
-        form.number("Export limit", within(paths, "max_export_mw"), { empty: "unlimited", key: `${key} export` }),
-      ),
+    h(
+      "div.fields",
+      Object.entries(all).map(([type, path]) => elementFields(form, type, form.each(path))),
+    ),
+    h("p.muted", "These apply to the whole network."),
+    groups(
+      form.each(GRIDS),
+      (path) => `Grid at bus ${form.get(path).bus}`,
+      "All grids",
+      (paths, key) =>
+        h(
+          "div.fields",
+          form.number("Voltage", within(paths, "v_pu"), { key: `${key} voltage` }),
+          form.number("Export limit", within(paths, "max_export_mw"), { empty: "unlimited", key: `${key} export` }),
+        ),
     ),
     h("p.muted", "For a voltage or export limit that varies, paste one value per period."),
     h(
@@ -55,13 +63,17 @@ export function tapSection(form) {
   const optimum = (form.study.kind ?? "optimum") === "optimum";
   return [
     optimum && form.toggle("Choose tap positions in each period", within(tapped, "tap", "on_load")),
-    groups(tapped, (path) => `Transformer ${form.get(path).id}`, "All transformers", (paths, key) =>
-      h(
-        "div.fields.three",
-        Object.entries({ Position: "position", Lowest: "min", Highest: "max" }).map(([label, name]) =>
-          form.number(label, within(paths, "tap", name), { key: key + name }),
+    groups(
+      tapped,
+      (path) => `Transformer ${form.get(path).id}`,
+      "All transformers",
+      (paths, key) =>
+        h(
+          "div.fields.three",
+          Object.entries({ Position: "position", Lowest: "min", Highest: "max" }).map(([label, name]) =>
+            form.number(label, within(paths, "tap", name), { key: key + name }),
+          ),
         ),
-      ),
     ),
   ];
 }
@@ -69,7 +81,7 @@ export function tapSection(form) {
 /** The limits of the one element that was chosen in the drawing. */
 export function elementSection(form, element) {
   const list = { bus: BUSES, line: LINES, transformer: TRANSFORMERS }[element?.type];
-  if (!list) return null;
+  if (!list) return h("fieldset", h("legend", "Own limits"), h("p.muted", "Click a bus or branch to set its own."));
   const path = [...list, form.get(list).findIndex(({ id }) => id === element.id)];
   const onLoad = form.get(path).tap && (form.study.kind ?? "optimum") === "optimum";
   return h(

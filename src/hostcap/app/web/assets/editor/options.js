@@ -17,7 +17,10 @@ export function questionSection(form) {
     form.changed(true);
   }
   const options = Object.entries(QUESTIONS).map(([kind, text]) => [kind, [h("strong", KINDS[kind]), h("small", text)]]);
-  return [form.text("Name", ["name"]), choice("Question", options, form.study.kind ?? "optimum", choose, "div.questions")];
+  return [
+    form.text("Name", ["name"]),
+    choice("Question", options, form.study.kind ?? "optimum", choose, "div.questions"),
+  ];
 }
 
 export function objectiveSection(form) {
@@ -40,8 +43,14 @@ export function solverSection(form) {
     "div.fields",
     form.number("Time limit", at("time_limit_s"), { empty: "the service's" }),
     form.number("Certify the gap to", at("certify_gap"), { percent: true, empty: "off" }),
-    form.select("Method", at("method"), [["refined", "Cuts and refinement"], ["paper", "The paper's cuts alone"]]),
-    form.select("Cone solver", at("cone_solver"), [["clarabel", "Clarabel"], ["ecos", "ECOS"]]),
+    form.select("Method", at("method"), [
+      ["refined", "Cuts and refinement"],
+      ["paper", "The paper's cuts alone"],
+    ]),
+    form.select("Cone solver", at("cone_solver"), [
+      ["clarabel", "Clarabel"],
+      ["ecos", "ECOS"],
+    ]),
   );
 }
 
@@ -50,12 +59,20 @@ export function mapSection(form) {
   const buses = [...PICKS.map.picked(form.study).keys()];
   return [
     pickByName(form),
-    h("p.muted", buses.length ? `Only these buses are mapped: ${buses.slice(0, 40).join(", ")}${buses.length > 40 ? ", …" : ""}` : "Every bus is mapped."),
+    h(
+      "p.muted",
+      buses.length
+        ? `Only these buses are mapped: ${buses.slice(0, 40).join(", ")}${buses.length > 40 ? ", …" : ""}`
+        : "Every bus is mapped.",
+    ),
     form.faultsOf(at("buses")),
     h(
       "div.fields",
       form.number("Power factor", at("power_factor")),
-      form.select("Reactive power", at("reactive"), [["absorb", "absorbed"], ["inject", "fed in"]]),
+      form.select("Reactive power", at("reactive"), [
+        ["absorb", "absorbed"],
+        ["inject", "fed in"],
+      ]),
       form.number("Largest voltage step", at("max_voltage_step_pu"), { empty: "unlimited" }),
     ),
     form.toggle("Also give each period's capacity, for a flexible offer", at("per_period")),
@@ -79,6 +96,8 @@ export function proposedSection(form) {
     return h("fieldset", h("legend", `At bus ${bus}`), fields, h("p", h("button.link", { onclick }, "Remove")));
   }
 
-  const note = flow ? "Without one, the network is checked as it stands." : "These count as built, and take up capacity.";
+  const note = flow
+    ? "Without one, the network is checked as it stands."
+    : "These count as built, and take up capacity.";
   return [flow && pickByName(form), h("p.muted", note), paths.map(plant)];
 }

@@ -85,12 +85,20 @@ export function pickByName(form, ...more) {
   function onsubmit(event) {
     event.preventDefault();
     const known = new Set(study.electricity.buses.map(({ id }) => id));
-    const typed = known.has(input.value) ? [input.value] : input.value.split(/[,;]/).map((id) => id.trim()).filter(Boolean);
+    const typed = known.has(input.value)
+      ? [input.value]
+      : input.value
+          .split(/[,;]/)
+          .map((id) => id.trim())
+          .filter(Boolean);
     const unknown = typed.find((id) => !known.has(id));
     input.setCustomValidity(unknown ? `There is no bus “${unknown}”.` : "");
     if (!input.reportValidity() || !typed.length) return;
     const picked = picks.picked(study);
-    picks.add(study, [...new Set(typed)].filter((id) => !picked.has(id)));
+    picks.add(
+      study,
+      [...new Set(typed)].filter((id) => !picked.has(id)),
+    );
     form.changed(true);
   }
 

@@ -16,7 +16,10 @@ function options(schema) {
 /** `path` leads from the study to a field, such as ["stations", 0, "pv", "max_mw"]. */
 export function describeField(path) {
   const schema = path.reduce(
-    (outer, step) => options(outer).map((option) => option.items ?? option.properties?.[step]).find(Boolean),
+    (outer, step) =>
+      options(outer)
+        .map((option) => option.items ?? option.properties?.[step])
+        .find(Boolean),
     schemas.Study,
   );
   const unit = schema["x-unit"];

@@ -34,7 +34,11 @@ const DEVICES = {
     label: "CHP unit",
     needs: ["gas", "heat"],
     start: { max_input_mw: 1, electric_efficiency: 0.3, heat_efficiency: 0.39 },
-    fields: [INPUT, ["Electric efficiency", "electric_efficiency", percent], ["Heat efficiency", "heat_efficiency", percent]],
+    fields: [
+      INPUT,
+      ["Electric efficiency", "electric_efficiency", percent],
+      ["Heat efficiency", "heat_efficiency", percent],
+    ],
   },
   electric_boiler: {
     label: "Electric boiler",
@@ -73,7 +77,10 @@ export function sitesSection(form, view) {
     const barred = new Set([...stations, ...grids].map(({ bus }) => bus));
     const loaded = new Set(loads.map(({ bus }) => bus));
     const wanted = buses.filter(({ id, in_service }) => in_service !== false && loaded.has(id) && !barred.has(id));
-    PICKS.optimum.add(study, wanted.map(({ id }) => id));
+    PICKS.optimum.add(
+      study,
+      wanted.map(({ id }) => id),
+    );
     form.changed(true);
   }
 
@@ -100,7 +107,12 @@ export function sitesSection(form, view) {
     form.faultsOf([["stations"]]),
     stations.length > 0 && [
       chooser,
-      h("div.fields", form.number("Area for solar", at("area_m2"), unlimited), node("Gas node", "gas"), node("Heat node", "heat")),
+      h(
+        "div.fields",
+        form.number("Area for solar", at("area_m2"), unlimited),
+        node("Gas node", "gas"),
+        node("Heat node", "heat"),
+      ),
       Object.keys(DEVICES).map((name) => deviceCard(form, name, at(name))),
     ],
   ];
@@ -121,7 +133,11 @@ function deviceCard(form, name, paths) {
   }
 
   const field = ([text, key, options]) =>
-    form.number(text, present.map((path) => [...path, key]), { ...options, key: `${name} ${key}` });
+    form.number(
+      text,
+      present.map((path) => [...path, key]),
+      { ...options, key: `${name} ${key}` },
+    );
   return h(
     "div.device",
     { role: "group", "aria-label": label },

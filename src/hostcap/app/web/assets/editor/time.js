@@ -16,7 +16,9 @@ export function periodCount({ irradiance_w_m2, profiles = {}, cycles = [] }) {
 export function timeSection(form, warn) {
   const { study } = form;
   const profiles = [["", "constant"], ...Object.keys(study.profiles ?? {}).map((name) => [name, name])];
-  const follows = (label, ...path) => (profiles.length > 1 || form.get(path)?.some((item) => item.profile)) && form.select(label, form.each(path, "profile"), profiles);
+  const follows = (label, ...path) =>
+    (profiles.length > 1 || form.get(path)?.some((item) => item.profile)) &&
+    form.select(label, form.each(path, "profile"), profiles);
 
   /** Earlier profiles stay if they are as long as the new ones. */
   function take(added) {
@@ -49,8 +51,15 @@ export function timeSection(form, warn) {
   }
 
   return [
-    h("div.row", filePicker("Upload profiles (CSV)", ".csv,.txt,.tsv", upload), action("Use a spring day", useSpringDay, "button", { "data-key": "day" })),
-    h("p.muted", "A column per profile and a row per period. A column named irradiance sets the sun. Then choose which profile the loads follow."),
+    h(
+      "div.row",
+      filePicker("Upload profiles (CSV)", ".csv,.txt,.tsv", upload),
+      action("Use a spring day", useSpringDay, "button", { "data-key": "day" }),
+    ),
+    h(
+      "p.muted",
+      "A column per profile and a row per period. A column named irradiance sets the sun. Then choose which profile the loads follow.",
+    ),
     h(
       "div.fields",
       form.number("Irradiance", [["irradiance_w_m2"]]),
@@ -75,7 +84,10 @@ function cycles(form) {
   /** Shares the periods evenly among this many cycles. */
   function split(parts) {
     const edge = (index) => Math.round((periods * index) / parts);
-    study.cycles = Array.from({ length: parts }, (_, index) => ({ ...list[index], periods: edge(index + 1) - edge(index) }));
+    study.cycles = Array.from({ length: parts }, (_, index) => ({
+      ...list[index],
+      periods: edge(index + 1) - edge(index),
+    }));
     form.changed(true);
   }
 
@@ -84,11 +96,25 @@ function cycles(form) {
   return h(
     "fieldset",
     h("legend", "Cycles"),
-    h("p.muted", `Split the ${count(periods, "period")} into representative days with weights. Storage closes over each.`),
-    form.each(["cycles"]).map((path) =>
-      h("div.fields.three", form.text("Name", [...path, "name"]), field("Length", path, "periods"), field("Weight", path, "weight")),
+    h(
+      "p.muted",
+      `Split the ${count(periods, "period")} into representative days with weights. Storage closes over each.`,
     ),
+    form
+      .each(["cycles"])
+      .map((path) =>
+        h(
+          "div.fields.three",
+          form.text("Name", [...path, "name"]),
+          field("Length", path, "periods"),
+          field("Weight", path, "weight"),
+        ),
+      ),
     form.faultsOf([["cycles"]]),
-    h("div.row", list.length < periods && button("Add a cycle", list.length + 1), list.length > 0 && button("Remove the last", list.length - 1)),
+    h(
+      "div.row",
+      list.length < periods && button("Add a cycle", list.length + 1),
+      list.length > 0 && button("Remove the last", list.length - 1),
+    ),
   );
 }

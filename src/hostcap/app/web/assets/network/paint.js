@@ -11,7 +11,12 @@ const RINGS = {
   cause: { colour: "#8a3ffc", dash: [] },
   chosen: { colour: "#0a66b2", dash: [] },
 };
-const CORNERS = [[0.8, 0], [0, 0.8], [-0.8, 0], [0, -0.8]];
+const CORNERS = [
+  [0.8, 0],
+  [0, 0.8],
+  [-0.8, 0],
+  [0, -0.8],
+];
 const MOST_CAPTIONS = 400;
 
 export function paint(context, scene, viewport, look, chosen) {
@@ -45,15 +50,18 @@ export function paint(context, scene, viewport, look, chosen) {
   for (const branch of scene.branches) {
     if (branch.type !== "transformer" || radius < 2.5) continue;
     const [x, y] = place(branch);
-    for (const side of [-0.45, 0.45]) circle(x + side * radius, y, radius * 0.8, null, look.colours.get(branch.key) ?? INK, 1.25);
+    for (const side of [-0.45, 0.45])
+      circle(x + side * radius, y, radius * 0.8, null, look.colours.get(branch.key) ?? INK, 1.25);
   }
 
-  // A substation's buses often share one spot, where the grid's own tells least.
-  for (const bus of visible.sort((a, b) => b.grid - a.grid)) {
+  // Sites go on top. A substation's buses often share one spot, where the grid's own tells least.
+  const rank = (bus) => (look.sites.has(bus.key) ? 1 : -bus.grid);
+  const siteRadius = look.sites.size > 60 ? 1.6 * radius : Math.max(radius + 3.5, 7);
+  for (const bus of visible.sort((a, b) => rank(a) - rank(b))) {
     const [x, y] = place(bus);
-    const size = look.plainBuses ? radius / 2 : radius;
-    if (look.sites.has(bus.key)) circle(x, y, size + Math.min(4, radius), SUN, null);
-    circle(x, y, size, look.colours.get(bus.key) ?? "#fff", radius > 2.5 || !look.colours.has(bus.key) ? "#3d4a58" : null, size / 8);
+    const [size, colour] = [look.plainBuses ? radius / 2 : radius, look.colours.get(bus.key)];
+    if (look.sites.has(bus.key)) circle(x, y, siteRadius, SUN, "#7a5600", 0.75);
+    circle(x, y, size, colour ?? "#fff", radius > 2.5 || !colour ? "#3d4a58" : null, Math.max(size / 8, 0.5));
   }
   Object.assign(context, { strokeStyle: INK, lineWidth: 2 });
   for (const [x, y] of visible.filter((bus) => bus.grid).map(place)) {
@@ -65,7 +73,7 @@ export function paint(context, scene, viewport, look, chosen) {
     if (!scene.byKey.has(key)) continue;
     const slight = crowded && kind !== "chosen";
     context.setLineDash(RINGS[kind].dash);
-    const size = radius + (kind === "chosen" ? 9 : slight ? 2 : 5.5);
+    const size = slight ? radius + 2 : Math.max(radius, 4) + (kind === "chosen" ? 9 : 5.5);
     const element = scene.byKey.get(key);
     (element.type === "line" ? diamond : circle)(...place(element), size, null, RINGS[kind].colour, slight ? 1 : 2);
   }
@@ -92,8 +100,9 @@ function paintCaptions(context, viewport, look, visible, radius) {
 
   const inside = visible.filter((bus) => viewport.shows(viewport.x(bus.x), viewport.y(bus.y)));
   const sites = inside.filter((bus) => look.sites.get(bus.key));
-  if (sites.length <= 40) for (const bus of sites) caption(bus, look.sites.get(bus.key), "600 12px", INK, radius + 20);
-  if (viewport.spacing < 14 || inside.length > MOST_CAPTIONS) return;
+  if (sites.length <= 40)
+    for (const bus of sites) caption(bus, look.sites.get(bus.key), "600 12px", INK, Math.max(radius, 4) + 20);
+  if (viewport.spacing < (inside.length > 80 ? 26 : 14) || inside.length > MOST_CAPTIONS) return;
   taken = [...taken, ...inside.map((bus) => ({ x: viewport.x(bus.x), y: viewport.y(bus.y) + 4, half: radius }))];
   for (const bus of inside) caption(bus, [...bus.id].slice(0, 14).join(""), "11px", "#566372", -radius - 9);
 }

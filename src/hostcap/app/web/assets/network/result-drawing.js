@@ -19,7 +19,9 @@ export function resultDrawing(job, summary, layout, signal) {
   const isMap = job.kind === "map";
   const capacity = new Map(Object.entries(summary.colouring.capacity_mw).map(([id, mw]) => [keyOf("bus", id), mw]));
   const mapRows = rowsByBus(summary.tables.find((table) => table.name === "buses"));
-  const statesIn = scales.some(({ name }) => name === "voltage") ? stateSource(job.id, layout, signal) : () => new Map();
+  const statesIn = scales.some(({ name }) => name === "voltage")
+    ? stateSource(job.id, layout, signal)
+    : () => new Map();
   let [scale, period, states, offers, updating] = [scales[0], summary.colouring.period, new Map(), null, false];
 
   function describe({ key }) {
@@ -90,7 +92,13 @@ export function resultDrawing(job, summary, layout, signal) {
 
   const tree = () => get(studyPath(job.id, "/layout?tree=true"), signal);
   const viewer = new Viewer(layout, { describe, cause, tree });
-  const slider = h("input", { type: "range", max: summary.periods - 1, value: period, "aria-label": "Period", oninput });
+  const slider = h("input", {
+    type: "range",
+    max: summary.periods - 1,
+    value: period,
+    "aria-label": "Period",
+    oninput,
+  });
   const [periodText, legend] = [h("span"), h("div")];
   const timeline = h("div.timeline", periodText, slider);
   const sites = isMap ? [] : [...capacity].filter(([, mw]) => mw > 5e-5);
@@ -100,7 +108,17 @@ export function resultDrawing(job, summary, layout, signal) {
   const element = h(
     "section.card.drawing",
     { "aria-label": "Network" },
-    h("header.row", choice("Colour by", scales.map(({ name, title }) => [name, title]), scale?.name, choose), timeline, legend),
+    h(
+      "header.row",
+      choice(
+        "Colour by",
+        scales.map(({ name, title }) => [name, title]),
+        scale?.name,
+        choose,
+      ),
+      timeline,
+      legend,
+    ),
     viewer.element,
     symbols([
       ["grid", "Grid connection"],

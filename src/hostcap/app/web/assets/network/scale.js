@@ -14,6 +14,9 @@ export function colourOf({ stops, colours }, value) {
 
 export function scaleLegend({ unit, stops, colours }) {
   const background = `linear-gradient(to right, ${colours.length > 1 ? colours : [colours, colours]})`;
-  const ticks = h("div.ticks", stops.map((stop) => h("span", number(stop))));
+  const ticks = h(
+    "div.ticks",
+    stops.map((stop) => h("span", number(stop))),
+  );
   return h("div.scale", h("span", unit), h("div.grow", h("div.ramp", { style: { background } }), ticks));
 }

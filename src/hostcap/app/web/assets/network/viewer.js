@@ -6,7 +6,8 @@ import { paint } from "./paint.js";
 import { Scene } from "./scene.js";
 import { addGestures, Viewport } from "./viewport.js";
 
-const KEYS = "Arrow keys pan, plus and minus zoom, 0 fits all, N and P go to the next and previous bus, Enter picks it.";
+const KEYS =
+  "Arrow keys pan, plus and minus zoom, 0 fits all, N and P go to the next and previous bus, Enter picks it.";
 
 export class Viewer {
   #canvas = h("canvas", { tabindex: 0, role: "application", "aria-label": `Network drawing. ${KEYS}` });
@@ -67,11 +68,16 @@ export class Viewer {
       this.reveal(bus.key);
       this.#canvas.focus();
     };
-    const toggle = action("Tree", async () => {
-      const asTree = toggle.ariaPressed !== "true";
-      this.#use(asTree ? await this.options.tree() : layout);
-      toggle.ariaPressed = String(asTree);
-    }, "button", { "aria-pressed": "false", title: "Draw as a tree" });
+    const toggle = action(
+      "Tree",
+      async () => {
+        const asTree = toggle.ariaPressed !== "true";
+        this.#use(asTree ? await this.options.tree() : layout);
+        toggle.ariaPressed = String(asTree);
+      },
+      "button",
+      { "aria-pressed": "false", title: "Draw as a tree" },
+    );
     return h(
       "div.tools",
       h("form", { onsubmit }, find),
@@ -123,11 +129,15 @@ export class Viewer {
 
   #refresh() {
     const element = this.#hovered ?? this.#chosen;
-    const title = element && [`${element.type[0].toUpperCase()}${element.type.slice(1)} ${element.id}`, element.name];
-    const lines = element && [element.grid && "Grid connection", element.closed === false && "Open"];
+    const title = element && `${element.type[0].toUpperCase()}${element.type.slice(1)} ${element.id}`;
+    const lines = element && [
+      element.name && `“${element.name}”`,
+      element.grid && "Grid connection",
+      element.closed === false && "Open",
+    ];
     fill(
       this.#readout,
-      element && h("strong", title.filter(Boolean).join(" · ")),
+      element && h("strong", title),
       element && [...lines, ...this.options.describe(element)].filter(Boolean).map((line) => h("p", line)),
     );
     this.#redraw();
@@ -153,4 +163,7 @@ export class Viewer {
 
 /** The key under a drawing. `entries` are [symbol, text] pairs. */
 export const symbols = (entries) =>
-  h("ul.legend.symbols", entries.filter(Boolean).map(([symbol, text]) => h("li", h(`i.${symbol}`), text)));
+  h(
+    "ul.legend.symbols",
+    entries.filter(Boolean).map(([symbol, text]) => h("li", h(`i.${symbol}`), text)),
+  );

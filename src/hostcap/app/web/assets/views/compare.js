@@ -6,7 +6,11 @@ import { number, studyName } from "../format.js";
 import { plotFigure } from "../widgets/plot.js";
 
 const total = (...values) => (values.every(Number.isFinite) ? values.reduce((a, b) => a + b) : null);
-const capacities = (result) => (result.buses ?? []).map((row) => row.pv_mw).filter(Number.isFinite).sort((a, b) => a - b);
+const capacities = (result) =>
+  (result.buses ?? [])
+    .map((row) => row.pv_mw)
+    .filter(Number.isFinite)
+    .sort((a, b) => a - b);
 const median = (sorted) => (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 
 // Label, unit, and the value in a result. A row is shown if any run has a value other than zero.
@@ -25,10 +29,20 @@ const FIGURES = [
 ];
 
 export async function compareView({ show, signal }, list) {
-  const runs = await Promise.all(list.split(",").filter(Boolean).map((id) => loadJob(id, signal)));
+  const runs = await Promise.all(
+    list
+      .split(",")
+      .filter(Boolean)
+      .map((id) => loadJob(id, signal)),
+  );
   const [table, plots] = [h("table.comparison"), h("div.stack")];
   const note = "Changes are against the first run. Of the inputs, only those that differ are listed.";
-  show("Comparison", h("header", h("h1", "Comparison"), h("p.muted", note)), h("div.card", h("div.scroll", { tabindex: 0 }, table)), plots);
+  show(
+    "Comparison",
+    h("header", h("h1", "Comparison"), h("p.muted", note)),
+    h("div.card", h("div.scroll", { tabindex: 0 }, table)),
+    plots,
+  );
   fill(table, rows(runs));
   for (const run of runs.filter(({ job }) => job.status !== "deleted")) {
     run.job = await follow(run.job.id, signal);
@@ -51,8 +65,15 @@ async function loadJob(id, signal) {
 }
 
 function rows(runs) {
-  const row = (label, cells) => h("tr", h("th", { scope: "row" }, label), cells.map((cell) => h("td", cell)));
-  const names = runs.map(({ job }) => h("th", { scope: "col" }, h("a", { href: `#/studies/${job.id}` }, studyName(job))));
+  const row = (label, cells) =>
+    h(
+      "tr",
+      h("th", { scope: "row" }, label),
+      cells.map((cell) => h("td", cell)),
+    );
+  const names = runs.map(({ job }) =>
+    h("th", { scope: "col" }, h("a", { href: `#/studies/${job.id}` }, studyName(job))),
+  );
   const outcomes = runs.map(({ job, result }) => result?.outcome ?? job.status);
   const figures = FIGURES.map(([label, unit, pick]) => {
     const values = runs.map(({ result }) => result && pick(result));
@@ -66,11 +87,25 @@ function rows(runs) {
     h("thead", h("tr", h("td"), names)),
     h(
       "tbody",
-      row("Outcome", outcomes.map((outcome) => h(`span.badge.${outcome}`, outcome))),
+      row(
+        "Outcome",
+        outcomes.map((outcome) => h(`span.badge.${outcome}`, outcome)),
+      ),
       figures,
-      row("Answer", runs.map(({ job, summary }) => summary?.answer.headline ?? job.error?.detail)),
+      row(
+        "Answer",
+        runs.map(({ job, summary }) => summary?.answer.headline ?? job.error?.detail),
+      ),
     ),
-    h("tbody.inputs", differing.map((label) => row(label, inputs.map((own) => own && (own.get(label) ?? "–"))))),
+    h(
+      "tbody.inputs",
+      differing.map((label) =>
+        row(
+          label,
+          inputs.map((own) => own && (own.get(label) ?? "–")),
+        ),
+      ),
+    ),
   ];
 }
 
@@ -98,7 +133,8 @@ function inputsOf(summary) {
     known.set(data, [...(known.get(data) ?? []), bus]);
   }
   for (const [device, known] of busesByData) {
-    const places = (buses) => (buses.length > 8 ? `${buses.length} buses` : `bus${buses.length > 1 ? "es" : ""} ${buses.join(", ")}`);
+    const places = (buses) =>
+      buses.length > 8 ? `${buses.length} buses` : `bus${buses.length > 1 ? "es" : ""} ${buses.join(", ")}`;
     inputs.set(device, [...known].map(([data, buses]) => `At ${places(buses)}: ${data}`).join("; "));
   }
   for (const [id, , , , position, control] of rowsOf("tap_changers")) {
@@ -114,8 +150,14 @@ function plotsSideBySide(runs) {
   const figures = h("div.plots.narrow");
 
   function onchange() {
-    const own = runs.map(({ job, summary }) => [summary.plots.find(({ name }) => name === select.value), studyName(job)]);
-    fill(figures, own.filter(([plot]) => plot).map(([plot, name]) => plotFigure(plot, name)));
+    const own = runs.map(({ job, summary }) => [
+      summary.plots.find(({ name }) => name === select.value),
+      studyName(job),
+    ]);
+    fill(
+      figures,
+      own.filter(([plot]) => plot).map(([plot, name]) => plotFigure(plot, name)),
+    );
   }
 
   const options = [...titles].map(([value, title]) => h("option", { value }, title));

@@ -24,7 +24,12 @@ export async function editorView({ show, signal }) {
   const { study, layout } = draft;
   const form = new Form(study, changed);
   const view = { station: null, element: null, closed: new Set(["Solver"]) };
-  const [panel, beside, notices, faults] = [h("div.stack.settings"), h("div.stack"), h("div"), h("div", { tabindex: -1 })];
+  const [panel, beside, notices, faults] = [
+    h("div.stack.settings"),
+    h("div.stack"),
+    h("div"),
+    h("div", { tabindex: -1 }),
+  ];
   const [facts, hint] = [h("p.muted"), h("p.muted")];
   let [timer, checking, studyWarnings] = [0, null, []];
 
@@ -52,18 +57,28 @@ export async function editorView({ show, signal }) {
       optimum && section("Sites and devices", sitesSection(form, view)),
       study.kind === "map" && section("Map options", mapSection(form)),
       section("Tap changers", tapSection(form)),
-      section("Sun and demand", timeSection(form, (texts) => draft.warnings.push(...texts))),
+      section(
+        "Sun and demand",
+        timeSection(form, (texts) => draft.warnings.push(...texts)),
+      ),
       optimum && [section("Objective", objectiveSection(form)), section("Solver", solverSection(form))],
     );
     const open = layout.branches.some(({ closed }) => !closed) && ["open", "Open"];
-    fill(beside, symbols([["grid", "Grid connection"], ["site", picksOf(study).symbol], open]), elementSection(form, view.element));
+    fill(
+      beside,
+      symbols([["grid", "Grid connection"], ["site", picksOf(study).symbol], open]),
+      elementSection(form, view.element),
+    );
     form.showFaults();
   }
 
   function changed(rebuild) {
     if (rebuild) build();
     const { buses, lines = [], transformers = [] } = study.electricity;
-    const sizes = [count(buses.length, "bus", "buses"), count(lines.length + transformers.length, "branch", "branches")];
+    const sizes = [
+      count(buses.length, "bus", "buses"),
+      count(lines.length + transformers.length, "branch", "branches"),
+    ];
     const networks = ["gas", "heat"].filter((name) => study[name]).map((name) => `${name} network`);
     facts.textContent = [...sizes, ...networks, count(periodCount(study), "period")].join(" · ");
     hint.textContent = picksOf(study).hint;
@@ -107,13 +122,23 @@ export async function editorView({ show, signal }) {
     if (!form.focusFault()) faults.focus();
   }
 
-  const save = () => saveFile(new Blob([JSON.stringify(study)], { type: "application/json" }), `${studyName(study)}.json`);
+  const save = () =>
+    saveFile(new Blob([JSON.stringify(study)], { type: "application/json" }), `${studyName(study)}.json`);
   signal.addEventListener("abort", stopChecking);
   show(
     "Set up the study",
-    h("header.row.pinned", h("div.grow", h("h1", "Set up the study"), facts), action("Save", save), action("Run study", submit, "button.primary")),
+    h(
+      "header.row.pinned",
+      h("div.grow", h("h1", "Set up the study"), facts),
+      action("Save", save),
+      action("Run study", submit, "button.primary"),
+    ),
     faults,
-    h("div.editor", panel, h("div.stack.side", notices, h("section.card.drawing", { "aria-label": "Network" }, hint, viewer.element, beside))),
+    h(
+      "div.editor",
+      panel,
+      h("div.side", notices, h("section.card.drawing", { "aria-label": "Network" }, hint, viewer.element, beside)),
+    ),
   );
   changed(true);
   showOutcome(null);

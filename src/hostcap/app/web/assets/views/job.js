@@ -9,14 +9,17 @@ import { plotFigure } from "../widgets/plot.js";
 import { resultContent, resultTools } from "./result.js";
 
 export async function jobView({ show, signal }, id) {
-  const gaps = h("div.plots");
+  const gaps = h("div.plots.narrow");
   let [watching, rounds] = [null, 0];
 
   async function updateGaps() {
     const { iterations } = await get(studyPath(id, "/iterations"), signal);
     if (iterations.length > rounds) {
       const { plots } = await get(studyPath(id, "/iterations/plots"), signal);
-      fill(gaps, plots.map((plot) => plotFigure(plot)));
+      fill(
+        gaps,
+        plots.map((plot) => plotFigure(plot)),
+      );
       rounds = iterations.length;
     }
     return iterations.at(-1);
@@ -33,7 +36,9 @@ export async function jobView({ show, signal }, id) {
 
   const copy = action("Copy and change", () => editCopy(id));
   if (job.status === "succeeded") {
-    const [summary, layout] = await Promise.all(["/summary", "/layout"].map((part) => get(studyPath(id, part), signal)));
+    const [summary, layout] = await Promise.all(
+      ["/summary", "/layout"].map((part) => get(studyPath(id, part), signal)),
+    );
     return show(studyName(job), heading(job, copy, resultTools(job)), resultContent(job, summary, layout, signal));
   }
   await updateGaps();
@@ -49,7 +54,11 @@ function heading(job, ...tools) {
 }
 
 function progressCard() {
-  const [bar, message, detail] = [h("progress", { "aria-label": "Progress" }), h("h2", { role: "status" }), h("p.muted")];
+  const [bar, message, detail] = [
+    h("progress", { "aria-label": "Progress" }),
+    h("h2", { role: "status" }),
+    h("p.muted"),
+  ];
 
   function update(job, round) {
     const queued = job.status === "queued";
@@ -57,7 +66,10 @@ function progressCard() {
     if (queued) bar.removeAttribute("value");
     else bar.value = job.progress;
     const objective = Number.isFinite(round?.objective_mwh) && `objective ${number(round.objective_mwh, 3)} MWh`;
-    const facts = [!queued && `${Math.round(100 * job.progress)} %`, round && `round ${round.iteration} (${round.stage})`];
+    const facts = [
+      !queued && `${Math.round(100 * job.progress)} %`,
+      round && `round ${round.iteration} (${round.stage})`,
+    ];
     detail.textContent = [...facts, objective].filter(Boolean).join(" · ");
   }
 

@@ -20,7 +20,13 @@ export function resultTools({ id }) {
   const file = (label, extension) => action(label, () => download(studyPath(id, `/result.${extension}`)));
   return [
     relatives.length > 0 && h("a.button", { href: `#/compare/${[...relatives, id]}` }, "Compare with the original"),
-    h("div.joined", { role: "group", "aria-label": "Download" }, file("CSV", "csv"), file("Excel", "xlsx"), file("GeoJSON", "geojson")),
+    h(
+      "div.joined",
+      { role: "group", "aria-label": "Download" },
+      file("CSV", "csv"),
+      file("Excel", "xlsx"),
+      file("GeoJSON", "geojson"),
+    ),
     apiKey()
       ? action("Report", () => download(report), "button.primary")
       : h("a.button.primary", { href: report, target: "_blank" }, "Report"),
@@ -45,18 +51,30 @@ export function resultContent(job, summary, layout, signal) {
   const answer = h(
     `section.card.answer.${verdict}`,
     { "aria-label": "Answer" },
-    h("p.headline", headline.split(/(\S+ [kM]W\b)/).map((part, index) => (index % 2 ? h("span", part) : part))),
+    h(
+      "p.headline",
+      headline.split(/(\S+ [kM]W\b)/).map((part, index) => (index % 2 ? h("span", part) : part)),
+    ),
     h("p", detail),
     figures.length > 0 && h("dl.figures", figures.map(figure)),
   );
   return [
+    h("h2.unseen", "Result"),
     h("div.overview", answer, drawing.element),
     warnings(summary.warnings),
     summary.tables.filter(({ name }) => LEADING_TABLES.includes(name)).map(table),
-    summary.plots.length > 0 && [h("h2", "Plots"), h("div.plots", summary.plots.map((plot) => plotFigure(plot)))],
+    summary.plots.length > 0 && [
+      h("h2", "Plots"),
+      h(
+        "div.plots",
+        summary.plots.map((plot) => plotFigure(plot)),
+      ),
+    ],
     h("h2", "Details"),
     oneAtATime([
-      ...summary.tables.filter(({ name }) => !LEADING_TABLES.includes(name)).map((data) => [data.title, () => table(data)]),
+      ...summary.tables
+        .filter(({ name }) => !LEADING_TABLES.includes(name))
+        .map((data) => [data.title, () => table(data)]),
       ["Inputs", () => summary.inputs.map(table)],
       ["Assumptions", () => h("div.card", listed(summary.assumptions))],
     ]),
@@ -69,5 +87,13 @@ function oneAtATime(panels) {
   const shown = h("div.stack");
   const choose = (index) => fill(shown, panels[index][1]());
   choose(0);
-  return [choice("Details", panels.map(([title], index) => [index, title]), 0, choose), shown];
+  return [
+    choice(
+      "Details",
+      panels.map(([title], index) => [index, title]),
+      0,
+      choose,
+    ),
+    shown,
+  ];
 }

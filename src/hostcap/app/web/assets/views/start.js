@@ -32,7 +32,10 @@ export async function startView({ show, signal }) {
       h(
         "div.stack",
         h("h1", "How much solar can your network take?"),
-        h("p.lead", "Open a network, set its limits, and get a capacity that is verified on an AC load flow, with the limit that stops more."),
+        h(
+          "p.lead",
+          "Open a network, set its limits, and get a capacity that is verified on an AC load flow, with the limit that stops more.",
+        ),
         draft && h("p", h("a", { href: "#/edit" }, `Continue with “${studyName(draft.study)}”`)),
       ),
       dropZone(signal),

@@ -24,7 +24,11 @@ export async function studiesView({ show, signal }) {
     const element = h(
       "tr",
       h("td.tick", h("input", { type: "checkbox", "aria-label": `Select ${studyName(job)}`, onchange })),
-      h("td.prose", h("a", { href: `#/studies/${job.id}` }, studyName(job)), job.reference && h("p.muted", job.reference)),
+      h(
+        "td.prose",
+        h("a", { href: `#/studies/${job.id}` }, studyName(job)),
+        job.reference && h("p.muted", job.reference),
+      ),
       h("td", h(`span.badge.${job.status}`, job.status)),
       h("td", KINDS[job.kind]),
       h("td", moment(job.created_at)),
@@ -56,7 +60,23 @@ export async function studiesView({ show, signal }) {
   updateButtons();
 
   const headings = [h("span.unseen", "Select"), "Name", "Status", "Kind", "Submitted"];
-  const card = h("div.card", h("div.scroll", h("table", h("thead", h("tr", headings.map((text) => h("th", text)))), body)));
+  const card = h(
+    "div.card",
+    h(
+      "div.scroll",
+      h(
+        "table",
+        h(
+          "thead",
+          h(
+            "tr",
+            headings.map((text) => h("th", text)),
+          ),
+        ),
+        body,
+      ),
+    ),
+  );
   if (!body.rows.length) fill(card, h("p", "There are no studies yet. ", h("a", { href: "#/" }, "Start one.")));
   const title = h("div.grow", h("h1", "Studies"), h("p.muted", "Select two or more to compare them side by side."));
   show("Studies", h("header.row", title, discard, compare), card, h("p", more));

@@ -8,7 +8,11 @@ const MOST_LISTED = 50;
 
 export function listed(items) {
   const rest = items.length - MOST_LISTED;
-  return h("ul", items.slice(0, MOST_LISTED).map((item) => h("li", item)), rest > 0 && h("li", `and ${rest} more`));
+  return h(
+    "ul",
+    items.slice(0, MOST_LISTED).map((item) => h("li", item)),
+    rest > 0 && h("li", `and ${rest} more`),
+  );
 }
 
 export function warnings(texts, open = true) {
@@ -19,7 +23,12 @@ export function warnings(texts, open = true) {
 export function problem(error, title) {
   if (!(error instanceof ApiError)) console.error(error);
   const faults = (error.faults ?? []).map((fault) => [fault.detail, fault.pointer && [" ", h("code", fault.pointer)]]);
-  return h("div.notice.bad", { role: "alert" }, h("strong", title), faults.length ? listed(faults) : h("p", error.message));
+  return h(
+    "div.notice.bad",
+    { role: "alert" },
+    h("strong", title),
+    faults.length ? listed(faults) : h("p", error.message),
+  );
 }
 
 export function toast(error) {

@@ -26,7 +26,12 @@ export function dataTable(table, { locate, tools } = {}) {
       render(0);
     }
     const order = sorted === column && (direction > 0 ? "ascending" : "descending");
-    const button = h("button", { onclick, "data-key": column.name }, column.label, column.unit && h("small", column.unit));
+    const button = h(
+      "button",
+      { onclick, "data-key": column.name },
+      column.label,
+      column.unit && h("small", column.unit),
+    );
     return h(column.numeric ? "th.number" : "th", { scope: "col", "aria-sort": order }, button);
   }
 
@@ -45,7 +50,15 @@ export function dataTable(table, { locate, tools } = {}) {
     page = Math.min(Math.max(to, 0), pages - 1);
     const turn = (label, by) => h("button", { onclick: () => render(page + by), "data-key": label }, label);
     fill(head, columns.map(heading));
-    fill(body, rows.slice(page * PAGE, (page + 1) * PAGE).map((row) => h("tr", columns.map((c) => cell(row, c)))));
+    fill(
+      body,
+      rows.slice(page * PAGE, (page + 1) * PAGE).map((row) =>
+        h(
+          "tr",
+          columns.map((c) => cell(row, c)),
+        ),
+      ),
+    );
     if (table.rows.length <= PAGE) return;
     const place = h("span.muted", `${count(rows.length, "row")} · page ${page + 1} of ${pages}`);
     fill(pager, place, turn("Previous", -1), turn("Next", 1));
