@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from itertools import chain
 
 from hostcap.app.context import Context
 from hostcap.app.jobs.webhooks import refusal
@@ -10,18 +11,28 @@ from hostcap.app.schemas import Job
 from hostcap.app.settings import Settings
 from hostcap.app.storage import studies
 from hostcap.app.storage.studies import Submission
-from hostcap.models.faults import Fault, InvalidInput
-from hostcap.models.parsing import parse_study
+from hostcap.models.faults import Fault
+from hostcap.models.parsing import read_json, validate_study
+from hostcap.models.refusals import refuse_any
 from hostcap.models.study import Study
 
 log = logging.getLogger(__name__)
 
+# Each of their rows gets values in every period.
+_TABLES_WITH_STATES = (
+    *(f"/electricity/{name}" for name in ("buses", "lines", "transformers")),
+    *(f"/{network}/{name}" for network in ("gas", "heat") for name in ("nodes", "pipes")),
+    "/stations",
+)
+
 
 def admissible_study(body: bytes, settings: Settings) -> Study:
     """Raises `InvalidInput` unless the study is valid and within the operator's limits."""
-    study = parse_study(body)
-    if faults := list(_broken_limits(study, settings)):
-        raise InvalidInput(faults)
+    document = read_json(body)
+    # Checking a huge study takes long, so its size is judged first, as far as it shows.
+    refuse_any(_size_faults(document, _longest_profile(document), settings))
+    study = validate_study(document)
+    refuse_any(chain(_size_faults(document, study.periods, settings), _option_faults(study, settings)))
     return study
 
 
@@ -44,16 +55,7 @@ def enqueue(app: Context, owner: str, submission: Submission, idempotency_key: s
     return job
 
 
-def _broken_limits(study: Study, settings: Settings) -> Iterator[Fault]:
-    periods = study.periods
-    pointer, size = max(_table_sizes(study).items(), key=lambda table: table[1])
-    if size * periods > settings.max_bus_periods:
-        rows = pointer.rpartition("/")[2]
-        detail = (
-            f"{size:,} {rows} × {periods:,} periods is over the limit of {settings.max_bus_periods:,} "
-            "(HOSTCAP_MAX_BUS_PERIODS). Use fewer periods, such as weighted representative days."
-        )
-        yield Fault(pointer=pointer, code="too_large", detail=detail)
+def _option_faults(study: Study, settings: Settings) -> Iterator[Fault]:
     if (study.solver.time_limit_s or 0) > settings.max_solver_time_s:
         detail = f"The longest time limit here is {settings.max_solver_time_s:g} s (HOSTCAP_MAX_SOLVER_TIME_S)."
         yield Fault(pointer="/solver/time_limit_s", code="too_large", detail=detail)
@@ -61,12 +63,29 @@ def _broken_limits(study: Study, settings: Settings) -> Iterator[Fault]:
         yield Fault(pointer="/webhook_url", code="webhook_not_allowed", detail=reason)
 
 
-def _table_sizes(study: Study) -> dict[str, int]:
-    """The length of each list whose rows get a value in every period."""
-    sizes = {"/electricity/buses": len(study.electricity.buses), "/stations": len(study.stations)}
-    sizes["/electricity/lines"] = len(study.electricity.lines)
-    sizes["/electricity/transformers"] = len(study.electricity.transformers)
-    for name, network in (("gas", study.gas), ("heat", study.heat)):
-        if network is not None:
-            sizes |= {f"/{name}/nodes": len(network.nodes), f"/{name}/pipes": len(network.pipes)}
-    return sizes
+def _size_faults(document: object, periods: int, settings: Settings) -> Iterator[Fault]:
+    sizes = {pointer: _length(_at(document, pointer)) for pointer in _TABLES_WITH_STATES}
+    pointer = max(sizes, key=sizes.__getitem__)
+    if sizes[pointer] * periods > settings.max_bus_periods:
+        detail = (
+            f"{sizes[pointer]:,} {pointer.rpartition('/')[2]} × {periods:,} periods is over the limit of "
+            f"{settings.max_bus_periods:,} for buses × periods (HOSTCAP_MAX_BUS_PERIODS). "
+            "Use fewer periods, such as weighted representative days."
+        )
+        yield Fault(pointer=pointer, code="too_large", detail=detail)
+
+
+def _longest_profile(document: object) -> int:
+    profiles = _at(document, "/profiles")
+    lists = [_at(document, "/irradiance_w_m2"), *(profiles.values() if isinstance(profiles, dict) else ())]
+    return max(map(_length, lists))
+
+
+def _at(document: object, pointer: str) -> object:
+    for name in pointer.split("/")[1:]:
+        document = document.get(name) if isinstance(document, dict) else None
+    return document
+
+
+def _length(value: object) -> int:
+    return len(value) if isinstance(value, list) else 0

@@ -1,6 +1,5 @@
 """Reads a request's body within the size limit, whatever Content-Type it claims."""
 
-import gzip
 import io
 import zlib
 from typing import Annotated
@@ -12,6 +11,9 @@ from hostcap.app.context import App
 from hostcap.app.problems import Problem
 from hostcap.app.settings import MEBIBYTE
 from hostcap.models.parsing import TooLarge
+
+_MOST_GZIP_MEMBERS = 10_000
+_GZIP_PIECE = 8192  # unpacks to 8 MiB at most
 
 
 async def _body(request: Request, app: App, _: Owner) -> bytes:
@@ -30,20 +32,28 @@ async def _body(request: Request, app: App, _: Owner) -> bytes:
     async for chunk in request.stream():
         received.write(chunk)
         _check_size(received.tell(), limit_mb)
-    return received.getvalue() if encoding == "identity" else await app.parse(_unzip, received.getvalue(), limit_mb)
+    try:
+        return received.getvalue() if encoding == "identity" else await app.parse(_unzip, received.getvalue(), limit_mb)
+    except zlib.error:
+        raise Problem(400, "unreadable_gzip", "The body is marked as gzip, but is damaged or is not gzip.") from None
 
 
 Body = Annotated[bytes, Depends(_body)]
 
 
 def _unzip(data: bytes, limit_mb: float) -> bytes:
-    try:
-        with gzip.open(io.BytesIO(data)) as stream:
-            plain = stream.read(int(limit_mb * MEBIBYTE) + 1)
-    except (OSError, EOFError, zlib.error):
-        raise Problem(400, "unreadable_gzip", "The body is marked as gzip, but is damaged or is not gzip.") from None
-    _check_size(len(plain), limit_mb, "Once decompressed, the body")
-    return plain
+    """Not the gzip module, which would spend many seconds on a body of millions of empty members."""
+    source, plain = io.BytesIO(data), io.BytesIO()
+    for _ in range(_MOST_GZIP_MEMBERS):
+        member = zlib.decompressobj(wbits=31)
+        while not member.eof:
+            if not (piece := source.read(_GZIP_PIECE)):
+                raise zlib.error("cut off")
+            plain.write(member.decompress(piece))
+            _check_size(plain.tell(), limit_mb, "Once decompressed, the body")
+        if source.seek(-len(member.unused_data), io.SEEK_CUR) == len(data):
+            return plain.getvalue()
+    raise TooLarge.because(f"The body is over the limit of {_MOST_GZIP_MEMBERS:,} gzip members.")
 
 
 def _check_size(size: int, limit_mb: float, subject: str = "The body") -> None:

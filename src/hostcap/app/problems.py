@@ -31,7 +31,7 @@ _MEANINGS = {
     415: "The body's encoding is not supported",
     422: "Invalid input. `errors` lists every fault",
     429: "The key has too many unfinished jobs",
-    503: "The database cannot be reached. Try again",
+    503: "The database cannot be reached, or memory is short. Try again",
 }
 
 
@@ -87,7 +87,7 @@ def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 def handle_errors(app: FastAPI) -> None:
     known = (Problem, InvalidInput, RequestValidationError, HTTPException, ClientDisconnect, SeriesGone, *UNAVAILABLE)
-    for kind in (*known, Exception):
+    for kind in (*known, MemoryError, Exception):
         app.add_exception_handler(kind, _respond)
 
 
@@ -124,11 +124,13 @@ def _as_problem(error: Exception) -> Problem:
             return Problem(error.status_code, code, error.detail, headers=error.headers)
         case ClientDisconnect():
             return Problem(400, "incomplete_body", "The connection closed before the body had arrived.")
+        case MemoryError():
+            return Problem(503, "out_of_memory", "The service has too little memory for this request at present.")
         case SeriesGone():
             return no_such_study()
     if isinstance(error, UNAVAILABLE):
         log.warning("database unavailable", extra={"cause": cause(error)})
-        return Problem(503, "database_unavailable", _MEANINGS[503] + ".", headers={"Retry-After": "2"})
+        return Problem(503, "database_unavailable", "The database cannot be reached.", headers={"Retry-After": "2"})
     return Problem(500, "internal_error", "The service failed. Its log has the details.")
 
 

@@ -1,9 +1,11 @@
 """Each limit gives a refusal that names it, and harms nothing else."""
 
 import gzip
+import io
 import json
 import socket
 import sys
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
@@ -46,6 +48,19 @@ def test_a_body_that_unpacks_to_four_gigabytes_is_refused(capped):
     assert "decompressed" in problem(reply, 413)["detail"]
 
 
+def test_a_body_of_endless_empty_gzip_members_is_refused(capped):
+    reply = capped.http.post("/v1/studies", content=gzip.compress(b"") * 100_000, headers={"Content-Encoding": "gzip"})
+    assert "members" in problem(reply, 413)["detail"]
+
+
+def test_a_workbook_that_unpacks_beyond_its_limit_is_refused(capped):
+    template, swollen = zipfile.ZipFile(io.BytesIO(capped.http.get("/v1/imports/template.xlsx").content)), io.BytesIO()
+    with zipfile.ZipFile(swollen, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as workbook:
+        for name in template.namelist():
+            workbook.writestr(name, template.read(name) + b" " * (150 * MEBIBYTE * name.endswith("/sheet2.xml")))
+    assert "workbook" in problem(capped.http.post("/v1/imports/xlsx", content=swollen.getvalue()), 413)["detail"]
+
+
 @pytest.mark.parametrize("item", [b"{},", b"[],", b"0,"])
 def test_a_body_within_the_limit_that_would_fill_the_memory_is_refused(capped, item):
     body = b'{"stations": [' + item * (LIMIT // len(item) - 10) + b"0]}"
@@ -56,9 +71,10 @@ def test_a_body_within_the_limit_that_would_fill_the_memory_is_refused(capped, i
     ("study", "pointer", "setting"),
     [
         (star(1200, 8760), "/electricity/buses", "HOSTCAP_MAX_BUS_PERIODS"),
+        (two_buses(cycles=[{"periods": 10**6}] * 6), "/electricity/buses", "HOSTCAP_MAX_BUS_PERIODS"),
         (two_buses(solver={"time_limit_s": 3601}), "/solver/time_limit_s", "HOSTCAP_MAX_SOLVER_TIME_S"),
     ],
-    ids=["bus-periods", "time"],
+    ids=["profiles", "cycles", "time"],
 )
 @pytest.mark.parametrize("query", ["", "?dry_run=true"])
 def test_a_study_beyond_a_limit_is_refused(capped, study, pointer, setting, query):

@@ -131,9 +131,13 @@ def test_odd_addresses_get_a_problem(api, path, status):
         (lambda text: text.encode("utf-8-sig"), {"Content-Type": "application/json"}),
         (lambda text: text.encode("utf-16"), {"Content-Type": "application/json"}),
         (lambda text: gzip.compress(text.encode()), {"Content-Encoding": "gzip"}),
+        (
+            lambda text: gzip.compress(text[:9].encode()) + gzip.compress(text[9:].encode()),
+            {"Content-Encoding": "gzip"},
+        ),
         (lambda text: iter([text[:50].encode(), text[50:].encode()]), {}),
     ],
-    ids=["no type", "curl's default type", "byte-order mark", "utf-16", "gzip", "chunked"],
+    ids=["no type", "curl's default type", "byte-order mark", "utf-16", "gzip", "gzip in two members", "chunked"],
 )
 def test_a_body_is_read_however_it_was_sent(service, encode, headers):
     study = two_buses(name="Süd")
