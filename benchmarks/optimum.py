@@ -148,6 +148,7 @@ def large() -> Report:
 def scaling() -> Report:
     report = Report("Optimum at ten times the size", ["study", "buses", "periods", "s", "MB"])
     feeder, district = document("export-day"), document("day-integrated")
+    district["gas"]["p_min_mbar"] = 35  # as in the studies of one period; winter's demand cannot keep 50
     for name, studies in (
         ("export-day, 24 to 240 periods", [over_hours(feeder, hours) for hours in (24, 240)]),
         ("export-day, 876 to 8,760 periods", [over_hours(feeder, hours) for hours in (876, 8760)]),

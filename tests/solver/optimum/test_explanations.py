@@ -151,3 +151,10 @@ def test_limits_name_what_binds_and_the_gain_from_easing_it(study, kind, element
 def test_limits_name_only_the_periods_that_bind():
     (limit,) = answer(two_buses(sun=[0, 1000, 700, 1000])).limits
     assert (limit.kind, limit.element, limit.periods) == ("voltage_max", "end", [1, 3])
+
+
+def test_an_explanation_leaves_out_the_periods_that_can_be_met():
+    """Ipopt finds an answer for these periods without the second one."""
+    loads = {"electric": [0.3, 0.49, 0.94, 0.79], "heat": [0.94, 0.96, 0.84, 0.89], "gas": [0.79, 1, 0.72, 0.7]}
+    found = violations(document("day-integrated") | {"irradiance_w_m2": [0, 0, 522, 0], "profiles": loads})
+    assert {(kind, *violation.periods) for (kind, _), violation in found.items()} == {("gas_pressure_min", 1)}
