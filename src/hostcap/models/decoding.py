@@ -9,6 +9,7 @@ from hostcap.models.refusals import Refusal, TooLarge, UnreadableJson
 from hostcap.models.wording import shown
 
 MAX_CONTAINERS = 1_500_000
+MAX_FIELDS = 2_000_000
 MAX_VALUES = 20_000_000
 
 _MARKS = (  # UTF-32 first, as its little-endian mark starts like UTF-16's
@@ -76,10 +77,13 @@ def load_json(text: str) -> object:
         raise UnreadableJson.because("The document is empty. Expected a JSON object.")
     if "[" * 1000 in text[:2000]:
         raise _too_deep()
-    if text.count("{") + text.count("[") > MAX_CONTAINERS or text.count(",") > MAX_VALUES:
-        raise TooLarge.because(
-            f"The document is over the limit of {MAX_CONTAINERS:,} objects and lists, or {MAX_VALUES:,} values."
-        )
+    for marks, most, noun in (
+        ("{[", MAX_CONTAINERS, "objects and lists"),
+        (":", MAX_FIELDS, "fields"),
+        (",", MAX_VALUES, "values"),
+    ):
+        if sum(map(text.count, marks)) > most:
+            raise TooLarge.because(f"The document is over the limit of {most:,} {noun}.")
     try:
         return json.loads(text, object_pairs_hook=_object)
     except json.JSONDecodeError as error:

@@ -5,6 +5,7 @@ faults without limit.
 """
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from pydantic_core import ErrorDetails
 
 from hostcap.models.decoding import RepeatedKeys
 from hostcap.models.faults import Fault
-from hostcap.models.refusals import MAX_FAULTS, refuse_any
+from hostcap.models.refusals import MAX_FAULTS, TooLarge, refuse_any
 from hostcap.models.shapes import Shape, fields_of
 from hostcap.models.study import Study
 from hostcap.models.wording import hint, listing, nearest, pointer, shown
@@ -22,6 +23,8 @@ Path = tuple[str | int, ...]
 
 UNREAD = "\0"  # stands for an id or a choice that could not be read; no sound one holds this character
 _BATCH = 2000  # the most values that Pydantic gets at once
+_MAX_ENTRIES = 100_000  # named profiles
+_LITERAL = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?|true|false")
 _BOUNDS = {
     "greater_than": ("gt", "above"),
     "greater_than_equal": ("ge", "at least"),
@@ -64,6 +67,8 @@ class _Reader:
         if isinstance(value, dict) and shape.model:
             return self._model(shape.model, value, path)
         if isinstance(value, dict) and shape.entry:
+            if len(value) > _MAX_ENTRIES:
+                raise TooLarge.because(f"{pointer(path)} is over the limit of {_MAX_ENTRIES:,} entries.")
             keys, values = shape.entry
             return {self.read(keys, k, (*path, k)): self.read(values, v, (*path, k)) for k, v in value.items()}
         if isinstance(value, list) and shape.item:
@@ -172,7 +177,7 @@ def _wrong_type(shape: Shape, value: object) -> tuple[str, str]:
     forms = [scalars.get(shape.scalar_type), shape.item and "a list", (shape.model or shape.entry) and "an object"]
     expected = " or ".join(form for form in forms if isinstance(form, str))
     if isinstance(value, str):
-        advice = " Write it without quotes." if shape.scalar_type and value[:1] in list("+-0123456789tf") else ""
+        advice = " Write it without quotes." if shape.scalar_type and _LITERAL.fullmatch(value[:40]) else ""
         return "wrong_type", f"Expected {expected}, not the text {shown(value)}.{advice}"
     return "wrong_type", f"Expected {expected}, not {shown(value)}."
 

@@ -24,6 +24,7 @@ def test_one_column_may_have_decimal_commas():
 def test_times_give_the_length_of_a_period():
     found = read_profiles(b"Zeit,load\n01.01.2016 23:30,1\n01.01.2016 23:45,2\n02.01.2016 00:00,3")
     assert (found.hours_per_period, found.profiles) == (0.25, {"load": [1, 2, 3]})
+    assert read_profiles(b"time,load\n45352,1\n45352.020833,2\n45352.041667,3").hours_per_period == 0.5
 
 
 def test_labels_are_left_out_with_a_warning():

@@ -201,6 +201,8 @@ def test_what_is_no_workbook_of_ours_is_refused(data, words):
         (lambda: with_rows(b"<row>" + b"<c><v>1</v></c>" * 1_600_000 + b"</row>"), "1,500,000 cells"),
         (lambda: with_rows(b'<row r="1048576"><c r="XFD1048576"><v>1</v></c></row>'), "1,048,576 rows by 16,384"),
         (lambda: with_rows(b"<row><c><v>1</v></c></row>" * 100_001), "100,000 rows"),
+        (lambda: with_rows(b"<row>" + b"<c/>" * 20_000 + b"</row>"), "16,384 columns"),
+        (lambda: with_rows(b"<row" + b" " * 2_000_000 + b"/>"), "500,000 bytes"),
         (lambda: repacked(lambda parts: parts | {"xl/styles.xml": b"<a>" + b"<xf/>" * 400_000 + b"</a>"}), "styles"),
         (lambda: repacked(lambda parts: parts | {f"{number}.xml": "" for number in range(3000)}), "2,000 parts"),
     ],

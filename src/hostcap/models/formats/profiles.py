@@ -22,6 +22,7 @@ _SEARCHED_ROWS = 50
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "max", "min", "maximum", "minimum"}
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
 _FACTORS = {"pu": 1, "mw": 1, "wm2": 1, "": 1, "kw": 1e-3, "kvar": 1e-3, "w": 1e-6, "percent": 0.01, "kwm2": 1e3}
+_DAY_NUMBER = re.compile(r"[3-6]\d{4}([.,]\d+)?")  # a spreadsheet's date, saved without its format
 _CLOCK = re.compile(r"(?<![\d:])(\d{1,2}):(\d\d)(?::\d\d)?\s*([ap]m)?", re.IGNORECASE)
 
 
@@ -191,8 +192,8 @@ def _step_in_hours(cells: list[Cell]) -> float | None:
     """The usual step in a column of times."""
     minutes = []
     for cell in cells[:100]:
-        if isinstance(cell, Moment):
-            minutes.append(round(cell % 1 * 1440))
+        if isinstance(cell, Moment) or _DAY_NUMBER.fullmatch(cell_text(cell)):
+            minutes.append(round(float(cell_text(cell).replace(",", ".")) % 1 * 1440))
         elif isinstance(cell, str) and (clock := _CLOCK.search(cell[:60])):
             hour = int(clock[1]) % 12 + 12 * (clock[3].lower() == "pm") if clock[3] else int(clock[1])
             minutes.append(60 * hour + int(clock[2]))

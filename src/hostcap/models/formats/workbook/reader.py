@@ -6,10 +6,10 @@ from hostcap.models.draft import Path
 from hostcap.models.formats.numbers import NotANumber, column_mark, decimal_marks, looks_numeric, read_number, scaled
 from hostcap.models.formats.profiles import ProfileTable, read_profile_table
 from hostcap.models.formats.reading import Reading
-from hostcap.models.formats.sheets import Cell, Moment, Percent, Row, Sheet, Unusable, cell_text, key
+from hostcap.models.formats.sheets import MAX_CELLS, Cell, Moment, Percent, Row, Sheet, Unusable, cell_text, key
 from hostcap.models.formats.workbook.layout import PROFILES, SETTINGS, SETTINGS_TABLE, Column, Table, tables
 from hostcap.models.formats.workbook.xlsx import Workbook
-from hostcap.models.refusals import TooLarge, refuse_any
+from hostcap.models.refusals import refuse_any
 from hostcap.models.wording import hint, listing, nearest, pointer, shown
 
 MAX_ROWS = 100_000  # in a table other than the profiles
@@ -59,7 +59,7 @@ class _Reader:
             if name in sheets:
                 self.reading.refuse(origin, "duplicate_key", f"Another sheet already holds the {name}.")
             elif name:
-                sheets[name] = workbook.sheet(title)
+                sheets[name] = workbook.sheet(title, MAX_CELLS if name == PROFILES else MAX_ROWS)
             elif not key(title).startswith(_REMARKS):
                 self.reading.warn("Left out, having no name of ours: {}.", "sheet", title)
         for title in (title for title in workbook.names if all(sheet.name != title for sheet in sheets.values())):
@@ -98,8 +98,6 @@ class _Reader:
 
     def _table(self, sheet: Sheet, table: Table) -> None:
         reading = self.reading
-        if len(sheet.rows) > MAX_ROWS:
-            raise TooLarge.because(f"Sheet {shown(sheet.name)} is over the limit of {MAX_ROWS:,} rows.")
         if not table.owner:
             reading.origins[pointer(table.path)] = f"Sheet {shown(sheet.name)}"
         headings, rows = self._headings(sheet, table)

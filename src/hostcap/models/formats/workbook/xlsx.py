@@ -23,6 +23,8 @@ MAX_PARTS = 2000
 MAX_SPAN = 50_000_000  # a sheet's last filled row times its last filled column
 _MAX_TAGS = 4 * MAX_CELLS + 500_000
 _MAX_SMALL_PART_TAGS = 300_000  # of the parts that hold no cells
+_MAX_TAG_BYTES = 500_000
+_MAX_COLUMNS, _MAX_DEPTH = 16_384, 50
 _REFERENCE = re.compile(r"([A-Z]{1,3})(\d{1,7})")
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 _DATE_FORMATS = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}
@@ -55,11 +57,11 @@ class Workbook:
     def names(self) -> list[str]:
         return list(self._sheets)
 
-    def sheet(self, name: str) -> Sheet:
-        return Sheet(name, self._read(self._sheets[name], f"sheet {shown(name)}").rows)
+    def sheet(self, name: str, max_rows: int) -> Sheet:
+        return Sheet(name, self._read(self._sheets[name], f"sheet {shown(name)}", max_rows).rows)
 
-    def _read(self, part: str, label: str) -> "_Cells":
-        cells = _Cells(self._strings, self._number_kinds, label)
+    def _read(self, part: str, label: str, max_rows: int = 0) -> "_Cells":
+        cells = _Cells(self._strings, self._number_kinds, label, max_rows)
         self._parse(part, label, cells.start, cells.end, cells.text.append)
         return cells
 
@@ -114,12 +116,13 @@ class Workbook:
 class _Cells:
     """Follows the XML of a sheet, or of the shared texts."""
 
-    def __init__(self, shared: list[str], number_kinds: dict[str, type[float]], label: str) -> None:
+    def __init__(self, shared: list[str], number_kinds: dict[str, type[float]], label: str, max_rows: int) -> None:
         self.rows: list[Row] = []
         self.strings: list[str] = []
         self.text: list[str] = []
         self._shared, self._number_kinds, self._label = shared, number_kinds, label
         self._row = self._column = self._last_column = self._last_row = 0
+        self._max_rows, self._depth = max_rows, 0
         self._attributes: Attributes = {}
         self._value: list[str] = []
         self._is_formula = self._is_phonetic = False
@@ -127,6 +130,9 @@ class _Cells:
     def start(self, tag: str, attributes: Attributes) -> None:
         tag = tag.rpartition(":")[2]
         self.text.clear()
+        self._depth += 1
+        if self._depth > _MAX_DEPTH:
+            raise ValueError("nested too deeply")
         if tag in ("c", "si"):
             self._attributes, self._value, self._is_formula = attributes, [], False
             self._column += 1
@@ -134,6 +140,8 @@ class _Cells:
                 self._row, self._column = int(reference[2]), 0
                 for letter in reference[1]:
                     self._column = 26 * self._column + ord(letter) - 64
+            if tag == "c" and self._column > _MAX_COLUMNS:
+                raise TooLarge.because(f"A row of {self._label} is over the limit of {_MAX_COLUMNS:,} columns.")
         elif tag == "row":
             self._row, self._column = int(attributes.get("r", self._row + 1)), 0
         elif tag == "f":
@@ -143,6 +151,7 @@ class _Cells:
 
     def end(self, tag: str) -> None:
         tag = tag.rpartition(":")[2]
+        self._depth -= 1
         if tag in ("v", "t") and not self._is_phonetic:
             self._value += self.text
         elif tag == "rPh":
@@ -158,6 +167,8 @@ class _Cells:
                 )
             if not self.rows or self.rows[-1][0] != self._row:
                 self.rows.append((self._row, {}))
+            if len(self.rows) > self._max_rows:
+                raise TooLarge.because(f"The table on {self._label} is over the limit of {self._max_rows:,} rows.")
             self.rows[-1][1][self._column - 1] = cell
 
     def _cell(self, value: str) -> Cell:
@@ -206,6 +217,10 @@ def _unpack(data: bytes) -> dict[str, bytes]:
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError):
         raise Refusal.because("The file is not an xlsx workbook, or it is damaged.") from None
     cells = sum(part.count(b"</c>") for part in parts.values())
-    if cells > MAX_CELLS or sum(part.count(b"<") for part in parts.values()) > _MAX_TAGS:
+    if cells > MAX_CELLS or any(sum(part.count(mark) for part in parts.values()) > _MAX_TAGS for mark in (b"<", b"=")):
         raise TooLarge.because(f"The workbook is over the limit of {MAX_CELLS:,} cells, or {_MAX_TAGS:,} XML tags.")
+    for name, part in parts.items():
+        starts = range(0, len(part) - _MAX_TAG_BYTES, _MAX_TAG_BYTES)
+        if any(part.find(b"<", start, start + _MAX_TAG_BYTES) < 0 for start in starts):
+            raise TooLarge.because(f"{excerpt(name)} has a tag or text over the limit of {_MAX_TAG_BYTES:,} bytes.")
     return parts
