@@ -107,7 +107,7 @@ class Model:
             decode_error=False,
         )[ComponentType.node]
         magnitude, angle = rows(nodes["u_pu"].T), rows(nodes["u_angle"].T)
-        failed = ~np.isfinite(magnitude + angle).all(axis=0)
+        failed = ~(np.isfinite(magnitude) & np.isfinite(angle)).all(axis=0)
         if self._model.batch_error is not None:
             failed[self._model.batch_error.failed_scenarios] = True
         magnitude[:, failed] = angle[:, failed] = np.nan
