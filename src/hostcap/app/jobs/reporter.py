@@ -31,7 +31,7 @@ class Reporter:
 
     def set_progress(self, fraction: float, message: str) -> None:
         """Progress never goes back, and reaches 1 only with the result."""
-        self._progress = (min(max(self._progress[0], fraction), 0.99), message)
+        self._progress = (min(max(self._progress[0], round(fraction, 3)), 0.99), message)
 
     def _run(self) -> None:
         progress_stored: tuple[float, str | None] = (0.0, None)

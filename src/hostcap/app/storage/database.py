@@ -16,8 +16,8 @@ T = TypeVar("T")
 
 BUSY_TIMEOUT_S = 30
 QUICK_READERS = 4
-# Errors that mean "not now" rather than "never": the server is down, busy or out of space.
-UNAVAILABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError)
+# Errors that mean "not now" rather than "never": the server is down, busy, full, read-only or has ended the session.
+UNAVAILABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.InternalError, sa.exc.TimeoutError)
 
 _POSTGRESQL_OPTIONS = {
     "connect_timeout": "5",
@@ -69,9 +69,12 @@ class Database:
         with self.engine.begin() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
-            elif lock is not None:
-                key = sa.literal(zlib.crc32(f"hostcap:{lock}".encode()), sa.BigInteger)
-                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(key)))
+            else:
+                # Or a machine that vanishes now would hold its locks until the server's TCP gives up on it.
+                connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '60s'")
+                if lock is not None:
+                    key = sa.literal(zlib.crc32(f"hostcap:{lock}".encode()), sa.BigInteger)
+                    connection.execute(sa.select(sa.func.pg_advisory_xact_lock(key)))
             yield connection
 
     def close(self) -> None:
