@@ -2,6 +2,7 @@ import pytest
 
 from hostcap.app.report.answer import answer, sentence
 from hostcap.app.report.wording import gap_percent, period_ranges, power
+from hostcap.models.findings import describe
 from tests.app.web.solved import solved
 
 
@@ -13,9 +14,11 @@ def told(name, **changes):
 def test_an_optimum_says_how_much_what_limits_it_that_it_was_verified_and_its_gap():
     study, solution, _ = solved("district")
     text = sentence(study, solution.result)
-    assert text.startswith("The network can take 4.85")
-    assert "MW of PV and 1.88" in text
-    assert "limited by the " in text
+    size, first = solution.result.capacity, solution.result.limits[0]
+    assert text.startswith(
+        f"The network can take {size.pv_mw:.3f} MW of PV and {size.collector_mw:.3f} MW of solar collectors, "
+        f"limited by {describe(first.kind, first.element)}"
+    )
     assert "verified on an AC load flow, a gas flow and a heat balance." in text
     assert f"by more than {gap_percent(solution.result.optimality_gap)}." in text
 

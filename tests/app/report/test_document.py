@@ -64,7 +64,7 @@ def test_the_measures_and_their_inputs_are_reported():
 
 @pytest.mark.parametrize("seed", range(12))
 def test_random_networks_get_a_report(seed):
-    document = random_document(seed, real_elements=True, devices=True, buses=12)
+    document = random_document(seed, real_elements=True, devices=True, buses=12, periods=1 + seed % 4)
     study, solution, rounds = solved_document(document | {"kind": ("map", "flow", "optimum")[seed % 3]})
     page = Parsed(render_report(study, solution, rounds))
     assert answer(study, solution.result).headline in page.texts

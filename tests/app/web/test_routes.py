@@ -1,4 +1,6 @@
+import json
 import re
+from hashlib import sha256
 from urllib.parse import unquote, urljoin
 
 import pytest
@@ -38,6 +40,11 @@ def test_refusals_are_problem_documents(service):
         reply = service.http.get(f"/v1/studies/{study}/{route}")
         assert (reply.status_code, reply.headers["content-type"]) == (422, "application/problem+json")
         assert [fault["code"] for fault in reply.json()["errors"]] == [code]
+
+
+def test_the_report_names_its_study_by_the_documented_digest(service, awkward):
+    text = json.dumps(service.get(f"/v1/studies/{awkward}/input"), sort_keys=True, separators=(",", ":"))
+    assert sha256(text.encode()).hexdigest() in service.http.get(f"/v1/studies/{awkward}/report").text
 
 
 def test_a_layout_is_the_same_before_and_after_the_study_is_submitted(service, awkward):

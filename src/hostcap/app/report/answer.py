@@ -61,7 +61,7 @@ def _optimum(study: Study, result: OptimumResult, capacity: Capacity) -> Answer:
         detail = [f"In all, {len(result.limits):,} limits bind."] * (len(result.limits) > 1)
     else:
         headline += "."
-        detail = ["No limit binds: a larger plant would add more in losses than in output, at the study's weights."]
+        detail = ["No limit was found to bind, so the size is set by the study's weights on output and losses."]
 
     checks = ["an AC load flow", *["a gas flow"] * bool(study.gas), *["a heat balance"] * bool(study.heat)]
     passed = result.verification is not None and result.verification.passed
@@ -93,10 +93,10 @@ def _optimum(study: Study, result: OptimumResult, capacity: Capacity) -> Answer:
 
 
 def _infeasible(study: Study, result: OptimumResult) -> Answer:
-    headline = "The study is infeasible: no plant size and no operation keep the network within its limits."
+    headline = "The study is infeasible: no way was found to keep every limit, at any plant size."
     if not result.violations:
         return Answer(verdict="bad", headline=headline, detail=result.reason or "", figures=[])
-    detail = f"Even at best it {_breaks(study, result.violations)}"
+    detail = f"The closest operation {_breaks(study, result.violations)}"
     return Answer(verdict="bad", headline=headline, detail=detail, figures=[])
 
 
@@ -140,9 +140,7 @@ def _map(study: Study, result: MapResult) -> Answer:
             Figure(label="Median capacity", value=power(middle), note=f"of {len(sized):,} buses"),
             Figure(label="Highest capacity", value=power(most), note=f"bus {strongest.bus}"),
         ]
-    detail.append(
-        f"Each size was verified on an AC load flow{f' over {study.periods:,} periods' * (study.periods > 1)}."
-    )
+    detail.append(f"Each size was verified on an AC load flow{' in the period that binds' * (study.periods > 1)}.")
     if base.violations:
         detail.append(f"Without any new plant the network already {_breaks(study, base.violations)}")
     verdict: Literal["good", "caution"] = "caution" if base.violations else "good"

@@ -49,6 +49,8 @@ def gap_plots(study: Study, iterations: Sequence[Iteration]) -> list[Plot]:
                 Trace("Tolerance", INK, "limit", np.full(len(rounds), tolerance)),
             ]
             plots.append(plot(name, title, unit, "Round", [row.iteration for row in rounds], traces, log=True))
+            if len(rounds) <= MOST_POINTS:
+                plots[-1].positions = [f"Round {row.iteration}: {row.stage}" for row in rounds]
     return plots
 
 

@@ -78,5 +78,7 @@ def test_no_view_is_wider_than_a_phone(page, service, view):
     if view == "editor":
         button(page, "Copy and change").click()
         expect(button(page, "Run study")).to_be_visible()
+    if view == "comparison":
+        expect(page.get_by_role("figure")).to_have_count(2)
     expect(page.get_by_role("heading", level=1)).to_be_visible()
     assert page.evaluate("document.documentElement.scrollWidth") <= 360

@@ -46,6 +46,7 @@ export function resultContent(job, summary, layout, signal) {
     });
   }
 
+  const saveInput = () => download(studyPath(job.id, "/input.xlsx"));
   const figure = ({ label, value, note }) => h("div", h("dt", label), h("dd", h("strong", value), h("small", note)));
   const versions = Object.entries(summary.versions).map((pair) => pair.join(" "));
   const answer = h(
@@ -75,7 +76,7 @@ export function resultContent(job, summary, layout, signal) {
       ...summary.tables
         .filter(({ name }) => !LEADING_TABLES.includes(name))
         .map((data) => [data.title, () => table(data)]),
-      ["Inputs", () => summary.inputs.map(table)],
+      ["Inputs", () => [summary.inputs.map(table), h("p", action("Download the study as a workbook", saveInput))]],
       ["Assumptions", () => h("div.card", listed(summary.assumptions))],
     ]),
     h("p.muted", `Computed in ${number(summary.seconds, 2)} s with ${versions.join(", ")}.`),
