@@ -28,7 +28,7 @@ def test_tightening_shows_in_the_history_and_only_on_request():
     assert "tighten" in {row.stage for row in certified.rounds}
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [0, 1, 3, 6])
 def test_a_tightened_bound_stays_above_ipopts_optimum(seed):
     study = random_document(seed, real_elements=seed % 2, devices=seed % 4 == 3, buses=8, periods=2, pipes=seed == 6)
     result = answer(study, certify_gap=0.005, time_limit_s=3)

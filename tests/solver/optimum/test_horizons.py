@@ -9,7 +9,7 @@ from hostcap.models.parsing import validate_study
 from tests.judges.horizons import over_hours, over_seasons
 from tests.judges.pandapower_judge import broken_on_pandapower
 from tests.reference import document
-from tests.solver.optimum.support import Recorder, answer, two_buses, voltage_limited_mw, with_each_station
+from tests.solver.optimum.support import Recorder, answer, two_buses, voltage_limited_mw
 
 
 def binding_periods(result):
@@ -18,7 +18,8 @@ def binding_periods(result):
 
 @pytest.mark.parametrize("devices", [{}, {"battery": {"max_power_mw": 0.5, "energy_mwh": 2}}], ids=["plain", "battery"])
 def test_four_seasons_agree_with_ipopt(devices):
-    seasons = over_seasons(with_each_station(document("export-day"), **devices))
+    seasons = over_seasons(document("export-day"))
+    seasons["stations"][0] |= devices
     study, result = validate_study(seasons), answer(seasons)
     peer_mwh = ipopt_best(study, starts=1)
     assert peer_mwh is not None

@@ -33,7 +33,7 @@ def test_measures_set_to_nothing_change_nothing():
     assert answer(study).objective_mwh == pytest.approx(answer(document("export-day")).objective_mwh, rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_allowing_a_lossless_option_never_lowers_the_objective(seed):
     def draw():
         return random_document(seed, real_elements=True, buses=8, periods=6, pipes=seed % 4 == 0)

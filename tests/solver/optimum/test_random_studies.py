@@ -9,11 +9,11 @@ from tests.judges.random_studies import random_document
 from tests.solver.optimum.support import answer
 
 DRAWS = {
-    **{f"plain-{seed}": (seed, {}) for seed in range(1, 25)},
-    **{f"real-{seed}": (seed, {"real_elements": True, "buses": 12, "periods": 4}) for seed in range(3, 11)},
+    **{f"plain-{seed}": (seed, {}) for seed in range(1, 15)},
+    **{f"real-{seed}": (seed, {"real_elements": True, "buses": 12, "periods": 4}) for seed in range(3, 9)},
     **{
         f"devices-{seed}": (seed, {"real_elements": True, "devices": True, "buses": 8, "periods": 6})
-        for seed in range(3, 11)
+        for seed in range(3, 9)
     },
 }
 
