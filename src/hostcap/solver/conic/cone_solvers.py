@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
-from scipy import sparse
 
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.program import Assembly, Program, Solved, StandardForm
 from hostcap.solver.monitor import Clock
 
-ACCURATE_GAP = 1e-7  # added to a proved bound, relative to its size, for the solver's residuals
-INACCURATE_GAP = 1e-4
+ROUNDING = 1e-7  # added to a proved bound, relative to its size
+LARGEST_SCALED = 10.0  # no true answer has a variable beyond this many times its typical size
 
 
 class Failure(Enum):
@@ -26,8 +25,6 @@ class Failure(Enum):
 class Raw(NamedTuple):
     y: Floats
     z: Floats
-    gap: float
-    accurate: bool
 
 
 class ConeSolvers:
@@ -45,8 +42,7 @@ class ConeSolvers:
             self.clock.check()
             raw = solver(assembly.form, self.clock.remaining)
             if isinstance(raw, Raw):
-                size = 1 + abs(float(assembly.form.cost @ raw.y))
-                return assembly.read(raw.y, raw.z, raw.gap + size * (ACCURATE_GAP if raw.accurate else INACCURATE_GAP))
+                return assembly.read(raw.y, raw.z, _doubt(assembly.form, raw))
             if raw is not Failure.TROUBLE:
                 failure = raw
                 if not confirm:
@@ -55,15 +51,18 @@ class ConeSolvers:
         return failure
 
 
+def _doubt(form: StandardForm, raw: Raw) -> float:
+    """What the residual of the dual solution could hide, so that the bound holds however accurate the solver was."""
+    if len(form.targets):  # such programs are steps, and bound nothing
+        return 0.0
+    residual = np.abs(form.cost + form.matrix.transposed_times(raw.z)).sum()
+    duality_gap = max(float(form.cost @ raw.y + form.rhs @ raw.z), 0)
+    return float(duality_gap + LARGEST_SCALED * residual + ROUNDING * (1 + abs(form.cost @ raw.y)))
+
+
 def _clarabel(form: StandardForm, seconds: float) -> Raw | Failure:
-    cost, count = form.cost, len(form.cost)
-    if form.squares is None:
-        hessian = sparse.csc_matrix((np.empty(0), np.empty(0, np.int32), np.zeros(count + 1, np.int32)), (count, count))
-    else:
-        transposed = form.squares.T
-        hessian = transposed @ form.squares  # Clarabel reads the upper triangle
-        hessian.sort_indices()
-        cost = cost - transposed @ form.targets
+    hessian, matrix = form.squares.gram().for_clarabel(), form.matrix.for_clarabel()
+    cost = form.cost - form.squares.transposed_times(form.targets)
     cones = [clarabel.ZeroConeT(form.equalities), clarabel.NonnegativeConeT(form.inequalities)]
     for many, dimension in form.cones:
         cones += [clarabel.SecondOrderConeT(dimension)] * many
@@ -71,15 +70,18 @@ def _clarabel(form: StandardForm, seconds: float) -> Raw | Failure:
     settings.verbose = False
     settings.time_limit = seconds
     settings.max_threads = 1
-    if form.squares is not None:  # steps must resolve the tie-break, which is a thousandth of the objective
+    if len(form.targets):  # steps must resolve the tie-break, which is a thousandth of the objective
         settings.tol_gap_abs = settings.tol_gap_rel = 1e-10
         settings.tol_feas = 1e-9
-    solution = clarabel.DefaultSolver(hessian, cost, form.matrix, form.rhs, cones, settings).solve()
-    status = str(solution.status)
+    for settings.iterative_refinement_enable in (False, True):  # a third quicker without, and seldom needed
+        solution = clarabel.DefaultSolver(hessian, cost.tolist(), matrix, form.rhs.tolist(), cones, settings).solve()
+        status = str(solution.status)
+        gap = abs(solution.obj_val - solution.obj_val_dual) / (1 + abs(solution.obj_val))
+        close_enough = status == "AlmostSolved" and not len(form.targets) and max(gap, solution.r_prim) < 1e-6
+        if close_enough or status in ("Solved", "PrimalInfeasible", "MaxTime"):
+            break
     if status in ("Solved", "AlmostSolved"):
-        gap = max(solution.obj_val - solution.obj_val_dual, 0.0)
-        accurate = status == "Solved" or max(solution.r_prim, solution.r_dual) < 1e-7
-        return Raw(np.array(solution.x), np.array(solution.z), gap, accurate)
+        return Raw(np.array(solution.x), np.array(solution.z))
     return {"PrimalInfeasible": Failure.INFEASIBLE, "DualInfeasible": Failure.UNBOUNDED}.get(status, Failure.TROUBLE)
 
 
@@ -89,7 +91,7 @@ def _ecos(form: StandardForm, seconds: float) -> Raw | Failure:
 
     cp: Any = cvxpy
     y = cp.Variable(len(form.cost))
-    matrix = form.matrix.tocsr()
+    matrix = form.matrix.scipy().tocsr()
     first, last = form.equalities, form.equalities + form.inequalities
     linear = [matrix[:first] @ y == form.rhs[:first]] if first else []
     linear += [matrix[first:last] @ y <= form.rhs[first:last]] if last > first else []
@@ -100,8 +102,8 @@ def _ecos(form: StandardForm, seconds: float) -> Raw | Failure:
             block = cp.reshape(form.rhs[first:last] - matrix[first:last] @ y, (many, dimension), order="C")
             cones.append(cp.SOC(block[:, 0], block[:, 1:], axis=1))
     cost = form.cost @ y
-    if form.squares is not None:
-        cost += cp.sum_squares(form.squares @ y - form.targets) / 2
+    if len(form.targets):
+        cost += cp.sum_squares(form.squares.scipy() @ y - form.targets) / 2
     problem = cp.Problem(cp.Minimize(cost), linear + cones)
     try:
         with warnings.catch_warnings():
@@ -111,8 +113,5 @@ def _ecos(form: StandardForm, seconds: float) -> Raw | Failure:
         return Failure.TROUBLE
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         return {cp.INFEASIBLE: Failure.INFEASIBLE, cp.UNBOUNDED: Failure.UNBOUNDED}.get(problem.status, Failure.TROUBLE)
-    z = np.zeros(len(form.rhs))  # nothing reads the cones' duals
-    z[: form.equalities + form.inequalities] = np.concatenate([np.empty(0), *(row.dual_value for row in linear)])
-    report = problem.solver_stats.extra_stats["info"]
-    accurate = max(report["pres"], report["dres"]) < 1e-7
-    return Raw(y.value, z, abs(report["pcost"] - report["dcost"]), accurate)
+    duals = [row.dual_value for row in linear] + [np.column_stack(cone.dual_value).ravel() for cone in cones]
+    return Raw(y.value, np.concatenate(duals))

@@ -9,6 +9,7 @@ import numpy as np
 
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.cone_solvers import Failure
+from hostcap.solver.conic.matrix import Matrix
 from hostcap.solver.conic.program import Assembly, Program, Solved
 from hostcap.solver.monitor import Clock
 
@@ -24,7 +25,8 @@ def solve_with_integers(program: Program, clock: Clock, *, gap: float, nodes: in
     whole = set(form.integers.tolist())
     y = [model.addVar(vtype="I" if i in whole else "C", lb=None, obj=c) for i, c in enumerate(form.cost.tolist())]
 
-    def slacks(matrix: Any, rhs: Floats) -> list[Any]:
+    def slacks(by_column: Matrix, rhs: Floats) -> list[Any]:
+        matrix = by_column.scipy().tocsr()
         starts, columns, values = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
         rows = []
         for row, side in enumerate(rhs.tolist()):
@@ -38,7 +40,7 @@ def solve_with_integers(program: Program, clock: Clock, *, gap: float, nodes: in
         model.addCons(variable == expression)
         return variable
 
-    rows = slacks(form.matrix.tocsr(), form.rhs)
+    rows = slacks(form.matrix, form.rhs)
     first = form.equalities + form.inequalities
     for number, slack in enumerate(rows[:first]):
         model.addCons(slack == 0 if number < form.equalities else slack >= 0)
@@ -47,9 +49,8 @@ def solve_with_integers(program: Program, clock: Clock, *, gap: float, nodes: in
             head, tail = named(rows[first], 0), map(named, rows[first + 1 : first + dimension])
             model.addCons(pyscipopt.quicksum(part * part for part in tail) <= head * head)
             first += dimension
-    if form.squares is not None:
-        for distance in map(named, slacks(form.squares, form.targets)):
-            model.addCons(distance * distance <= model.addVar(obj=0.5))
+    for distance in map(named, slacks(form.squares, form.targets)):
+        model.addCons(distance * distance <= model.addVar(obj=0.5))
 
     model.setParams({"limits/gap": gap, "limits/nodes": nodes, "limits/time": min(max(clock.remaining, 0), 1e20)})
     model.setParams({"misc/catchctrlc": False, "nlp/disable": True})

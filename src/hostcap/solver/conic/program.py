@@ -14,9 +14,9 @@ from enum import IntEnum
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
 
 from hostcap.models.timeline import Floats
+from hostcap.solver.conic.matrix import Matrix
 
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
@@ -34,12 +34,12 @@ class StandardForm:
     """Minimise cost·y + ½|squares·y − targets|² with rhs − matrix·y in {0} × nonnegative orthant × cones."""
 
     cost: Floats
-    matrix: sparse.csc_matrix
+    matrix: Matrix
     rhs: Floats
     equalities: int
     inequalities: int
     cones: list[tuple[int, int]]  # (how many, dimension)
-    squares: sparse.csr_matrix | None
+    squares: Matrix
     targets: Floats
     integers: Indices
 
@@ -130,7 +130,9 @@ class Program:
     def residuals(self, x: Floats) -> Floats:
         """Each row's terms minus its right side."""
         rows, columns, values = self._triplets()
-        return np.bincount(rows, values * x[columns], self._row_count) - np.concatenate([np.empty(0), *self._rhs])
+        sums: Floats = np.bincount(rows, values * x[columns], self._row_count).astype(float)
+        sums -= np.concatenate([np.empty(0), *self._rhs])
+        return sums
 
     def _rows(self, kind: Row, rhs: ArrayLike) -> Indices:
         values = np.asarray(rhs, float)
@@ -184,19 +186,15 @@ class Assembly:
         rows, rhs = self._place[rows], (rhs * self._factor)[order]
         equalities, inequalities, cone_rows, square_rows = np.bincount(kinds, minlength=len(Row)).tolist()
         height = equalities + inequalities + cone_rows
-        squares = None
-        if square_rows:
-            soft = rows >= height
-            squares = sparse.csr_matrix((values[soft], (rows[soft] - height, columns[soft])), (square_rows, count))
-            rows, columns, values = rows[~soft], columns[~soft], values[~soft]
+        soft = rows >= height
         self.form = StandardForm(
             cost=-program.gain * scale / program.objective_scale,
-            matrix=sparse.csc_matrix((values, (rows, columns)), (height, count)),
+            matrix=Matrix.summing(rows[~soft], columns[~soft], values[~soft], (height, count)),
             rhs=rhs[:height],
             equalities=equalities,
             inequalities=inequalities,
             cones=program._cones,
-            squares=squares,
+            squares=Matrix.summing(rows[soft] - height, columns[soft], values[soft], (square_rows, count)),
             targets=rhs[height:],
             integers=program.integers,
         )
@@ -204,9 +202,8 @@ class Assembly:
     def read(self, y: Floats, z: Floats, gap: float) -> Solved:
         """The program's solution, from the standard form's primal `y`, dual `z` and duality gap."""
         program, form = self._program, self.form
-        cost = float(form.cost @ y)
-        if form.squares is not None:
-            cost += float(np.sum((form.squares @ y - form.targets) ** 2)) / 2
+        distances = form.squares.times(y) - form.targets
+        cost = float(form.cost @ y + distances @ distances / 2)
         duals = np.concatenate((z, np.zeros(len(form.targets))))[self._place] * self._factor * program.objective_scale
         return Solved(
             x=np.clip(y * program.scale, program.low, program.high),

@@ -75,7 +75,8 @@ class ElectricLimits:
     def left_sides(self, state: State) -> Floats:
         terms, node = self.terms, self.node
         sides: Floats = terms.p * state.p[node] + terms.q * state.q[node] + terms.c * state.c[node]
-        return sides + terms.v * state.v[self.voltage_node]
+        sides += terms.v * state.v[self.voltage_node]
+        return sides
 
     def excess(self, flow: Flow) -> Floats:
         sides = self.left_sides(flow.state)

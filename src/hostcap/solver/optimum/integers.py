@@ -44,7 +44,7 @@ def choose_exactly(refiner: Refiner, point: Point) -> Answer | Stuck | None:
         program.whole_numbers(model.taps)
         return solve_with_integers(program, refiner.solvers.clock, gap=1e-4, nodes=MOST_NODES)
 
-    last = refiner.best.step if refiner.best else None
+    last = refiner.best.step.duals if refiner.best else None
     step = refiner.stepper.step(point, refiner.goal, refiner.region(point, 2.0, model.box), last, solve)
     if isinstance(step, Failure):
         refiner.history.record("integer", None, f"No choice: {step.value}.")

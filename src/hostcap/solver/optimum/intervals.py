@@ -11,9 +11,9 @@ import numpy as np
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.program import Indices
 from hostcap.solver.optimum.relaxation import Relaxation
+from hostcap.solver.optimum.sweep import LOWEST_V
 
 PASSES = 4
-LOWEST_V = 1e-3  # no load flow is accepted below this squared voltage
 MARGIN = 1e-7  # keeps an interior where an interval is a single point
 
 
@@ -41,20 +41,14 @@ def add_interval_cuts(relaxation: Relaxation) -> None:
     program.add(rows, flows.v[sending, group], c)
     program.add(rows, flows.p[node, group], -p.sum(0))
     program.add(rows, flows.q[node, group], -q.sum(0))
-    program.high[flows.c[node, group]] = c[1] + margin
+    currents = flows.c[node, group]
+    program.high[currents] = np.minimum(program.high[currents], c[1] + margin)
 
 
 def _sweep(relaxation: Relaxation) -> Ranges:
-    model, groups, program = relaxation.model, relaxation.groups, relaxation.program
-    feeder, devices, tree = model.feeder, model.devices, model.feeder.tree
-
-    def net_demand(demand: Floats, per_level: Floats) -> Floats:
-        least, most = (
-            model.at_nodes(end[:, model.live]) for end in devices.level_range(program.low, program.high, per_level)
-        )
-        return np.array([groups.least(demand - most), groups.most(demand - least)])
-
-    p_demand, q_demand = net_demand(feeder.p_demand, devices.p), net_demand(feeder.q_demand, devices.q)
+    model, groups = relaxation.model, relaxation.groups
+    feeder, tree = model.feeder, model.feeder.tree
+    p_demand, q_demand = relaxation.demand_ranges()
     boost = np.ones_like(p_demand)
     boost[:, feeder.regulated] = relaxation.tap_range()
     v = np.empty_like(p_demand)

@@ -165,7 +165,7 @@ class Model:
 
 
 def _typical_flows(study: Study, feeder: Feeder) -> tuple[Floats, list[float]]:
-    """Rough sizes of the power in each branch and of each station's plants, so that all scales are conditioned alike."""
+    """Rough sizes of the power in each branch and of each station's plants, to condition all scales alike."""
     tree = feeder.tree
     own = np.hypot(feeder.p_demand, feeder.q_demand).max(1) + np.hypot(feeder.g, feeder.b)[:, 0]
     load = tree.below(own)

@@ -23,13 +23,15 @@ from hostcap.solver.optimum.history import History, Round
 from hostcap.solver.optimum.measures import rank_measures
 from hostcap.solver.optimum.model import Model
 from hostcap.solver.optimum.paper import closed_rounds
-from hostcap.solver.optimum.refine import Answer, Refiner, Stuck
+from hostcap.solver.optimum.refine import Answer, Refiner, Start, Stuck
 from hostcap.solver.optimum.relaxation import Relaxation, group_periods
 from hostcap.solver.optimum.search import search
+from hostcap.solver.optimum.step import Duals
 from hostcap.solver.optimum.tighten import Tightener
 from hostcap.solver.verify import Replay, replay
 
 TIGHTENING_S = 60  # for a study without a time limit of its own
+WORTH_FINER_GROUPS = 0.05  # a wider gap is down to false losses, not to the grouping of periods
 BOXES_FOR_A_PROOF = 8
 REPAIR_MARGINS = (1e-6, 1e-5, 1e-4, 1e-3)  # scaled margins kept from every limit, in turn, after a failed replay
 
@@ -56,11 +58,12 @@ class Pipeline:
         self._solvers = ConeSolvers(study.solver.cone_solver, clock)
         self._refiner = Refiner(self._model, self._solvers, self._history)
         self._bound = math.inf
+        self._coarse = False  # the bound comes from groups of periods
         self._notes: list[str] = []
 
     def run(self) -> Solution:
         model, refiner = self._model, self._refiner
-        start = self._relax(group_periods(model))
+        start = self._relax(group_periods(model, fine=False))
         if start is Failure.UNBOUNDED:
             raise NoAnswer("unbounded", "Nothing limits the plants. Give each station an area or a largest size.")
         if start is Failure.INFEASIBLE or model.beyond_help:
@@ -69,19 +72,19 @@ class Pipeline:
             return self._follow_paper()
         stuck = None
         with self._until_time_is_up("The time limit ended the search early, so a better answer may exist."):
-            stuck = search(refiner, model.idle() if isinstance(start, Failure) else start, self._bound)
+            stuck = search(refiner, Start(model.idle()) if isinstance(start, Failure) else start, self._bound)
         if refiner.best is None:
             self._solvers.clock.check()
             with self._until_time_is_up("The time limit ended the proof of infeasibility."):
-                self._tighten(group_periods(model, _binding_periods(stuck)), 1.0, BOXES_FOR_A_PROOF)
+                self._tighten(group_periods(model, fine=True, binding=_binding_periods(stuck)), 1.0, BOXES_FOR_A_PROOF)
         if refiner.best is None:
             proved = self._bound == -math.inf
             if not (proved or (stuck and stuck.stationary)):
                 raise NoAnswer("not_converged", "The search found no answer, and no proof that there is none.")
             return self._explain(stuck, proved)
-        if group_periods(model).merges and self._gap(refiner.best) > answers.DEFAULT_GAP:
+        if self._coarse and answers.DEFAULT_GAP < self._gap(refiner.best) < WORTH_FINER_GROUPS:
             with self._until_time_is_up("The time limit ended the work on the bound."):
-                self._relax(group_periods(model, _binding_periods(refiner.best), detail=2))
+                self._relax(group_periods(model, fine=True, binding=_binding_periods(refiner.best)))
         return self._certified(refiner.best)
 
     def _certified(self, answer: Answer) -> Solution:
@@ -92,7 +95,7 @@ class Pipeline:
         if options.time_limit_s is None:
             self._solvers.clock = Clock(min(clock.remaining, TIGHTENING_S))
         with self._until_time_is_up(f"Time ran out before the gap was down to {100 * options.certify_gap:g} %."):
-            self._tighten(group_periods(self._model, _binding_periods(answer)), options.certify_gap)
+            self._tighten(group_periods(self._model, fine=True, binding=_binding_periods(answer)), options.certify_gap)
         self._solvers.clock = clock
         try:
             return self._verified(self._refiner.best or answer)
@@ -109,7 +112,7 @@ class Pipeline:
         finally:
             self._bound = min(self._bound, tightener.bound)
 
-    def _relax(self, groups: Groups) -> Floats | Failure:
+    def _relax(self, groups: Groups) -> Start | Failure:
         relaxation = Relaxation(self._model, groups)
         solved = self._solvers.solve(relaxation.program, confirm=True)
         if isinstance(solved, Failure):
@@ -118,7 +121,8 @@ class Pipeline:
         note = f"On {groups.count} groups of like periods." if groups.merges else None
         self._history.record("relax", relaxation.measure(solved), note)
         self._bound = min(self._bound, solved.bound + self._model.constant)
-        return relaxation.decisions(solved)
+        self._coarse = groups.merges
+        return Start(relaxation.decisions(solved), Duals(relaxation.limit_duals(solved)))
 
     def _follow_paper(self) -> Solution:
         model = self._model
@@ -146,7 +150,7 @@ class Pipeline:
                 answer, replayed = repaired, self._replay(repaired.point.x, repaired.step.measured)
         if not replayed.verification.passed:
             raise NoAnswer("not_converged", f"The answer is withheld: on replay it {_fault(replayed)}.")
-        limits = binding_limits(model, answer.point, answer.step.solved, answer.step.electric_duals)
+        limits = binding_limits(model, answer.point, answer.step.solved, answer.step.duals.electric)
         return answers.answered(
             model, answers.plan_of(model, answer.point.x), replayed, self._bound, limits, self._notes
         )

@@ -13,13 +13,19 @@ from hostcap.solver.conic.cone_solvers import ConeSolvers, Failure
 from hostcap.solver.conic.program import Flags
 from hostcap.solver.optimum.history import History
 from hostcap.solver.optimum.model import NEGLIGIBLE, Box, Model, Point
-from hostcap.solver.optimum.step import Goal, Step, Stepper
+from hostcap.solver.optimum.step import Duals, Goal, Step, Stepper
 
 WIDEST = 8.0  # trust radius, in units of each decision's typical size
 NARROWEST = 1e-7
 SMALL_MOVE = 2e-3
 SMALL_GAIN = 1e-7  # relative to the objective
 MEMORY = 3  # a move must beat the worst of this many last points, so that it may cut a corner on the way
+
+
+@dataclass(frozen=True)
+class Start:
+    x: Floats
+    duals: Duals | None = None
 
 
 @dataclass(frozen=True)
@@ -83,7 +89,9 @@ class Refiner:
         self._stride = program.scale.copy()
         self._stride[model.taps] = np.maximum(program.high[model.taps] - program.low[model.taps], 1)
 
-    def refine(self, x: Floats, box: Box | None = None, rival: float = -np.inf) -> Answer | Stuck | None:
+    def refine(
+        self, x: Floats, box: Box | None = None, duals: Duals | None = None, rival: float = -np.inf
+    ) -> Answer | Stuck | None:
         """None if no load flow exists even without the stations. Gives up early once `rival` is out of reach."""
         model, options = self.model, self.model.study.solver
         box = box or model.box
@@ -96,7 +104,8 @@ class Refiner:
         restorations = 0
         for _ in range(options.max_iterations):
             goal = Goal(self.goal.gain + prices.gain(), self.goal.loss_weight)
-            step = self.stepper.step(point, goal, self.region(point, radius, box), last, self.solvers.solve)
+            duals = last.duals if last else duals
+            step = self.stepper.step(point, goal, self.region(point, radius, box), duals, self.solvers.solve)
             if isinstance(step, Failure):
                 self.history.record("refine", None, f"No move: {step.value}.")
                 restorations += 1
@@ -152,7 +161,9 @@ class Refiner:
         model, radius = self.model, 0.05
         for _ in range(model.study.solver.max_iterations):
             goal = Goal(self.goal.gain + prices.gain(), self.goal.loss_weight)
-            step = self.stepper.step(point, goal, self.region(point, radius, box), last, self.solvers.solve)
+            step = self.stepper.step(
+                point, goal, self.region(point, radius, box), last.duals if last else None, self.solvers.solve
+            )
             reached = None if isinstance(step, Failure) else model.evaluate(step.solved.x, point.flow.state)
             if reached is None or isinstance(step, Failure):
                 self.history.record("refine", None, "No feasible move within the trust region.")
@@ -171,7 +182,7 @@ class Refiner:
         return Stuck(point, stationary=False)
 
     def _restore(self, point: Point, box: Box) -> tuple[Point, bool, bool]:
-        """Lessens the violation. Returns the point, whether the tangents can now be met, and whether it is stationary."""
+        """Lessens the violation. Returns the point, whether the tangents can now be met, and if it is stationary."""
         model, goal = self.model, self._least_violation()
         assert goal.electric_price is not None
         assert goal.pipe_price is not None
@@ -184,7 +195,9 @@ class Refiner:
         radius = WIDEST
         last: Step | None = None
         for _ in range(model.study.solver.max_iterations):
-            step = self.stepper.step(point, goal, self.region(point, radius, box), last, self.solvers.solve)
+            step = self.stepper.step(
+                point, goal, self.region(point, radius, box), last.duals if last else None, self.solvers.solve
+            )
             if isinstance(step, Failure):
                 self.history.record("refine", None, f"Least violation: {step.value}.")
                 break
@@ -258,8 +271,8 @@ class Refiner:
         model = self.model
         floor = 1e-2 * model.program.objective_scale
         excess = np.maximum(point.electric_excess - NEGLIGIBLE / 2, 0)
-        price = 2 * step.electric_duals + floor
-        penalty = float((price * excess).sum()) + 2 * float(step.electric_duals.max(initial=0) * excess.max(initial=0))
+        price = 2 * step.duals.electric + floor
+        penalty = float((price * excess).sum()) + 2 * float(step.duals.electric.max(initial=0) * excess.max(initial=0))
         if len(model.pipe_rows):
             excess = np.maximum(point.pipe_excess - NEGLIGIBLE / 2, 0)
             duals = np.abs(step.solved.row_duals[model.pipe_rows]) / model.pipe_weights

@@ -1,5 +1,7 @@
 """The second-order cone relaxation, whose optimum bounds every answer from above, and the paper's cuts."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hostcap.models.timeline import Floats
@@ -8,24 +10,25 @@ from hostcap.solver.optimum.distflow import add_distflow, add_limit_rows
 from hostcap.solver.optimum.groups import Groups
 from hostcap.solver.optimum.history import Round
 from hostcap.solver.optimum.model import Box, Model
-from hostcap.solver.optimum.sweep import electric_gap, loss_mw
+from hostcap.solver.optimum.sweep import LOWEST_V, electric_gap, loss_mw
 
-BRANCH_PERIODS = 3000  # beyond this many, periods that are alike share one copy of the feeder
-FEWEST_GROUPS = 16
+FINE_BRANCH_PERIODS = 4000  # beyond this many, even a fine relaxation lets periods that are alike share one feeder
+FINE_GROUPS = 24
+COARSE_GROUPS = 3
 
 
-def group_periods(model: Model, binding: Indices | None = None, detail: int = 1) -> Groups:
-    """Periods in `binding` stay on their own, as do those with extreme load, sun or limits."""
+def group_periods(model: Model, *, fine: bool, binding: Indices | None = None) -> Groups:
+    """Periods in `binding` stay on their own, as do those with the highest load or the most surplus sun."""
     feeder, limits = model.feeder, model.limits
-    count = detail * max(BRANCH_PERIODS // feeder.tree.size, FEWEST_GROUPS)
-    if len(model.live) <= count:
+    count = max(FINE_BRANCH_PERIODS // feeder.tree.size, FINE_GROUPS) if fine else COARSE_GROUPS
+    if len(model.live) <= count + 1:
         return Groups.separate(model.hours)
-    sun = np.unique(model.devices.factors[:, model.live], axis=0)
+    sun = np.array(list({row.tobytes(): row for row in model.devices.factors[:, model.live]}.values()))
     load = feeder.p_demand.sum(0) / model.base_mw
     exports = limits.bound[limits.voltages.stop :] / model.base_mw
     features = np.vstack((sun, load, 5 * feeder.grid_v, exports))
     surplus = sun / np.maximum(load - load.min() + 0.1 * np.ptp(load) + exports.sum(0), 1e-9)
-    extremes = np.concatenate(([load.argmax()], surplus.argmax(1), sun.argmax(1)))
+    extremes = np.concatenate(([load.argmax()], surplus.argmax(1)[: count // 2 + 1]))
     alone = np.unique(np.concatenate((extremes, [] if binding is None else binding[:count])).astype(np.intp))
     return Groups.alike(features, model.hours, count, alone)
 
@@ -42,7 +45,8 @@ class Relaxation:
         self.flows = add_distflow(program, model, groups, loss_weight)
         self._add_cones(program)
         self.lenient_bounds = self._add_taps(program)
-        add_limit_rows(program, model, self.flows, groups.mean(self.lenient_bounds))
+        self._cap_currents(program)
+        self._limit_rows = add_limit_rows(program, model, self.flows, groups.mean(self.lenient_bounds))
         self.gas = model.gas.add_relaxed(program) if model.gas else None
 
     def measure(self, solved: Solved) -> Round:
@@ -66,6 +70,13 @@ class Relaxation:
             x[model.taps] = np.clip(positions, self.program.low[model.taps], self.program.high[model.taps])
         return x
 
+    def limit_duals(self, solved: Solved) -> Floats:
+        """The objective gained per unit of excess allowed, by limit and live period."""
+        limits = self.model.limits
+        slopes = limits.excess_slopes(limits.left_sides(self.flows.state(self.model, solved.x)))
+        duals: Floats = (solved.row_duals[self._limit_rows] / slopes)[:, self.groups.of] * self.groups.share
+        return duals
+
     def add_cuts(self, last: Solved, electric: bool, gas: bool) -> None:
         """Equations (25) and (26): no period may lose more than the last solution's flows really would."""
         model, program, feeder = self.model, self.program, self.model.feeder
@@ -87,6 +98,30 @@ class Relaxation:
         program.add(cones[..., :2], u[..., None], (1, -1))
         program.add(cones[..., 2], p, 2 / size)
         program.add(cones[..., 3], q, 2 / size)
+
+    def _cap_currents(self, program: Program) -> None:
+        """No branch carries more current than all that lies beyond it can draw or feed in.
+
+        Besides tightening the bound, this keeps the false currents in unrated branches from ruining the conditioning.
+        """
+        model, feeder = self.model, self.model.feeder
+        low, high = model.limits.voltage_range(feeder.tree.size)
+        p, q = (np.abs(ends).max(0) for ends in self.demand_ranges())
+        drawn = np.hypot(p, q) / np.sqrt(np.maximum(low, LOWEST_V)) + np.hypot(feeder.g, feeder.b) * np.sqrt(
+            np.minimum(high, 4)
+        )
+        unlimited = feeder.tree.below(np.isinf(drawn).astype(float)) > 0.5
+        cap = feeder.tree.below(np.where(np.isinf(drawn), 0, drawn)) ** 2 * np.maximum(self.tap_range()[1], 1).prod(0)
+        cap = np.where(unlimited, np.inf, 1.01 * cap + 1e-4 * model.size_mva**2)
+        program.high[self.flows.c[feeder.branches]] = cap[feeder.branches]
+
+    def demand_ranges(self) -> Iterator[Floats]:
+        """The least and most net demand of each node in each group: active, then reactive."""
+        model, devices, groups = self.model, self.model.devices, self.groups
+        for demand, per_level in ((model.feeder.p_demand, devices.p), (model.feeder.q_demand, devices.q)):
+            ends = devices.level_range(self.program.low, self.program.high, per_level)
+            least, most = (model.at_nodes(end[:, model.live]) for end in ends)
+            yield np.array([groups.least(demand - most), groups.most(demand - least)])
 
     def tap_range(self) -> tuple[Floats, Floats]:
         """The least and most that each regulator can multiply v by, in each group."""

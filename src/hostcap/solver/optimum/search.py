@@ -6,19 +6,20 @@ from hostcap.models.timeline import Floats
 from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.optimum.integers import choose_exactly, round_taps
 from hostcap.solver.optimum.model import Model, Point
-from hostcap.solver.optimum.refine import WIDEST, Answer, Refiner, Stuck
+from hostcap.solver.optimum.refine import WIDEST, Answer, Refiner, Start, Stuck
 from hostcap.solver.optimum.step import Goal, Step
 
 MOST_STARTS = 12
+LARGE = 10_000  # branch-periods, from which each start takes long
 PUSH = 4.0  # times the gain that the curvature foretells, which alone often falls short of the next optimum
 OPTIMISM = 2.0  # times the room that a push leaves, as refining will find more
 CLOSE = 5e-4  # an answer this near to a bound is not worth improving
 
 
-def search(refiner: Refiner, start: Floats, bound: float) -> Stuck | None:
+def search(refiner: Refiner, start: Start, bound: float) -> Stuck | None:
     """Leaves the best answer in `refiner.best`. If there is none, returns how near it came."""
     model = refiner.model
-    found = refiner.refine(start)
+    found = refiner.refine(start.x, duals=start.duals)
     if not isinstance(found, Answer):
         again = refiner.refine(model.idle())
         found = again if isinstance(again, Answer) or found is None or (again and again.stationary) else found
@@ -50,8 +51,9 @@ def _try_other_starts(refiner: Refiner, best: Answer) -> Answer:
 
     So this pushes the likeliest plants as far as the tangents allow, and refines wherever that looks promising.
     """
-    model, tried = refiner.model, set()
-    while len(tried) < MOST_STARTS:
+    model = refiner.model
+    tried: set[int] = set()
+    while len(tried) < (MOST_STARTS if model.feeder.p_demand.size < LARGE else MOST_STARTS // 3):
         pushes = [(size, push) for size, push in _worth_pushing(model, best) if size not in tried]
         if not pushes:
             break
@@ -67,8 +69,9 @@ def _try_other_starts(refiner: Refiner, best: Answer) -> Answer:
             continue
         refiner.history.record("refine", step.measured, "Looking for another local optimum.")
         reached = model.evaluate(step.solved.x, best.point.flow.state)
-        if reached is not None and _is_promising(best, step, reached):
-            found = refiner.refine(reached.x, rival=best.point.score)
+        rival = best.point.score + CLOSE * abs(best.point.objective) / 5
+        if reached is not None and _prospect(best, step, reached) > rival:
+            found = refiner.refine(reached.x, duals=best.step.duals, rival=rival)
             if isinstance(found, Answer) and found.point.score > best.point.score:
                 best = found
     return best
@@ -92,7 +95,7 @@ def _worth_pushing(model: Model, best: Answer) -> list[tuple[int, float]]:
     return [(size, push) for hope, size, push in sorted(hopes, reverse=True) if hope > least]
 
 
-def _is_promising(best: Answer, step: Step, reached: Point) -> bool:
+def _prospect(best: Answer, step: Step, reached: Point) -> float:
     """Values the room that the true flows leave beyond the tangents' at the best answer's duals."""
-    room = float((best.step.electric_duals * (step.electric_excess - reached.electric_excess)).sum())
-    return reached.score + OPTIMISM * room > best.point.score + CLOSE * abs(best.point.objective) / 5
+    room = float((best.step.duals.electric * (step.electric_excess - reached.electric_excess)).sum())
+    return reached.score + OPTIMISM * room

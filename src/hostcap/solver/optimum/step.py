@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,12 +27,18 @@ class Goal:
     pipe_price: Floats | None = None
 
 
+class Duals(NamedTuple):
+    """From which the next step learns what curvature costs."""
+
+    electric: Floats  # objective gained per unit of excess allowed, by limit and live period
+    gas: Floats | None = None  # of the pipes' law
+
+
 @dataclass(frozen=True)
 class Step:
     solved: Solved
     measured: Round
-    electric_duals: Floats  # objective gained per unit of excess allowed, by limit and live period
-    gas_duals: Floats | None
+    duals: Duals
     electric_excess: Floats  # as the tangents expect it
     curvature: Floats
     breach: float  # the priced excess that the tangents expect to remain
@@ -45,16 +52,16 @@ class Stepper:
         self._sites = len(set(model.device_node.tolist()))
 
     def step(
-        self, point: Point, goal: Goal, box: Box, last: Step | None, solve: Callable[[Program], Solved | Failure]
+        self, point: Point, goal: Goal, box: Box, last: Duals | None, solve: Callable[[Program], Solved | Failure]
     ) -> Step | Failure:
         model = self.model
-        tangent = self._form(model, point, goal.loss_weight, last.electric_duals if last else None)
+        tangent = self._form(model, point, goal.loss_weight, last.electric if last else None)
         self._watch_worst(point.electric_excess, NEGLIGIBLE if self._watch.any() else -NEAR)
         while True:
             program = model.program.copy()
             program.low, program.high, program.gain = box.low.copy(), box.high.copy(), goal.gain.copy()
             electric = tangent.add(program, self._watch)
-            gas_rows = model.gas.add_tangent(program, point.x, last.gas_duals if last else None) if model.gas else None
+            gas_rows = model.gas.add_tangent(program, point.x, last.gas if last else None) if model.gas else None
             slack, price = np.empty(0, np.intp), np.empty(0)
             if goal.electric_price is not None and goal.pipe_price is not None:
                 price = np.concatenate((goal.electric_price[electric.limits, electric.periods], goal.pipe_price))
@@ -77,7 +84,9 @@ class Stepper:
             gas_gap=float(model.gas.gap(solved.x).sum(0).max()) if model.gas else 0.0,
         )
         gas_duals = None if gas_rows is None else solved.row_duals[gas_rows]
-        return Step(solved, measured, duals, gas_duals, excess, tangent.curvature, float(price @ solved.x[slack]))
+        return Step(
+            solved, measured, Duals(duals, gas_duals), excess, tangent.curvature, float(price @ solved.x[slack])
+        )
 
     def _watch_worst(self, excess: Floats, above: float) -> bool:
         """Watches the worst few unwatched limits of each kind that exceed `above`. Says whether there were any."""

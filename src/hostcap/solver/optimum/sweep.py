@@ -12,9 +12,10 @@ from hostcap.models.timeline import Floats
 from hostcap.solver.conic.program import Indices
 from hostcap.solver.optimum.feeder import Feeder
 
+LOWEST_V = 1e-3  # no load flow is accepted below this squared voltage
 MAX_SWEEPS = 300
 FLOW_TOLERANCE = 1e-11
-SLOPE_TOLERANCE = 1e-7
+SLOPE_TOLERANCE = 1e-6
 
 
 class State(NamedTuple):
@@ -119,7 +120,7 @@ def load_flow(
         p = tree.below(p_demand + feeder.g * v + feeder.r * c)
         q = tree.below(q_demand - feeder.b * v + feeder.x * c)
         v = _descend(feeder, boost, supply - r2 * p - x2 * q + feeder.z2 * c)
-        if not v.min(initial=1) > 1e-3:
+        if not v.min(initial=1) > LOWEST_V:
             break
         c = (p * p + q * q) / v[feeder.sending]
         if _settled(v, last[1], FLOW_TOLERANCE) and _settled(c, last[0], FLOW_TOLERANCE):

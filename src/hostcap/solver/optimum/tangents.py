@@ -3,7 +3,8 @@
 `Condensed` eliminates the feeder: a limit becomes one row over the decisions, and only watched limits get a row. Its
 size does not depend on the number of buses. `Sparse` keeps the DistFlow rows, and wins when most buses have a station.
 
-Both charge the curvature of c = (p² + q²) / u wherever a further squared current would cost something.
+Both charge the curvature of c = (p² + q²) / u wherever a further squared current would cost something. Where it would
+gain, the curvature is negative and is left out, as a convex program cannot hold it.
 """
 
 from typing import NamedTuple
@@ -64,10 +65,8 @@ class Tangent:
         worth = self.loss_weight * model.hours
         return State(p, q, c + feeder.r * worth, v + feeder.g_loss * worth)
 
-    def _stiffness(self, cost_per_current: Floats) -> Floats:
-        """The curvature without its negative part, which a convex program cannot hold."""
+    def _bend(self, cost_per_current: Floats) -> None:
         self.curvature = 2 * cost_per_current / self.point.flow.state.v[self.model.feeder.sending]
-        return np.maximum(self.curvature, 0)
 
 
 class Condensed(Tangent):
@@ -95,7 +94,8 @@ class Condensed(Tangent):
         cost_per_current = slopes.c[:, watched:] * worth
         if self._duals is not None:
             np.add.at(cost_per_current.T, periods, (slopes.c[:, :watched] * self._duals[limits, periods]).T)
-        self._add_curvature(program, self._stiffness(cost_per_current))
+        self._bend(cost_per_current)
+        self._add_curvature(program)
         return LimitRows(rows, limits, periods)
 
     def predict(self, solved: Solved) -> State:
@@ -104,11 +104,23 @@ class Condensed(Tangent):
         p, q = model.injections(change)
         return self.point.flow.response(-p, -q, change[model.taps][:, model.live])
 
-    def _add_curvature(self, program: Program, stiffness: Floats) -> None:
+    def _add_curvature(self, program: Program) -> None:
         """Takes a branch's flow to change by the injections beyond it, so that stretches between forks act as one."""
         model = self.model
         beyond, stretch_of = model.stretches
-        root = np.sqrt(stretch_of @ stiffness)
+        curvature = stretch_of @ self.curvature
+        if not model.dispatches:  # one small matrix for all periods, in which signs cancel before any is left out
+            hessian = np.zeros((len(model.variables),) * 2)
+            for devices, by_period in zip(map(np.flatnonzero, beyond), curvature, strict=True):
+                p, q = model.p_feed[devices], model.q_feed[devices]
+                hessian[devices[:, None], devices] += (p * by_period) @ p.T + (q * by_period) @ q.T
+            sizes = model.variables[:, 0]
+            scale = program.scale[sizes]
+            strengths, directions = np.linalg.eigh(hessian * scale * scale[:, None])
+            root = (directions * np.sqrt(np.maximum(strengths, 0))).T / scale
+            program.add(program.squares(root @ self.point.x[sizes])[:, None], sizes, root)
+            return
+        root = np.sqrt(np.maximum(curvature, 0))
         for feed in (model.p_feed, model.q_feed):
             stretch, device = np.nonzero(beyond & feed.any(1))
             if len(stretch):
@@ -140,7 +152,8 @@ class Sparse(Tangent):
             taps = model.taps[limits.regulator[limits.tapped]]
             program.add(rows[limits.tapped], taps, self._per_step[limits.tapped, None])
 
-        root = np.sqrt(self._stiffness(flow.slopes(self._cost_weights(), np.arange(len(model.live))).c))
+        self._bend(flow.slopes(self._cost_weights(), np.arange(len(model.live))).c)
+        root = np.sqrt(np.maximum(self.curvature, 0))
         for variables, now in ((flows.p, flow.state.p), (flows.q, flow.state.q)):
             program.add(program.squares(root * now), variables, root)
         watch[:] = True

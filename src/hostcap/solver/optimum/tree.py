@@ -48,13 +48,15 @@ class Tree:
         if self._dense is not None:
             return self._dense @ values
         running = self._running(values)
-        return np.subtract(running[self.end], running[:-1])
+        sums: Floats = running[self.end] - running[:-1]
+        return sums
 
     def above(self, values: Floats) -> Floats:
         """Sums along each node's path to its root, both included."""
         if self._dense is not None:
             return self._dense.T @ values
-        return np.subtract(np.cumsum(values, axis=0), self._running(values[self._by_end])[self._ended])
+        sums: Floats = np.cumsum(values, axis=0) - self._running(values[self._by_end])[self._ended]
+        return sums
 
     @cached_property
     def levels(self) -> list[Indices]:

@@ -1,0 +1,70 @@
+"""Sparse matrices by column, without SciPy's checks, which take longer than solving a small program."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from hostcap.models.timeline import Floats
+
+DENSE_PRODUCT = 300_000  # multiplications up to which a dense product is the quicker
+
+
+class Matrix(NamedTuple):
+    """Has the attributes of a SciPy CSC matrix that Clarabel reads."""
+
+    data: Floats
+    indices: NDArray[np.intp]
+    indptr: NDArray[np.intp]
+    shape: tuple[int, int]
+    has_canonical_format: bool = True
+
+    @classmethod
+    def summing(
+        cls, rows: NDArray[np.intp], columns: NDArray[np.intp], values: Floats, shape: tuple[int, int]
+    ) -> "Matrix":
+        """Entries at the same place add up."""
+        places = columns * shape[0] + rows
+        order = places.argsort(kind="stable")
+        places = places[order]
+        is_first = np.ones(len(places), bool)
+        is_first[1:] = places[1:] != places[:-1]
+        firsts = np.flatnonzero(is_first)
+        indptr = places[firsts].searchsorted(np.arange(shape[1] + 1) * shape[0])
+        return cls(np.add.reduceat(values[order], firsts), rows[order[firsts]], indptr, shape)
+
+    @property
+    def columns(self) -> NDArray[np.intp]:
+        return np.arange(self.shape[1]).repeat(self.indptr[1:] - self.indptr[:-1])
+
+    def times(self, vector: Floats) -> Floats:
+        return np.asarray(np.bincount(self.indices, self.data * vector[self.columns], self.shape[0]), float)
+
+    def transposed_times(self, vector: Floats) -> Floats:
+        return np.asarray(np.bincount(self.columns, self.data * vector[self.indices], self.shape[1]), float)
+
+    def gram(self) -> "Matrix":
+        """The upper triangle of its transpose times itself."""
+        height, width = self.shape
+        used = np.flatnonzero(self.indptr[1:] > self.indptr[:-1])
+        if height * len(used) ** 2 > DENSE_PRODUCT:
+            product = sparse.triu(self.scipy().T @ self.scipy(), format="csc")
+            product.sum_duplicates()
+            return Matrix(product.data, product.indices, product.indptr, (width, width))
+        dense = np.zeros((height, len(used)))
+        dense[self.indices, used.searchsorted(self.columns)] = self.data
+        product = dense.T @ dense
+        columns, rows = product.nonzero()
+        columns, rows = columns[rows <= columns], rows[rows <= columns]
+        return Matrix(
+            product[rows, columns], used[rows], used[columns].searchsorted(np.arange(width + 1)), (width, width)
+        )
+
+    def for_clarabel(self) -> Any:
+        """Clarabel reads lists several times faster than arrays."""
+        data, indices, indptr = (part.tolist() for part in (self.data, self.indices, self.indptr))
+        return self._replace(data=data, indices=indices, indptr=indptr)
+
+    def scipy(self) -> Any:
+        return sparse.csc_matrix((self.data, self.indices, self.indptr), self.shape)
