@@ -92,6 +92,11 @@ def titled(book):
         sheet["A1"], sheet["A2"], sheet["B2"] = f"Network data: {sheet.title}", "Name", "Stadtwerke"
 
 
+def first_column_last(book):
+    for sheet in book:
+        sheet.move_range(f"A1:A{sheet.max_row}", cols=sheet.max_column)
+
+
 def in_other_units(book):
     for sheet, column, heading, factor in (
         ("loads", "D", "P (kW)", 1000),
@@ -111,6 +116,8 @@ def in_other_units(book):
 FORMS = {
     "case and spacing": [shouting],
     "titles and empty rows": [titled],
+    "columns moved": [first_column_last],
+    "settings without headings": [lambda book: book["study"].delete_rows(1)],
     "numbers as text": [numbers_as(lambda value: f" {value} ")],
     "decimal commas": [numbers_as(lambda value: str(value).replace(".", ","))],
     "ids as numbers": [each_cell(lambda cell: int(cell.value) if str(cell.value).isdigit() else cell.value)],
@@ -142,7 +149,9 @@ def test_shared_and_rich_texts_and_stored_formula_results_are_read():
         assert b"<v>110</v>" in buses
         shared = b'<sst xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main">%s</sst>' % b"".join(texts)
         buses = buses.replace(b"<v>110</v>", b"<f>100+10</f><v>110</v>")
-        return parts | {BUSES_PART: buses, "xl/sharedStrings.xml": shared}
+        link = b'<Relationship Id="s" Type="relationships/sharedStrings" Target="texts.xml"/></Relationships>'
+        links = parts["xl/_rels/workbook.xml.rels"].replace(b"</Relationships>", link)
+        return parts | {BUSES_PART: buses, "xl/texts.xml": shared, "xl/_rels/workbook.xml.rels": links}
 
     assert read(repacked(as_excel_saves)) == validate_study(EXAMPLE)
 

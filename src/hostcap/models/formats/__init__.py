@@ -1,7 +1,7 @@
 """The files that planners bring: pandapower JSON, MATPOWER cases, workbooks, and profiles as CSV."""
 
 from pathlib import PurePath
-from typing import get_args
+from typing import cast, get_args
 
 from hostcap.models.decoding import read_json, unicode_encoding
 from hostcap.models.draft import read_draft
@@ -10,7 +10,7 @@ from hostcap.models.formats.matpower import read_matpower
 from hostcap.models.formats.options import Format, Imported, ImportOptions
 from hostcap.models.formats.pandapower import read_pandapower
 from hostcap.models.formats.profiles import Profiles, read_profiles
-from hostcap.models.formats.reading import Reading
+from hostcap.models.formats.reading import Members, Reading
 from hostcap.models.formats.workbook import read_workbook, template, write_workbook
 from hostcap.models.parsing import validate_study
 from hostcap.models.refusals import Refusal, TooLarge
@@ -64,10 +64,9 @@ def import_file(
     if format := format or detect_format(filename, data):
         return import_network(format, data, options, profiles)
     document = read_json(data)
-    if not isinstance(document, dict) or read_draft(document).faults:
-        validate_study(document)  # raises
-    assert isinstance(document, dict)
-    return finish(Reading(document), options or ImportOptions(), profiles, is_network=False)
+    if read_draft(document).faults:  # options can be applied only to a document of the right shape
+        validate_study(document)
+    return finish(Reading(cast(Members, document)), options or ImportOptions(), profiles, is_network=False)
 
 
 def detect_format(filename: str | None, data: bytes) -> Format | None:

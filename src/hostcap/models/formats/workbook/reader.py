@@ -1,5 +1,6 @@
 """From a workbook's sheets to a study."""
 
+from collections import Counter
 from typing import Any
 
 from hostcap.models.draft import Path
@@ -74,15 +75,13 @@ class _Reader:
         return sheets
 
     def _settings(self, sheet: Sheet) -> None:
-        """Rows of a field's name and, in the next cell, its value."""
-        firsts = [min(cells) for _, cells in sheet.rows if key(cells[min(cells)]) in SETTINGS_TABLE.headings]
-        left = max(firsts[:200], key=firsts[:200].count, default=0)
-        values = [cells[left + 1] for _, cells in sheet.rows if left + 1 in cells]
+        left, right = _settings_columns(sheet)
+        values = [cells[right] for _, cells in sheet.rows if right in cells]
         mark = column_mark([], decimal_marks(values), None)
         names = [column.name for column in SETTINGS_TABLE.columns]
         seen: set[Column] = set()
         for row, cells in sheet.rows:
-            if left not in cells or left + 1 not in cells or key(cells[left + 1]) == "value":
+            if left not in cells or right not in cells or key(cells[right]) == "value":
                 continue
             if key(cells[left]) not in SETTINGS_TABLE.headings:
                 label = cell_text(cells[left])
@@ -94,7 +93,7 @@ class _Reader:
             if column in seen and not column.is_list:
                 self.reading.refuse(sheet.place(row, left), "duplicate_key", f"'{column.name}' is set twice.")
             seen.add(column)
-            self._put((), column, factor, cells[left + 1], mark, sheet.place(row, left + 1))
+            self._put((), column, factor, cells[right], mark, sheet.place(row, right))
 
     def _table(self, sheet: Sheet, table: Table) -> None:
         reading = self.reading
@@ -238,6 +237,18 @@ class _Reader:
             stated = reading.document.setdefault("hours_per_period", table.hours_per_period)
             if stated != table.hours_per_period:
                 reading.warn(f"The profiles' times are {table.hours_per_period:g} h apart, unlike hours_per_period.")
+
+
+def _settings_columns(sheet: Sheet) -> tuple[int, int]:
+    """The columns headed "field" and "value", or else the one with the most known names and the next."""
+    known: Counter[int] = Counter()
+    for _, cells in sheet.rows[:200]:
+        keys = {key(cell): number for number, cell in cells.items() if number < 50}
+        if "field" in keys and "value" in keys:
+            return keys["field"], keys["value"]
+        known.update(number for name, number in keys.items() if name in SETTINGS_TABLE.headings)
+    left = max(known, key=known.__getitem__, default=0)
+    return left, left + 1
 
 
 def _value(column: Column, factor: float, cell: Cell, mark: str | None) -> Any:
