@@ -25,7 +25,11 @@ class _Server(uvicorn.Server):
         self._supervisor = supervisor
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
-        await super().startup(sockets)
+        try:
+            await super().startup(sockets)
+        except SystemExit:  # uvicorn has logged the cause
+            address = f"{self.config.host}:{self.config.port}"
+            raise CannotStart(f"Cannot listen on {address}. Choose another with --host or --port.") from None
         host, port = self.servers[0].sockets[0].getsockname()[:2]
         url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
         log.info("listening", extra={"url": url, "database": self._context.database.location})

@@ -35,6 +35,12 @@ def test_the_log_is_json_and_follows_a_study_without_its_content(service):
     assert "confidential" not in text
 
 
+def test_a_port_in_use_is_named(service, deployment):
+    done = deployment.command("serve", "--port", service.http.base_url.port, check=False)
+    assert done.returncode == 1
+    assert f"Cannot listen on 127.0.0.1:{service.http.base_url.port}" in done.stderr
+
+
 def test_the_api_does_not_load_the_solver():
     code = "import sys, hostcap.app.cli.commands, hostcap.app.serving; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
