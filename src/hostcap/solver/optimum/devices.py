@@ -137,11 +137,10 @@ class Devices:
             reactive.append((chosen, 1.0))
 
             def easing(x: Floats) -> Floats:
-                return np.abs(x[chosen]) / (ratio**2 * cosine**3)
+                return np.tile(np.abs(x[chosen]) / (ratio**2 * cosine**3), 2)
 
-            for sign in (1, -1):
-                rows = within_output(chosen, sign, ratio)
-                self.limits.append(DeviceLimit("power_factor", station, "pv", cosine, rows, True, lit, easing))
+            rows = np.concatenate([within_output(chosen, sign, ratio) for sign in (1, -1)])
+            self.limits.append(DeviceLimit("power_factor", station, "pv", cosine, rows, True, np.tile(lit, 2), easing))
         if pv.max_apparent_mva is not None:
             rating = program.variables(lit.shape, high=pv.max_apparent_mva, scale=min(pv.max_apparent_mva, scale))
             cones = program.cones(np.zeros((len(lit), 3)))

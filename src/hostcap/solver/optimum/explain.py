@@ -99,7 +99,7 @@ def _stations(model: Model, point: Point, solved: Solved) -> Iterator[Ranked]:
             reached &= duals * size > BINDING * program.objective_scale
         gain = float((duals * (limit.easing(x) if limit.easing else 1)) @ reached)
         if reached.any() and (limit.easing is None or gain > BINDING * program.objective_scale):
-            periods = np.empty(0, np.intp) if limit.periods is None else limit.periods[reached]
+            periods = np.empty(0, np.intp) if limit.periods is None else np.unique(limit.periods[reached])
             rank, item = _ranked(limit.kind, limit.element, periods, limit.limit, limit.limit, gain, limit.limit)
             item.device = limit.device
             yield rank, item

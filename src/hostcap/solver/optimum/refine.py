@@ -145,7 +145,9 @@ class Refiner:
 
     def least_violation(self, x: Floats) -> Stuck | None:
         point = self._nearest_solvable(x, self.model.box)
-        return None if point is None else Stuck(self._restore(point, self.model.box)[0], stationary=True)
+        return (
+            None if point is None else Stuck(self._restore(point, self.model.box, to_the_end=True)[0], stationary=True)
+        )
 
     def repair(self, answer: Answer, margin: float) -> Answer | None:
         """The answer again, with a margin kept from every electric limit."""
@@ -181,7 +183,7 @@ class Refiner:
                 return answer
         return Stuck(point, stationary=False)
 
-    def _restore(self, point: Point, box: Box) -> tuple[Point, bool, bool]:
+    def _restore(self, point: Point, box: Box, to_the_end: bool = False) -> tuple[Point, bool, bool]:
         """Lessens the violation. Returns the point, whether the tangents can now be met, and if it is stationary."""
         model, goal = self.model, self._least_violation()
         assert goal.electric_price is not None
@@ -210,7 +212,7 @@ class Refiner:
                 radius = self._distance(step, point) / 4
                 continue
             point, radius = reached, min(2 * radius, WIDEST)
-            if step.breach <= slight:
+            if step.breach <= slight and (point.worst_excess <= NEGLIGIBLE or not to_the_end):
                 return point, True, False
         return point, False, False
 

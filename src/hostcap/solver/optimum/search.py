@@ -1,5 +1,7 @@
 """From the relaxation's solution to the best local optimum that can be found quickly."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hostcap.models.timeline import Floats
@@ -10,6 +12,7 @@ from hostcap.solver.optimum.refine import WIDEST, Answer, Refiner, Start, Stuck
 from hostcap.solver.optimum.step import Goal, Step
 
 MOST_STARTS = 12
+MIRRORED_INVERTERS = 2
 LARGE = 10_000  # branch-periods, from which each start takes long
 PUSH = 4.0  # times the gain that the curvature foretells, which alone often falls short of the next optimum
 OPTIMISM = 2.0  # times the room that a push leaves, as refining will find more
@@ -24,7 +27,9 @@ def search(refiner: Refiner, start: Start, bound: float) -> Stuck | None:
         again = refiner.refine(model.idle())
         found = again if isinstance(again, Answer) or found is None or (again and again.stationary) else found
     if isinstance(found, Answer) and not _is_close(found, bound):
-        found = _try_other_starts(refiner, found)
+        found = _push_plants(refiner, found)
+        for other in _other_starts(model, found):
+            found = _better(found, refiner.refine(other, rival=_rival(found)))
     if found is None:
         return None
     relaxed = found
@@ -46,7 +51,33 @@ def _is_close(answer: Answer, bound: float) -> bool:
     return bound - answer.point.objective <= CLOSE * abs(answer.point.objective)
 
 
-def _try_other_starts(refiner: Refiner, best: Answer) -> Answer:
+def _rival(best: Answer) -> float:
+    """The score that another optimum must reach to be worth finding."""
+    return best.point.score + CLOSE * abs(best.point.objective) / 5
+
+
+def _better(best: Answer, found: Answer | Stuck | None) -> Answer:
+    return found if isinstance(found, Answer) and found.point.score > best.point.score else best
+
+
+def _other_starts(model: Model, best: Answer) -> Iterator[Floats]:
+    """Starts on the far side of a point where a flow changes its sign, which tangents cannot see past."""
+    ceilings = [limit.rows for limit in model.pipe_limits if limit.kind == "gas_pressure_max"]
+    if any(best.step.solved.row_duals[rows].sum() > CLOSE * abs(best.point.objective) for rows in ceilings):
+        drawing = best.point.x.copy()
+        variables = model.devices.variables[model.devices.gas[:, 0] < 0]
+        drawing[variables] = model.box.high[variables]
+        yield drawing
+    if (best.step.curvature.sum(0) < 0).any():
+        used = [item for item in model.devices.items if item.name == "pv_reactive"]
+        used.sort(key=lambda item: -np.abs(item.factors * best.point.x[item.variables]).sum())
+        for item in used[:MIRRORED_INVERTERS]:
+            mirrored = best.point.x.copy()
+            mirrored[item.variables[item.factors > 0]] *= -1
+            yield mirrored
+
+
+def _push_plants(refiner: Refiner, best: Answer) -> Answer:
     """Where losses pay, as they do under an export or voltage limit, each plant at its largest may be a local optimum.
 
     So this pushes the likeliest plants as far as the tangents allow, and refines wherever that looks promising.
@@ -69,11 +100,8 @@ def _try_other_starts(refiner: Refiner, best: Answer) -> Answer:
             continue
         refiner.history.record("refine", step.measured, "Looking for another local optimum.")
         reached = model.evaluate(step.solved.x, best.point.flow.state)
-        rival = best.point.score + CLOSE * abs(best.point.objective) / 5
-        if reached is not None and _prospect(best, step, reached) > rival:
-            found = refiner.refine(reached.x, duals=best.step.duals, rival=rival)
-            if isinstance(found, Answer) and found.point.score > best.point.score:
-                best = found
+        if reached is not None and _prospect(best, step, reached) > _rival(best):
+            best = _better(best, refiner.refine(reached.x, duals=best.step.duals, rival=_rival(best)))
     return best
 
 

@@ -34,7 +34,7 @@ class Tree:
                 ends[parent[node]] = max(ends[parent[node]], ends[node])
         self.end: Indices = np.array(ends, np.intp)  # a node's subtree is range(node, end[node])
         nodes = np.arange(self.size)
-        self._dense = self.covers(nodes).astype(float) if self.size <= DENSE_NODES else None
+        self._dense: Floats | None = self.covers(nodes).astype(float) if self.size <= DENSE_NODES else None
         self._by_end = np.argsort(self.end, kind="stable")
         self._ended = np.searchsorted(self.end[self._by_end], nodes, side="right")
 
