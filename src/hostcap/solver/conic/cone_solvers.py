@@ -76,10 +76,12 @@ def _clarabel(form: StandardForm, seconds: float) -> Raw | Failure:
     for settings.iterative_refinement_enable in (False, True):  # a third quicker without, and seldom needed
         solution = clarabel.DefaultSolver(hessian, cost.tolist(), matrix, form.rhs.tolist(), cones, settings).solve()
         status = str(solution.status)
-        gap = abs(solution.obj_val - solution.obj_val_dual) / (1 + abs(solution.obj_val))
-        close_enough = status == "AlmostSolved" and not len(form.targets) and max(gap, solution.r_prim) < 1e-6
-        if close_enough or status in ("Solved", "PrimalInfeasible", "MaxTime"):
+        if status in ("Solved", "PrimalInfeasible", "MaxTime"):
             break
+        if status == "AlmostSolved" and not len(form.targets):  # good enough for a bound, if it is near
+            gap = abs(solution.obj_val - solution.obj_val_dual) / (1 + abs(solution.obj_val))
+            if max(gap, solution.r_prim) < 1e-6:
+                break
     if status in ("Solved", "AlmostSolved"):
         return Raw(np.array(solution.x), np.array(solution.z))
     return {"PrimalInfeasible": Failure.INFEASIBLE, "DualInfeasible": Failure.UNBOUNDED}.get(status, Failure.TROUBLE)

@@ -48,6 +48,7 @@ class ElectricLimits:
                 self.labels.append(Label(kind, bus.id, limit))
                 table.append((node, node, -1, 0, 0, 0, sign * feeder.bus_scale[bus.id] ** 2, sign * limit**2, 0.5))
         self.voltages = slice(self.meters.stop, len(table))
+        self.exports = slice(len(table), None)
         exports = {}
         for grid, node in zip(feeder.grids, feeder.roots.tolist(), strict=True):
             if grid.max_export_mw is not None:

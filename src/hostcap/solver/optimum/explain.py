@@ -26,12 +26,12 @@ def binding_limits(model: Model, point: Point, solved: Solved, electric_duals: F
 
 
 def _ranked(
-    kind: LimitKind, element: str, periods: Indices, value: float, limit: float, gain: float, step: float
+    kind: LimitKind, element: str, periods: Indices, value: float, limit: float, gain: float, band: float
 ) -> Ranked:
-    """Ranks by what a comparable `step` of easing would gain."""
+    """Ranks by the gain over `band`, the range that such a quantity typically has."""
     item = finding(kind, element, periods.tolist(), float(value), float(limit))
     item.gain_mwh_per_unit = max(float(gain), 0.0)
-    return item.gain_mwh_per_unit * step, item
+    return item.gain_mwh_per_unit * band, item
 
 
 def _electric(model: Model, point: Point, duals: Floats | None) -> Iterator[Ranked]:
@@ -50,8 +50,9 @@ def _electric(model: Model, point: Point, duals: Floats | None) -> Iterator[Rank
         else:
             per_excess = limit / LOADING_WEIGHT
         value = limit + by_period[worst] * per_excess * (-1 if kind == "voltage_min" else 1)
+        band = per_excess if kind == "export" else per_excess / 10
         periods = model.live[by_period > -BINDING]
-        yield _ranked(kind, element, periods, value, limit, duals[rows].sum() / per_excess, per_excess)
+        yield _ranked(kind, element, periods, value, limit, duals[rows].sum() / per_excess, band)
 
 
 def _pipes(model: Model, point: Point, solved: Solved) -> Iterator[Ranked]:
@@ -61,11 +62,12 @@ def _pipes(model: Model, point: Point, solved: Solved) -> Iterator[Ranked]:
     for kind, elements, rows, limit, sign, weight in model.pipe_limits:
         if kind == "heat_balance":
             continue
+        band = model.gas.span if model.gas and kind.startswith("gas_pressure") else 0.1 / weight
         reached = residuals[rows] * weight > -BINDING
         for number in np.flatnonzero(reached.any(1)).tolist():
             value = limit[number] + sign * residuals[rows[number]].max()
             gain, periods = solved.row_duals[rows[number]].sum(), np.flatnonzero(reached[number])
-            yield _ranked(kind, elements[number], periods, value, limit[number], gain, 1 / weight)
+            yield _ranked(kind, elements[number], periods, value, limit[number], gain, band)
 
 
 def _surplus_heat(model: Model, solved: Solved) -> Iterator[Ranked]:
@@ -79,7 +81,7 @@ def _surplus_heat(model: Model, solved: Solved) -> Iterator[Ranked]:
             gain = solved.row_duals[model.heat.balance[node]]
             periods = np.flatnonzero(lit[name] & (gain > 1e-2 * model.weight * model.timeline.hours))
             if len(periods):
-                yield _ranked("heat_balance", name, periods, 0, 0, gain[periods].sum(), 1e-3 * model.base_mw)
+                yield _ranked("heat_balance", name, periods, 0, 0, gain[periods].sum(), 0.1 * model.base_mw)
 
 
 def _stations(model: Model, point: Point, solved: Solved) -> Iterator[Ranked]:

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from hostcap.models.timeline import Floats
 from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.conic.integer_solver import solve_with_integers
-from hostcap.solver.conic.program import Indices, Program, Solved
-from hostcap.solver.optimum.model import Box, Model, Point
-from hostcap.solver.optimum.refine import Answer, Refiner, Stuck
+from hostcap.solver.conic.program import Program, Solved
+from hostcap.solver.optimum.model import Point
+from hostcap.solver.optimum.refine import Answer, Refiner, Start
+from hostcap.solver.optimum.restore import Restored
 
 MOST_INTEGERS = 250  # beyond this SCIP would take longer than the rest of the study
 MOST_NODES = 300
 
 
-def round_taps(refiner: Refiner, point: Point) -> Answer | Stuck | None:
+def round_taps(refiner: Refiner, point: Point) -> Answer | Restored | None:
     """Rounds each position the way that does less harm, and refines the rest around them."""
     model, x = refiner.model, point.x.copy()
     lower_voltage = np.array([label.kind == "voltage_min" for label in model.limits.labels])
@@ -28,12 +28,12 @@ def round_taps(refiner: Refiner, point: Point) -> Answer | Stuck | None:
             )
         nearest = np.round(point.x[taps])
         x[taps] = np.where(harms[0] == harms[1], nearest, np.where(harms[0] < harms[1], *options))
-    return refiner.refine(x, _pinned(model, x, np.empty(0, np.intp)))
+    return refiner.refine(Start(x), model.box.holding(model.taps, x))
 
 
-def choose_exactly(refiner: Refiner, point: Point) -> Answer | Stuck | None:
+def choose_exactly(refiner: Refiner, point: Point) -> Answer | Restored | None:
     """Lets SCIP choose on the tangents at `point`, and refines the rest around its choice. None: too many choices."""
-    model, pairs = refiner.model, refiner.model.pairs
+    model, pairs, stepper = refiner.model, refiner.model.pairs, refiner.stepper
     periods = np.unique(pairs.period[refiner.contested])
     open_pairs = np.flatnonzero(np.isin(pairs.period, periods) & (pairs.waste > 0))
     if not 0 < len(open_pairs) + model.taps.size <= MOST_INTEGERS:
@@ -42,22 +42,13 @@ def choose_exactly(refiner: Refiner, point: Point) -> Answer | Stuck | None:
     def solve(program: Program) -> Solved | Failure:
         pairs.add_binaries(program, open_pairs)
         program.whole_numbers(model.taps)
-        return solve_with_integers(program, refiner.solvers.clock, gap=1e-4, nodes=MOST_NODES)
+        return solve_with_integers(program, stepper.solvers.clock, gap=1e-4, nodes=MOST_NODES)
 
     last = refiner.best.step.duals if refiner.best else None
-    step = refiner.stepper.step(point, refiner.goal, refiner.region(point, 2.0, model.box), last, solve)
+    step = stepper.step(point, refiner.goal, stepper.region(point, 2.0, model.box), last, integer_solver=solve)
     if isinstance(step, Failure):
-        refiner.history.record("integer", None, f"No choice: {step.value}.")
         return None
-    refiner.history.record("integer", step.measured)
-    x = step.solved.x[: len(point.x)]
-    return refiner.refine(x, _pinned(model, x, open_pairs))
-
-
-def _pinned(model: Model, x: Floats, which: Indices) -> Box:
-    """Holds the taps where `x` has them, and the pairs `which` to its directions."""
-    low, high = model.box.low.copy(), model.box.high.copy()
-    low[model.taps] = high[model.taps] = x[model.taps]
-    first, second = model.pairs.first[which], model.pairs.second[which]
-    high[np.where(x[first] < x[second], first, second)] = 0
-    return Box(low, high)
+    x, first, second = step.solved.x[: len(point.x)], pairs.first[open_pairs], pairs.second[open_pairs]
+    chosen = model.box.holding(model.taps, x)
+    chosen.high[np.where(x[first] < x[second], first, second)] = 0
+    return refiner.refine(Start(x, last), chosen)

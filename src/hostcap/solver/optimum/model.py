@@ -30,6 +30,14 @@ class Box:
     low: Floats
     high: Floats
 
+    def copy(self) -> "Box":
+        return Box(self.low.copy(), self.high.copy())
+
+    def holding(self, variables: Indices, x: Floats) -> "Box":
+        held = self.copy()
+        held.low[variables] = held.high[variables] = x[variables]
+        return held
+
 
 @dataclass(frozen=True)
 class Point:

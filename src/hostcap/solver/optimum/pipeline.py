@@ -21,12 +21,13 @@ from hostcap.solver.optimum.explain import binding_limits
 from hostcap.solver.optimum.groups import Groups
 from hostcap.solver.optimum.history import History, Round
 from hostcap.solver.optimum.measures import rank_measures
-from hostcap.solver.optimum.model import Model
+from hostcap.solver.optimum.model import Model, Point
 from hostcap.solver.optimum.paper import closed_rounds
-from hostcap.solver.optimum.refine import Answer, Refiner, Start, Stuck
+from hostcap.solver.optimum.refine import Answer, Refiner, Start
 from hostcap.solver.optimum.relaxation import Relaxation, group_periods
+from hostcap.solver.optimum.restore import Ending, Restored
 from hostcap.solver.optimum.search import search
-from hostcap.solver.optimum.step import Duals
+from hostcap.solver.optimum.step import Duals, Stepper
 from hostcap.solver.optimum.tighten import Tightener
 from hostcap.solver.verify import Replay, replay
 
@@ -56,7 +57,7 @@ class Pipeline:
         self._load_flow = LoadFlow(study)
         self._history = History(monitor, clock)
         self._solvers = ConeSolvers(study.solver.cone_solver, clock)
-        self._refiner = Refiner(self._model, self._solvers, self._history)
+        self._refiner = Refiner(Stepper(self._model, self._solvers, self._history))
         self._bound = math.inf
         self._coarse = False  # the bound comes from groups of periods
         self._notes: list[str] = []
@@ -67,7 +68,7 @@ class Pipeline:
         if start is Failure.UNBOUNDED:
             raise NoAnswer("unbounded", "Nothing limits the plants. Give each station an area or a largest size.")
         if start is Failure.INFEASIBLE or model.beyond_help:
-            return self._explain(refiner.least_violation(model.idle()), proved=True)
+            return self._explain(refiner.least_violation(), proved=True)
         if model.study.solver.method == "paper":
             return self._follow_paper()
         stuck = None
@@ -79,9 +80,9 @@ class Pipeline:
                 self._tighten(group_periods(model, fine=True, binding=_binding_periods(stuck)), 1.0, BOXES_FOR_A_PROOF)
         if refiner.best is None:
             proved = self._bound == -math.inf
-            if not (proved or (stuck and stuck.stationary)):
+            if not (proved or (stuck and stuck.ending is Ending.STATIONARY)):
                 raise NoAnswer("not_converged", "The search found no answer, and no proof that there is none.")
-            return self._explain(stuck, proved)
+            return self._explain(stuck.point if stuck and not proved else refiner.least_violation(), proved)
         if self._coarse and answers.DEFAULT_GAP < self._gap(refiner.best) < WORTH_FINER_GROUPS:
             with self._until_time_is_up("The time limit ended the work on the bound."):
                 self._relax(group_periods(model, fine=True, binding=_binding_periods(refiner.best)))
@@ -155,8 +156,8 @@ class Pipeline:
             model, answers.plan_of(model, answer.point.x), replayed, self._bound, limits, self._notes
         )
 
-    def _explain(self, stuck: Stuck | None, proved: bool) -> Solution:
-        replayed = self._replay(self._model.idle() if stuck is None else stuck.point.x, None)
+    def _explain(self, least_broken: Point | None, proved: bool) -> Solution:
+        replayed = self._replay(self._model.idle() if least_broken is None else least_broken.x, None)
         if replayed.verification.passed:
             raise NoAnswer("solver_failed", "The solvers call the study infeasible, but the replay finds no violation.")
         return answers.infeasible(replayed, proved)
@@ -179,7 +180,7 @@ class Pipeline:
             self._notes.append(note)
 
 
-def _binding_periods(found: Answer | Stuck | None) -> Indices | None:
+def _binding_periods(found: Answer | Restored | None) -> Indices | None:
     """The live periods in which an electric limit is reached or broken, the worst first."""
     if found is None:
         return None

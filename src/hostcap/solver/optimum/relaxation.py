@@ -25,7 +25,7 @@ def group_periods(model: Model, *, fine: bool, binding: Indices | None = None) -
         return Groups.separate(model.hours)
     sun = np.array(list({row.tobytes(): row for row in model.devices.factors[:, model.live]}.values()))
     load = feeder.p_demand.sum(0) / model.base_mw
-    exports = limits.bound[limits.voltages.stop :] / model.base_mw
+    exports = limits.bound[limits.exports] / model.base_mw
     features = np.vstack((sun, load, 5 * feeder.grid_v, exports))
     surplus = sun / np.maximum(load - load.min() + 0.1 * np.ptp(load) + exports.sum(0), 1e-9)
     extremes = np.concatenate(([load.argmax()], surplus.argmax(1)[: count // 2 + 1]))

@@ -8,8 +8,9 @@ from hostcap.models.timeline import Floats
 from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.optimum.integers import choose_exactly, round_taps
 from hostcap.solver.optimum.model import Model, Point
-from hostcap.solver.optimum.refine import WIDEST, Answer, Refiner, Start, Stuck
-from hostcap.solver.optimum.step import Goal, Step
+from hostcap.solver.optimum.refine import Answer, Refiner, Start
+from hostcap.solver.optimum.restore import Ending, Restored
+from hostcap.solver.optimum.step import WIDEST, Goal, Step
 
 MOST_STARTS = 12
 MIRRORED_INVERTERS = 2
@@ -19,30 +20,30 @@ OPTIMISM = 2.0  # times the room that a push leaves, as refining will find more
 CLOSE = 5e-4  # an answer this near to a bound is not worth improving
 
 
-def search(refiner: Refiner, start: Start, bound: float) -> Stuck | None:
-    """Leaves the best answer in `refiner.best`. If there is none, returns how near it came."""
+def search(refiner: Refiner, start: Start, bound: float) -> Restored | None:
+    """Leaves the best answer in `refiner.best`. Where there is none, the return value says how near it came."""
     model = refiner.model
-    found = refiner.refine(start.x, duals=start.duals)
+    found = refiner.refine(start)
     if not isinstance(found, Answer):
-        again = refiner.refine(model.idle())
-        found = again if isinstance(again, Answer) or found is None or (again and again.stationary) else found
+        again = refiner.refine(Start(model.idle()))
+        if found is None or isinstance(again, Answer) or (again and again.ending is Ending.STATIONARY):
+            found = again
+    if found is None:
+        return None
     if isinstance(found, Answer) and not _is_close(found, bound):
         found = _push_plants(refiner, found)
         for other in _other_starts(model, found):
-            found = _better(found, refiner.refine(other, rival=_rival(found)))
-    if found is None:
-        return None
-    relaxed = found
-    if model.taps.size:
-        found = round_taps(refiner, relaxed.point) or relaxed
-    target = relaxed.point.objective if isinstance(relaxed, Answer) and not refiner.contested.any() else bound
+            found = _better(found, refiner.refine(Start(other), rival=_rival(found)))
+
+    whole = round_taps(refiner, found.point) if model.taps.size else found
+    target = found.point.objective if isinstance(found, Answer) and not refiner.contested.any() else bound
     if refiner.best is None or not _is_close(refiner.best, target):
-        choose_exactly(refiner, relaxed.point)
-    return found if isinstance(found, Stuck) else None
+        choose_exactly(refiner, found.point)
+    return whole if isinstance(whole, Restored) else None
 
 
-def refine_to_whole_taps(refiner: Refiner, start: Floats) -> None:
-    found = refiner.refine(start, rival=refiner.best.point.score if refiner.best else -np.inf)
+def refine_to_whole_taps(refiner: Refiner, x: Floats) -> None:
+    found = refiner.refine(Start(x), rival=_rival(refiner.best) if refiner.best else -np.inf)
     if isinstance(found, Answer) and refiner.model.taps.size:
         round_taps(refiner, found.point)
 
@@ -56,7 +57,7 @@ def _rival(best: Answer) -> float:
     return best.point.score + CLOSE * abs(best.point.objective) / 5
 
 
-def _better(best: Answer, found: Answer | Stuck | None) -> Answer:
+def _better(best: Answer, found: Answer | Restored | None) -> Answer:
     return found if isinstance(found, Answer) and found.point.score > best.point.score else best
 
 
@@ -90,18 +91,17 @@ def _push_plants(refiner: Refiner, best: Answer) -> Answer:
             break
         size, push = pushes[0]
         tried.add(size)
-        gain = refiner.goal.gain.copy()
+        gain = best.gain.copy()
         gain[size] += PUSH * push
-        region = refiner.region(best.point, WIDEST, model.box)
-        step = refiner.stepper.step(
-            best.point, Goal(gain, refiner.goal.loss_weight), region, None, refiner.solvers.solve
-        )
+        goal, region = Goal(gain, refiner.goal.loss_weight), refiner.stepper.region(best.point, WIDEST, model.box)
+        step = refiner.stepper.step(best.point, goal, region, None, note="Looking for another local optimum.")
         if isinstance(step, Failure):
             continue
-        refiner.history.record("refine", step.measured, "Looking for another local optimum.")
         reached = model.evaluate(step.solved.x, best.point.flow.state)
-        if reached is not None and _prospect(best, step, reached) > _rival(best):
-            best = _better(best, refiner.refine(reached.x, duals=best.step.duals, rival=_rival(best)))
+        if reached is None or np.allclose(reached.x[model.sizes], best.point.x[model.sizes], atol=1e-3 * model.base_mw):
+            continue
+        if _prospect(best, step, reached) > _rival(best):
+            best = _better(best, refiner.refine(Start(reached.x, best.step.duals), rival=_rival(best)))
     return best
 
 

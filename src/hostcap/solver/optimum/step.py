@@ -6,14 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hostcap.models.optimum_result import Stage
 from hostcap.models.timeline import Floats
-from hostcap.solver.conic.cone_solvers import Failure
+from hostcap.solver.conic.cone_solvers import ConeSolvers, Failure
 from hostcap.solver.conic.program import Flags, Program, Solved
-from hostcap.solver.optimum.history import Round
+from hostcap.solver.optimum.history import History, Round
 from hostcap.solver.optimum.model import NEGLIGIBLE, Box, Model, Point
 from hostcap.solver.optimum.sweep import electric_gap, loss_mw
 from hostcap.solver.optimum.tangents import tangent_form
 
+Solve = Callable[[Program], Solved | Failure]
+
+WIDEST = 8.0  # trust radius, in units of each decision's typical size
 NEAR = 0.03  # limits with a scaled margin below this are candidates for watching from the start
 
 
@@ -45,15 +49,47 @@ class Step:
 
 
 class Stepper:
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, solvers: ConeSolvers, history: History) -> None:
+        self.model, self.solvers, self.history = model, solvers, history
         self._form = tangent_form(model)
         self._watch: Flags = np.zeros(model.limits.bound.shape, bool)
         self._sites = len(set(model.device_node.tolist()))
+        self._stride = model.program.scale.copy()
+        self._stride[model.taps] = np.maximum(model.box.high[model.taps] - model.box.low[model.taps], 1)
+
+    def region(self, point: Point, radius: float, box: Box) -> Box:
+        """The part of `box` within the trust radius of `point`. A wide one need hold only the sizes."""
+        held = self.model.decisions if radius < 2 else self.model.sizes
+        region, reach = box.copy(), radius * self._stride[held]
+        region.low[held] = np.maximum(box.low[held], point.x[held] - reach)
+        region.high[held] = np.minimum(box.high[held], point.x[held] + reach)
+        return region
+
+    def distance(self, step: Step, point: Point) -> float:
+        decisions = self.model.decisions
+        return float(np.max(np.abs(step.solved.x[decisions] - point.x[decisions]) / self._stride[decisions]))
 
     def step(
-        self, point: Point, goal: Goal, box: Box, last: Duals | None, solve: Callable[[Program], Solved | Failure]
+        self,
+        point: Point,
+        goal: Goal,
+        box: Box,
+        last: Duals | None,
+        *,
+        note: str | None = None,
+        integer_solver: Solve | None = None,
     ) -> Step | Failure:
+        """Takes a round and records it."""
+        stage: Stage = "integer" if integer_solver else "refine"
+        step = self._solve(point, goal, box, last, integer_solver or self.solvers.solve)
+        if isinstance(step, Failure):
+            self.history.record(stage, None, f"No move: {step.value}.")
+        else:
+            self.history.record(stage, step.measured, note)
+        return step
+
+    def _solve(self, point: Point, goal: Goal, box: Box, last: Duals | None, solve: Solve) -> Step | Failure:
+        """Solves again for as long as the move would break a limit that has no row yet."""
         model = self.model
         tangent = self._form(model, point, goal.loss_weight, last.electric if last else None)
         self._watch_worst(point.electric_excess, NEGLIGIBLE if self._watch.any() else -NEAR)

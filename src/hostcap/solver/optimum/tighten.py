@@ -44,7 +44,8 @@ class Tightener:
             if not self._open or -self._open[0][0] <= self._cutoff or number >= boxes:
                 return
             negative_bound, _, box = self._open[0]
-            children = list(self._examine(box, -negative_bound, number))
+            look_around = number & (number + 1) == 0  # for a better answer, ever more rarely
+            children = list(self._examine(box, -negative_bound, look_around))
             heapq.heappop(self._open)
             for bound, child in children:
                 heapq.heappush(self._open, (-bound, next(self._order), child))
@@ -58,9 +59,9 @@ class Tightener:
         objective = best.point.objective
         return objective + max(0.99 * self._gap * abs(objective), 5e-7 * self._model.program.objective_scale)
 
-    def _examine(self, box: Box, bound: float, number: int) -> Iterator[tuple[float, Box]]:
+    def _examine(self, box: Box, bound: float, look_around: bool) -> Iterator[tuple[float, Box]]:
         """Yields what remains of a box, with its bound."""
-        model, solvers = self._model, self._refiner.solvers
+        model, solvers = self._model, self._refiner.stepper.solvers
         while True:
             relaxation = Relaxation(model, self._groups, box=box)
             add_interval_cuts(relaxation)
@@ -72,8 +73,8 @@ class Tightener:
                 return
             bound = min(bound, solved.bound + model.constant)
             self._lower_top(bound, box, relaxation.measure(solved))
-            if number & (number + 1) == 0 and bound > self._cutoff:  # ever more rarely, look for a better answer
-                number = 2
+            if look_around and bound > self._cutoff:
+                look_around = False
                 refine_to_whole_taps(self._refiner, relaxation.decisions(solved))
             if bound <= self._cutoff:
                 self._closed = max(self._closed, bound)
@@ -97,7 +98,7 @@ class Tightener:
         self._open[0] = (-max(bound, others), -1, box)
         if self.bound < self._recorded - 2e-4 * abs(self.bound) or self.bound <= self._cutoff:
             self._recorded = self.bound
-            self._refiner.history.record("tighten", measured, f"Upper bound {self.bound:.6g} MWh.")
+            self._refiner.stepper.history.record("tighten", measured, f"Upper bound {self.bound:.6g} MWh.")
 
     def _shrink(self, relaxation: Relaxation, box: Box, solved: Solved) -> Box | None:
         """The box without sizes that cannot reach the cutoff. None if nothing in it can."""
@@ -113,7 +114,7 @@ class Tightener:
                 continue
             program.gain = np.zeros(len(program.gain))
             program.gain[size], program.objective_scale = sign, scale
-            extreme = self._refiner.solvers.solve(program, confirm=True)
+            extreme = self._refiner.stepper.solvers.solve(program, confirm=True)
             if extreme is Failure.INFEASIBLE:
                 return None
             if isinstance(extreme, Solved):
@@ -122,7 +123,7 @@ class Tightener:
         return Box(low, high)
 
     def _split(self, relaxation: Relaxation, box: Box, solved: Solved) -> list[Box]:
-        """Two boxes that hold all true answers of this one. None if the relaxation is exact here."""
+        """Two boxes that hold all true answers of this one, or none if the relaxation is exact here."""
         model, x, pairs = self._model, relaxation.decisions(solved), self._model.pairs
         low, high = box.low.copy(), box.high.copy()
         hours = model.timeline.hours
@@ -144,7 +145,7 @@ class Tightener:
 
         if max(blame.max(), burnt.max(initial=0)) < 1e-9 * model.program.objective_scale:
             return []
-        first, second = (Box(box.low.copy(), box.high.copy()) for _ in range(2))
+        first, second = box.copy(), box.copy()
         if burnt.max(initial=0) > blame.max():
             first.high[pairs.first[burnt.argmax()]] = second.high[pairs.second[burnt.argmax()]] = 0
             return [first, second]
