@@ -19,7 +19,7 @@ from hostcap.solver.optimum.heat import HeatNetwork
 from hostcap.solver.optimum.parts import Pairs
 from hostcap.solver.optimum.sweep import Flow, State, load_flow, loss_mw
 
-TIE_BREAK = 1e-3  # extra weight on losses, relative to the largest weight, that picks the least loss among ties
+TIE_BREAK = 1e-3  # extra weight on losses, relative to the plants' weight, that picks the least loss among ties
 NEGLIGIBLE = 1e-7  # a scaled excess that counts as none
 
 
@@ -63,7 +63,10 @@ class Model:
         feeder = Feeder(study, timeline, regulate=study.solver.method != "paper")
         self.size_mva, reach_mw = _typical_flows(study, feeder)
         self.base_mw = float(self.size_mva.max())
-        self.weight = max(weights.pv_weight, weights.collector_weight) or weights.loss_weight or 1.0
+        plants = {name for station in study.stations for name in ("pv", "collector") if getattr(station, name)}
+        worths = [worth for name in plants if (worth := getattr(weights, f"{name}_weight"))]
+        self.weight: float = max(worths, default=weights.loss_weight or 1.0)
+        self.tie_break: float = TIE_BREAK * min(worths, default=self.weight)
         self.program = program = Program(self.weight * self.base_mw * float(timeline.hours.mean()))
 
         self.devices = devices = Devices(program, study, timeline, reach_mw)
@@ -100,7 +103,6 @@ class Model:
         self.beyond_help = False  # some limit is broken where no decision has any effect
         if not acting.all():
             self._settle_idle_periods(feeder, limits, np.flatnonzero(~acting))
-        self.tie_break = TIE_BREAK * self.weight
         self.tie_gain: Floats = np.zeros(len(program.gain))
         for side in (self.pairs.first, self.pairs.second):  # a trace of cost keeps idle stores and pipes at rest
             self.tie_gain[side] = -self.tie_break * (self.pairs.waste + 1e-3) * timeline.hours[self.pairs.period]

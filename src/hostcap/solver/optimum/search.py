@@ -30,12 +30,13 @@ def search(refiner: Refiner, start: Start, bound: float) -> Restored | None:
             found = again
     if found is None:
         return None
+    whole = round_taps(refiner, found.point) if model.taps.size else found
     if isinstance(found, Answer) and not _is_close(found, bound):
-        found = _push_plants(refiner, found)
+        first, found = found, _push_plants(refiner, found)
         for other in _other_starts(model, found):
             found = _better(found, refiner.refine(Start(other), rival=_rival(found)))
-
-    whole = round_taps(refiner, found.point) if model.taps.size else found
+        if model.taps.size and found.point.score > _rival(first):
+            round_taps(refiner, found.point)
     target = found.point.objective if isinstance(found, Answer) and not refiner.contested.any() else bound
     if refiner.best is None or not _is_close(refiner.best, target):
         choose_exactly(refiner, found.point)
