@@ -18,7 +18,7 @@ from hostcap.solver.optimum.parts import PipeLimit
 from hostcap.solver.optimum.piping import Piping
 
 PRESSURE_WEIGHT = 1e-3  # an excess of 10 mbar counts like 0.01 p.u. of voltage
-SMALLEST_SLOPE = 1e-6  # of a pipe's law at no flow, relative to its slope at a typical flow
+SMALLEST_SLOPE = 1e-8  # of a pipe's law at no flow, relative to its slope at a typical flow
 
 
 class RelaxedGas(NamedTuple):
@@ -82,10 +82,11 @@ class GasNetwork:
             flow += self._loops @ x[self.flow[self._chords]]
             for _ in range(100):  # Newton's method on the flows around the loops
                 mismatch = self._loops.T @ self.drop(flow) - self._heads
-                if np.abs(mismatch).max() < 1e-13 * self.span:
-                    break
                 jacobian = (self._loops.T * self._slope(flow).T[:, None, :]) @ self._loops
-                flow = flow - self._loops @ np.linalg.solve(jacobian, mismatch.T[:, :, None])[:, :, 0].T
+                change = self._loops @ np.linalg.solve(jacobian, mismatch.T[:, :, None])[:, :, 0].T
+                flow = flow - change
+                if (np.abs(change) < 1e-9 * self._typical).all():
+                    break
         x[self.flow] = flow
         x[self.pressure] = self._source_pressure - self._routes.T @ self.drop(flow)
         np.add.at(draw, piping.start, flow)
@@ -96,11 +97,19 @@ class GasNetwork:
         """The law to first order at `x`. The last round's `duals` of these rows say where its curvature costs."""
         flow = x[self.flow]
         slope = self._slope(flow)
-        rows = program.equal(self.drop(flow) - slope * flow)
-        self._add_drop(program, rows)
-        program.add(rows, self.flow, -slope)
+        offset = self.drop(flow) - slope * flow
+        # A chord's row is its whole loop's, free of pressures, in whose rounding the drops of small flows would vanish.
+        rhs = offset.copy()
+        rhs[self._chords] = self._loops.T @ offset - self._heads
+        rows = program.equal(rhs)
+        tree, (pipe, loop) = self._tree_pipes, np.nonzero(self._loops)
+        self._add_drop(program, rows, tree)
+        program.add(rows[tree], self.flow[tree], -slope[tree])
+        program.add(rows[self._chords[loop]], self.flow[pipe], -self._loops[pipe, loop, None] * slope[pipe])
         if duals is not None:
-            stiffness = np.sqrt(np.maximum(-2 * duals * self.resistance * np.sign(flow), 0))
+            per_drop = self._loops @ duals[self._chords]
+            per_drop[tree] += duals[tree]
+            stiffness = np.sqrt(np.maximum(-2 * per_drop * self.resistance * np.sign(flow), 0))
             program.add(program.squares(stiffness * flow), self.flow, stiffness)
         return rows
 
@@ -116,7 +125,7 @@ class GasNetwork:
         net_flow, net_drop = program.equal(np.zeros((2, *low.shape)))
         program.add(net_flow, self.flow)
         program.add(net_flow[pipe, period], flows, 2 * side - 1)
-        self._add_drop(program, net_drop)
+        self._add_drop(program, net_drop, np.arange(len(low)))
         program.add(net_drop[pipe, period], drops, 2 * side - 1)
 
         cones = program.cones(np.tile([1.0, -1.0, 0.0], (len(most), 1)))  # drop ≥ resistance · flow²
@@ -157,9 +166,9 @@ class GasNetwork:
     def _slope(self, flow: Floats) -> Floats:
         return 2 * self.resistance * np.maximum(np.abs(flow), SMALLEST_SLOPE * self._typical)
 
-    def _add_drop(self, program: Program, rows: Indices) -> None:
-        program.add(rows, self.pressure[self.piping.start])
-        program.add(rows, self.pressure[self.piping.end], -1)
+    def _add_drop(self, program: Program, rows: Indices, pipes: Indices) -> None:
+        program.add(rows[pipes], self.pressure[self.piping.start[pipes]])
+        program.add(rows[pipes], self.pressure[self.piping.end[pipes]], -1)
 
     def _trace_routes(self, held: Floats) -> None:
         """Finds a route from a source to each node, and the loop that each remaining pipe closes."""
@@ -176,6 +185,7 @@ class GasNetwork:
                     self._routes[pipe, other] = 1 if piping.end[pipe] == other else -1
                     reached.append(other)
         self._source_pressure = np.array([pressure[node] for node in range(len(pipes_at))])[:, None]
+        self._tree_pipes = np.flatnonzero(self._routes.any(1))
         self._chords = np.flatnonzero(~self._routes.any(1))
         start, end = piping.start[self._chords], piping.end[self._chords]
         self._loops = self._routes[:, start] - self._routes[:, end]

@@ -6,14 +6,13 @@ from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.conic.integer_solver import solve_with_integers
 from hostcap.solver.conic.program import Program, Solved
 from hostcap.solver.optimum.model import Point
-from hostcap.solver.optimum.refine import Answer, Refiner, Start
-from hostcap.solver.optimum.restore import Restored
+from hostcap.solver.optimum.refine import Refiner, Start
 
 MOST_INTEGERS = 250  # beyond this SCIP would take longer than the rest of the study
 MOST_NODES = 300
 
 
-def round_taps(refiner: Refiner, point: Point) -> Answer | Restored | None:
+def round_taps(refiner: Refiner, point: Point) -> None:
     """Rounds each position the way that does less harm, and refines the rest around them."""
     model, x = refiner.model, point.x.copy()
     lower_voltage = np.array([label.kind == "voltage_min" for label in model.limits.labels])
@@ -28,16 +27,16 @@ def round_taps(refiner: Refiner, point: Point) -> Answer | Restored | None:
             )
         nearest = np.round(point.x[taps])
         x[taps] = np.where(harms[0] == harms[1], nearest, np.where(harms[0] < harms[1], *options))
-    return refiner.refine(Start(x), model.box.holding(model.taps, x))
+    refiner.refine(Start(x), model.box.holding(model.taps, x))
 
 
-def choose_exactly(refiner: Refiner, point: Point) -> Answer | Restored | None:
-    """Lets SCIP choose on the tangents at `point`, and refines the rest around its choice. None: too many choices."""
+def choose_exactly(refiner: Refiner, point: Point) -> None:
+    """Lets SCIP choose on the tangents at `point`, and refines the rest around its choice."""
     model, pairs, stepper = refiner.model, refiner.model.pairs, refiner.stepper
     periods = np.unique(pairs.period[refiner.contested])
     open_pairs = np.flatnonzero(np.isin(pairs.period, periods) & (pairs.waste > 0))
     if not 0 < len(open_pairs) + model.taps.size <= MOST_INTEGERS:
-        return None
+        return
 
     def solve(program: Program) -> Solved | Failure:
         pairs.add_binaries(program, open_pairs)
@@ -47,8 +46,8 @@ def choose_exactly(refiner: Refiner, point: Point) -> Answer | Restored | None:
     last = refiner.best.step.duals if refiner.best else None
     step = stepper.step(point, refiner.goal, stepper.region(point, 2.0, model.box), last, integer_solver=solve)
     if isinstance(step, Failure):
-        return None
-    x, first, second = step.solved.x[: len(point.x)], pairs.first[open_pairs], pairs.second[open_pairs]
+        return
+    x = step.solved.x[: len(point.x)]
     chosen = model.box.holding(model.taps, x)
-    chosen.high[np.where(x[first] < x[second], first, second)] = 0
-    return refiner.refine(Start(x, last), chosen)
+    chosen.high[pairs.smaller(x)[open_pairs]] = 0
+    refiner.refine(Start(x, last), chosen)

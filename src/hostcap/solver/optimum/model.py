@@ -124,6 +124,9 @@ class Model:
             members[run, nodes] = 1
         return beyond[[nodes[0] for nodes in runs.values()]], members
 
+    def has_whole_taps(self, x: Floats) -> bool:
+        return bool((x[self.taps] == np.round(x[self.taps])).all())
+
     def used_both_ways(self, x: Floats) -> Flags:
         return self.pairs.burnt_mw(x) > NEGLIGIBLE * min(self.base_mw, 1)
 

@@ -64,6 +64,9 @@ class Pairs:
     def burnt_mw(self, x: Floats) -> Floats:
         return 2 * self.waste * np.minimum(x[self.first], x[self.second])
 
+    def smaller(self, x: Floats) -> Indices:
+        return np.where(x[self.first] < x[self.second], self.first, self.second)
+
     def add_binaries(self, program: Program, which: Indices) -> Indices:
         """A binary for each of the pairs `which`: 1 where the first variable may be positive."""
         top = self.top[which]

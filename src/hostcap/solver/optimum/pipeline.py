@@ -25,7 +25,7 @@ from hostcap.solver.optimum.model import Model, Point
 from hostcap.solver.optimum.paper import closed_rounds
 from hostcap.solver.optimum.refine import Answer, Refiner, Start
 from hostcap.solver.optimum.relaxation import Relaxation, group_periods
-from hostcap.solver.optimum.restore import Ending, Restored
+from hostcap.solver.optimum.restore import Ending
 from hostcap.solver.optimum.search import search
 from hostcap.solver.optimum.step import Duals, Stepper
 from hostcap.solver.optimum.tighten import Tightener
@@ -68,24 +68,19 @@ class Pipeline:
         if start is Failure.UNBOUNDED:
             raise NoAnswer("unbounded", "Nothing limits the plants. Give each station an area or a largest size.")
         if start is Failure.INFEASIBLE or model.beyond_help:
-            return self._explain(refiner.least_violation(), proved=True)
-        if model.study.solver.method == "paper":
+            self._bound = -math.inf
+        elif model.study.solver.method == "paper":
             return self._follow_paper()
-        stuck = None
-        with self._until_time_is_up("The time limit ended the search early, so a better answer may exist."):
-            stuck = search(refiner, Start(model.idle()) if isinstance(start, Failure) else start, self._bound)
+        else:
+            with self._until_time_is_up("The time limit ended the search early, so a better answer may exist."):
+                search(refiner, Start(model.idle()) if isinstance(start, Failure) else start, self._bound)
+        if refiner.best is None and (explanation := self._explain()):
+            return explanation
         if refiner.best is None:
-            self._solvers.clock.check()
-            with self._until_time_is_up("The time limit ended the proof of infeasibility."):
-                self._tighten(group_periods(model, fine=True, binding=_binding_periods(stuck)), 1.0, BOXES_FOR_A_PROOF)
-        if refiner.best is None:
-            proved = self._bound == -math.inf
-            if not (proved or (stuck and stuck.ending is Ending.STATIONARY)):
-                raise NoAnswer("not_converged", "The search found no answer, and no proof that there is none.")
-            return self._explain(stuck.point if stuck and not proved else refiner.least_violation(), proved)
+            raise NoAnswer("not_converged", "The search found no answer, and no proof that there is none.")
         if self._coarse and answers.DEFAULT_GAP < self._gap(refiner.best) < WORTH_FINER_GROUPS:
             with self._until_time_is_up("The time limit ended the work on the bound."):
-                self._relax(group_periods(model, fine=True, binding=_binding_periods(refiner.best)))
+                self._relax(group_periods(model, fine=True, binding=_binding_periods(refiner.best.point)))
         return self._certified(refiner.best)
 
     def _certified(self, answer: Answer) -> Solution:
@@ -96,7 +91,9 @@ class Pipeline:
         if options.time_limit_s is None:
             self._solvers.clock = Clock(min(clock.remaining, TIGHTENING_S))
         with self._until_time_is_up(f"Time ran out before the gap was down to {100 * options.certify_gap:g} %."):
-            self._tighten(group_periods(self._model, fine=True, binding=_binding_periods(answer)), options.certify_gap)
+            self._tighten(
+                group_periods(self._model, fine=True, binding=_binding_periods(answer.point)), options.certify_gap
+            )
         self._solvers.clock = clock
         try:
             return self._verified(self._refiner.best or answer)
@@ -156,11 +153,24 @@ class Pipeline:
             model, answers.plan_of(model, answer.point.x), replayed, self._bound, limits, self._notes
         )
 
-    def _explain(self, least_broken: Point | None, proved: bool) -> Solution:
-        replayed = self._replay(self._model.idle() if least_broken is None else least_broken.x, None)
-        if replayed.verification.passed:
-            raise NoAnswer("solver_failed", "The solvers call the study infeasible, but the replay finds no violation.")
-        return answers.infeasible(replayed, proved)
+    def _explain(self) -> Solution | None:
+        """Why there is no answer. None if that cannot be said, or if an answer turns up after all."""
+        model, refiner = self._model, self._refiner
+        least, box = refiner.least_violation() or (None, model.box)
+        if least and least.ending is Ending.MENDED and not model.beyond_help:
+            if self._bound == -math.inf:
+                self._bound = math.inf  # the solvers were wrong
+            refiner.refine(Start(least.point.x), box)
+            return None
+        if self._bound > -math.inf:
+            with self._until_time_is_up("The time limit ended the proof of infeasibility."):
+                binding = _binding_periods(least.point) if least else None
+                self._tighten(group_periods(model, fine=True, binding=binding), 1.0, BOXES_FOR_A_PROOF)
+        proved = self._bound == -math.inf
+        if refiner.best or not (proved or (least and least.ending is Ending.STATIONARY)):
+            return None
+        replayed = self._replay(least.point.x if least else model.idle(), None)
+        return None if replayed.verification.passed else answers.infeasible(replayed, proved)
 
     def _replay(self, x: Floats, measured: Round | None) -> Replay:
         replayed = replay(self._model.study, answers.plan_of(self._model, x), self._load_flow)
@@ -180,11 +190,9 @@ class Pipeline:
             self._notes.append(note)
 
 
-def _binding_periods(found: Answer | Restored | None) -> Indices | None:
+def _binding_periods(point: Point) -> Indices:
     """The live periods in which an electric limit is reached or broken, the worst first."""
-    if found is None:
-        return None
-    worst = found.point.electric_excess.max(0, initial=-1)
+    worst = point.electric_excess.max(0, initial=-1)
     return np.argsort(-worst)[: int((worst > -1e-4).sum())]
 
 

@@ -55,15 +55,17 @@ class Refiner:
             return None
         prices, duals, radius, recent = PairPrices(model), start.duals, WIDEST, [point]
         best: Answer | None = None
-        restorations, first_move = 0, True
-        for number in range(options.max_iterations):
+        number, restorations, first_move = 0, 0, True
+        while (number := number + 1) <= options.max_iterations:
             goal = Goal(self.goal.gain + prices.gain(), self.goal.loss_weight)
             step = stepper.step(point, goal, stepper.region(point, radius, box), duals)
             if isinstance(step, Failure):
-                restored, restorations = restore(stepper, point, box), restorations + 1
+                restored, restorations = restore(stepper, point, box, min(16 * radius, WIDEST)), restorations + 1
+                if restored.ending is not Ending.MENDED and 16 * radius < WIDEST:
+                    restored = restore(stepper, restored.point, box)
                 if restored.ending is not Ending.MENDED or restorations > MOST_RESTORATIONS:
                     return best or restored
-                point, recent, first_move = restored.point, [restored.point], True
+                point, recent, first_move, number = restored.point, [restored.point], True, 0
                 radius = WIDEST if step is Failure.INFEASIBLE else radius / 4
                 continue
             duals, moved = step.duals, stepper.distance(step, point)
@@ -92,10 +94,22 @@ class Refiner:
             point, recent, first_move = reached, [*recent[1 - MEMORY :], reached], False
         return best or Restored(point, Ending.UNFINISHED)
 
-    def least_violation(self) -> Point | None:
-        model = self.model
-        point = self._nearest_solvable(model.idle(), model.box)
-        return None if point is None else restore(self.stepper, point, model.box, to_the_end=True).point
+    def least_violation(self) -> tuple[Restored, Box] | None:
+        """The operation that breaks least, and the box that holds its taps to whole steps and its pairs to one way."""
+        model, box = self.model, self.model.box
+        for _ in range(MOST_RESTORATIONS + 1):
+            point = self._nearest_solvable(model.idle(), box)
+            if point is None:
+                return None
+            restored = restore(self.stepper, point, box, to_the_end=True)
+            x = restored.point.x
+            both_ways = model.used_both_ways(x)
+            if not both_ways.any() and model.has_whole_taps(x):
+                break
+            same_periods = np.isin(model.pairs.period, model.pairs.period[both_ways])
+            box = box.holding(model.taps, np.round(x))
+            box.high[model.pairs.smaller(x)[same_periods]] = 0
+        return restored, box
 
     def repair(self, answer: Answer, margin: float) -> Answer | None:
         """The answer again, with a margin kept from every electric limit."""
@@ -107,8 +121,7 @@ class Refiner:
     def _keep_better(self, best: Answer | None, new: Answer) -> Answer:
         """A later point wins a near tie, as it has converged further. Also keeps `self.best` current."""
         to_beat = new.point.score + self._slight(new.point)
-        positions = new.point.x[self.model.taps]
-        if (positions == np.round(positions)).all() and (self.best is None or self.best.point.score < to_beat):
+        if self.model.has_whole_taps(new.point.x) and (self.best is None or self.best.point.score < to_beat):
             self.best = new
         return new if best is None or best.point.score < to_beat else best
 

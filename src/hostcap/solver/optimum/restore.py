@@ -26,7 +26,7 @@ class Restored:
     ending: Ending
 
 
-def restore(stepper: Stepper, point: Point, box: Box, *, to_the_end: bool = False) -> Restored:
+def restore(stepper: Stepper, point: Point, box: Box, radius: float = WIDEST, *, to_the_end: bool = False) -> Restored:
     """Stops once the tangents can be met, or with `to_the_end` once the true limits are."""
     model = stepper.model
     electric, pipes = _prices(model)
@@ -36,7 +36,6 @@ def restore(stepper: Stepper, point: Point, box: Box, *, to_the_end: bool = Fals
     def breach(at: Point) -> float:
         return float((electric * np.maximum(at.electric_excess, 0)).sum() + pipes @ np.maximum(at.pipe_excess, 0))
 
-    radius = WIDEST
     duals: Duals | None = None
     for _ in range(model.study.solver.max_iterations):
         step = stepper.step(point, goal, stepper.region(point, radius, box), duals, note="Least violation.")

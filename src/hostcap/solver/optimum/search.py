@@ -9,7 +9,7 @@ from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.optimum.integers import choose_exactly, round_taps
 from hostcap.solver.optimum.model import Model, Point
 from hostcap.solver.optimum.refine import Answer, Refiner, Start
-from hostcap.solver.optimum.restore import Ending, Restored
+from hostcap.solver.optimum.restore import Restored
 from hostcap.solver.optimum.step import WIDEST, Goal, Step
 
 MOST_STARTS = 12
@@ -20,17 +20,16 @@ OPTIMISM = 2.0  # times the room that a push leaves, as refining will find more
 CLOSE = 5e-4  # an answer this near to a bound is not worth improving
 
 
-def search(refiner: Refiner, start: Start, bound: float) -> Restored | None:
-    """Leaves the best answer in `refiner.best`. Where there is none, the return value says how near it came."""
+def search(refiner: Refiner, start: Start, bound: float) -> None:
+    """Leaves the best answer, if it finds one, in `refiner.best`."""
     model = refiner.model
     found = refiner.refine(start)
     if not isinstance(found, Answer):
-        again = refiner.refine(Start(model.idle()))
-        if found is None or isinstance(again, Answer) or (again and again.ending is Ending.STATIONARY):
-            found = again
+        found = refiner.refine(Start(model.idle())) or found
     if found is None:
-        return None
-    whole = round_taps(refiner, found.point) if model.taps.size else found
+        return
+    if model.taps.size:
+        round_taps(refiner, found.point)
     if isinstance(found, Answer) and not _is_close(found, bound):
         first, found = found, _push_plants(refiner, found)
         for other in _other_starts(model, found):
@@ -40,7 +39,6 @@ def search(refiner: Refiner, start: Start, bound: float) -> Restored | None:
     target = found.point.objective if isinstance(found, Answer) and not refiner.contested.any() else bound
     if refiner.best is None or not _is_close(refiner.best, target):
         choose_exactly(refiner, found.point)
-    return whole if isinstance(whole, Restored) else None
 
 
 def refine_to_whole_taps(refiner: Refiner, x: Floats) -> None:
