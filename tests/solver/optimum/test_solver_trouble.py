@@ -1,13 +1,17 @@
 """A cone solver's trouble is never reported as infeasibility. The libraries are made to fail from outside."""
 
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import clarabel
 import cvxpy
 import ecos
 import pytest
 
-from hostcap.solver.monitor import NoAnswer
+from hostcap.models.study import Study
+from hostcap.solver.monitor import Monitor, NoAnswer
+from hostcap.solver.optimum import circuit
+from hostcap.solver.run import solve
 from tests.reference import document, expected
 from tests.solver.optimum.support import answer
 
@@ -55,3 +59,30 @@ def test_trouble_in_both_is_a_failure_to_compute(monkeypatch):
     with pytest.raises(NoAnswer) as caught:
         answer(document("export-three-sites"))
     assert caught.value.code in {"solver_failed", "not_converged"}
+
+
+def misjudge_impedances(monkeypatch, factor):
+    """Makes the optimiser, and only it, believe in other lines than the study's."""
+    section = circuit._section
+
+    def misjudged(*args):
+        true = section(*args)
+        return true._replace(series=true.series / factor)
+
+    monkeypatch.setattr(circuit, "_section", misjudged)
+
+
+def test_an_answer_that_narrowly_fails_its_replay_is_repaired(monkeypatch):
+    misjudge_impedances(monkeypatch, 0.999)
+    monitor = Mock(spec=Monitor)
+    result = solve(Study.model_validate(document("export-one-site")), monitor).result
+    notes = [call.args[0].note for call in monitor.iteration.call_args_list if call.args[0].stage == "verify"]
+    assert "upper voltage limit at bus 18" in notes[0]
+    assert result.verification.passed
+    assert 0.995 < result.capacity.pv_mw / expected("export-one-site")["pv_mw"] < 1
+
+
+def test_an_answer_that_cannot_be_repaired_is_withheld(monkeypatch):
+    misjudge_impedances(monkeypatch, 0.8)
+    with pytest.raises(NoAnswer, match=r"withheld.*upper voltage limit at bus 18"):
+        solve(Study.model_validate(document("export-one-site")))

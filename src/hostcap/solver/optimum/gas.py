@@ -18,6 +18,8 @@ from hostcap.solver.optimum.parts import PipeLimit
 from hostcap.solver.optimum.piping import Piping
 
 PRESSURE_WEIGHT = 1e-3  # an excess of 10 mbar counts like 0.01 p.u. of voltage
+# A ceiling equal to a source's pressure is reached at zero flow, where the law is flat. This play gives it a slope.
+CEILING_PLAY_MBAR = 1e-4
 SMALLEST_SLOPE = 1e-8  # of a pipe's law at no flow, relative to its slope at a typical flow
 
 
@@ -56,7 +58,9 @@ class GasNetwork:
         others = np.setdiff1d(np.arange(len(piping.node_ids)), self._sources)
 
         def hold(kind: LimitKind, nodes: Indices, values: Indices, limit: float, sign: int, weight: float) -> PipeLimit:
-            rows = program.at_most(np.full(values.shape, sign * limit))
+            rows = program.at_most(
+                np.full(values.shape, sign * limit + CEILING_PLAY_MBAR * (kind == "gas_pressure_max"))
+            )
             program.add(rows, values, sign)
             return PipeLimit(kind, [piping.node_ids[n] for n in nodes], rows, np.full(len(nodes), limit), sign, weight)
 
