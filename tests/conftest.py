@@ -28,7 +28,7 @@ def deployment(tmp_path):
 def postgresql():
     from tests.postgresql import PostgreSql
 
-    with PostgreSql() as server:
+    with PostgreSql(fsync=False) as server:
         yield server
 
 

@@ -31,4 +31,4 @@ def write(database, change, *arguments):
 
 
 def job_of(database, study_id):
-    return read(database, studies.find, keys.ANONYMOUS, study_id)
+    return read(database, studies.find, None, study_id)

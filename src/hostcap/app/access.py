@@ -10,7 +10,7 @@ from fastapi.openapi.models import HTTPBearer
 from fastapi.security.base import SecurityBase
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from hostcap.app.context import Context, context_of
+from hostcap.app.context import App, Context
 from hostcap.app.problems import Problem
 from hostcap.app.settings import Settings
 from hostcap.app.storage import keys
@@ -37,26 +37,28 @@ class TurnAwayStrangers:
         await (objection.response() if objection else self._app)(scope, receive, send)
 
 
-class _Authenticate(SecurityBase):
-    """Gives the caller's owner id. It has no dependencies of its own, as FastAPI resolves each anew on every poll."""
-
+class _KeyInHeader(SecurityBase):
     scheme_name = "api_key"
     model = HTTPBearer(description="A key from `hostcap keys create`, if any exist. `X-API-Key: <key>` works too.")
 
-    async def __call__(self, request: Request) -> str:
-        app = await context_of(request)
+    async def __call__(self, request: Request) -> str | None:
         scheme, _, token = request.headers.get("authorization", "").partition(" ")
-        secret = request.headers.get("x-api-key") or (token.strip() if scheme.lower() == "bearer" else "")
-        if secret:  # a wrong key is refused even where none is needed: its sender expects privacy
-            if owner := await app.query(keys.owner_of, secret):
-                return owner
-        elif not await app.has_keys():
-            return keys.ANONYMOUS
+        return request.headers.get("x-api-key") or (scheme.lower() == "bearer" and token.strip()) or None
+
+
+Secret = Annotated[str | None, Depends(_KeyInHeader())]
+
+
+async def authenticate(app: App, secret: Secret) -> str:
+    """The owner that the caller's studies are stored under."""
+    owner = await app.query(keys.owner_of, secret)
+    if owner is None:
         detail = "The API key is unknown or revoked." if secret else "Send an API key as `Authorization: Bearer <key>`."
         raise Problem(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
+    return owner
 
 
-Owner = Annotated[str, Depends(_Authenticate())]
+Owner = Annotated[str, Depends(authenticate)]
 
 
 def _objection(request: Request, settings: Settings) -> Problem | None:

@@ -46,9 +46,9 @@ class Context:
         return await to_thread.run_sync(partial(read, *args, **kwargs), limiter=self._parser_threads)
 
 
-async def context_of(request: Request) -> Context:
+async def _context(request: Request) -> Context:
     context: Context = request.app.state.context
     return context
 
 
-App = Annotated[Context, Depends(context_of)]
+App = Annotated[Context, Depends(_context)]

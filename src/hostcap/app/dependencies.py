@@ -6,7 +6,7 @@ from typing import Annotated
 
 from fastapi import Depends, Path
 
-from hostcap.app.access import Owner
+from hostcap.app.access import Secret, authenticate
 from hostcap.app.context import App
 from hostcap.app.problems import Problem, no_such_study
 from hostcap.app.schemas import Job
@@ -74,9 +74,10 @@ def _unless_deleted(document: bytes | None) -> bytes:
     return document
 
 
-async def own_job(app: App, owner: Owner, id: StudyId) -> Job:
-    job = await app.query(studies.find, owner, id) if _ID_FORM.fullmatch(id) else None
+async def own_job(app: App, secret: Secret, id: StudyId) -> Job:
+    job = await app.query(studies.find, secret, id) if _ID_FORM.fullmatch(id) else None
     if job is None:
+        await authenticate(app, secret)  # a 401 comes before a 404
         raise no_such_study()
     return job
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import subprocess
 from pathlib import Path
 
 import matpower
@@ -13,6 +14,7 @@ from hostcap import __version__
 from hostcap.app.cli.commands import cli
 from tests.app.studies import two_bus_voltage, two_buses
 from tests.reference import CASES, expected
+from tests.services import HOSTCAP
 
 CASE_33 = Path(matpower.path_matpower, "data", "case33bw.m")
 
@@ -115,6 +117,14 @@ def test_a_refused_export_loses_nothing_else():
     assert "coordinates" in done.stderr
     assert json.loads(done.stdout)["kind"] == "flow"
     assert sorted(path.name for path in Path().glob("out.*")) == ["out.csv"]
+
+
+def test_the_files_are_written_even_if_standard_output_is_closed():
+    with subprocess.Popen(
+        [HOSTCAP, "run", saved(two_buses()), "--report", "report.html"], stdout=subprocess.PIPE
+    ) as run:
+        run.stdout.close()
+    assert "</html>" in Path("report.html").read_text(encoding="utf-8")
 
 
 def test_no_answer_is_status_1():

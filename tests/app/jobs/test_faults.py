@@ -76,8 +76,8 @@ def test_cancel_stops_a_running_and_a_queued_job(site):
     assert problem(api.http.get(f"/v1/studies/{running}/result"), 409)["code"] == "no_result"
 
 
-def test_sigterm_finishes_the_running_job_and_takes_no_other(site):
-    api, worker = site.serve(workers=0), site.worker(drain_s=PATIENCE_S)
+def test_sigterm_finishes_the_running_job_and_takes_no_other(deployment):
+    api, worker = deployment.serve(workers=0), deployment.worker(drain_s=PATIENCE_S)
     running, solver = hold_a_job(api, worker)
     queued = api.submit(two_buses(2))
     os.killpg(worker.process.pid, signal.SIGTERM)  # to every process, as systemd sends it
@@ -89,8 +89,8 @@ def test_sigterm_finishes_the_running_job_and_takes_no_other(site):
     assert api.get("/readyz")["workers"] == 0
 
 
-def test_sigterm_hands_back_a_job_that_takes_too_long_and_answers_those_who_wait(site):
-    api = site.serve(drain_s=0, worker_timeout_s=3600)
+def test_sigterm_hands_back_a_job_that_takes_too_long_and_answers_those_who_wait(deployment):
+    api = deployment.serve(drain_s=0, worker_timeout_s=3600)
     study_id, solver = hold_a_job(api, api)
     with ThreadPoolExecutor(1) as client:
         waiting = client.submit(api.job, study_id, params={"wait": 600})
@@ -98,7 +98,7 @@ def test_sigterm_hands_back_a_job_that_takes_too_long_and_answers_those_who_wait
         assert api.stop() == 0
         assert waiting.result()["status"] in ("running", "queued")
     assert is_gone(solver)
-    assert_solved(site.serve(), study_id, attempts=2)
+    assert_solved(deployment.serve(), study_id, attempts=2)
 
 
 def test_many_processes_start_at_once_on_an_empty_database(site):
@@ -123,7 +123,10 @@ def test_a_job_missing_from_the_queue_is_requeued_and_old_studies_expire(site):
 
 
 def test_a_restart_of_postgresql_loses_nothing(tmp_path):
-    with PostgreSql() as server, Deployment(tmp_path, server.new_database(), worker_timeout_s=2) as deployment:
+    with (
+        PostgreSql(fsync=False) as server,
+        Deployment(tmp_path, server.new_database(), worker_timeout_s=2) as deployment,
+    ):
         api = deployment.serve()
         running, solver = hold_a_job(api, api)
         queued = api.submit(two_buses(2))

@@ -56,8 +56,8 @@ def test_a_redirect_is_not_followed_and_the_tries_come_to_an_end(api, receiver):
     assert "/redirected" not in receiver.received
 
 
-def test_a_webhook_outlives_a_kill_and_obeys_the_list_as_it_is_then(new_database, tmp_path, receiver):
-    with hooked(tmp_path, new_database(), receiver, ",".join(["0.2"] * 1000)) as deployment:
+def test_a_webhook_outlives_a_kill_and_obeys_the_list_as_it_is_then(postgresql, tmp_path, receiver):
+    with hooked(tmp_path, postgresql.new_database(), receiver, ",".join(["0.2"] * 1000)) as deployment:
         api = deployment.serve(workers=0)
         url, received = receiver.new_url()
         study_id = api.submit(two_buses(webhook_url=url))

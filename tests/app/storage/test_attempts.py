@@ -9,7 +9,8 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from hostcap.app.storage import attempts, deliveries, series, studies, tables
-from hostcap.app.storage.attempts import MOST_WORKERS_LOST, Answer
+from hostcap.app.storage.attempts import MOST_WORKERS_LOST
+from hostcap.app.storage.packing import Answer, pack
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.series import NetworkSeries, Table
 from tests.app.databases import job_of, opened, read, store_study, write
@@ -25,7 +26,7 @@ def database(new_database):
 
 def answer(text, states=None):
     buses = Table(["a"], {"v_pu": np.ones((1, 1))})
-    return Answer(studies.pack(text), {"electricity": states or NetworkSeries(1, {"buses": buses}, {})})
+    return Answer(pack(text), {"electricity": states or NetworkSeries(1, {"buses": buses}, {})})
 
 
 def test_the_migrations_build_the_tables_that_the_code_expects(database):

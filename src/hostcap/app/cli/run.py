@@ -38,29 +38,39 @@ def run(
     if report is not None:
         outputs[report] = ".html"
     imported = source.load(outputs)
+    study = imported.study
 
     usual = signal.signal(signal.SIGINT, signal.SIG_DFL)  # or Ctrl-C would wait for a solver's native code to return
     try:
         with TerminalMonitor(quiet) as monitor:
-            solution = solve(imported.study, monitor, time_limit_s)
+            solution = solve(study, monitor, time_limit_s)
     except NoAnswer as reason:
         stop(f"{reason.detail} ({reason.code})")
     finally:
         signal.signal(signal.SIGINT, usual)
     solution.result.warnings = list(dict.fromkeys([*imported.warnings, *solution.result.warnings]))
 
-    if as_json:
-        print_json(solution.result.model_dump_json(indent=2))
-    else:
-        print_summary(imported.study, solution)
-    refusals = []
-    for path, suffix in outputs.items():
-        try:
-            write_file(path, _render(suffix, imported.study, solution, monitor.history))
-        except InvalidInput as refusal:
-            refusals.append(f"{path} was not written: {refusal}")
+    # The files come first, as the reader of standard output may close it early. The result is shown whatever they do.
+    try:
+        refusals = [
+            why for path, form in outputs.items() if (why := _save(path, form, study, solution, monitor.history))
+        ]
+    finally:
+        if as_json:
+            print_json(solution.result.model_dump_json(indent=2))
+        else:
+            print_summary(study, solution)
     if refusals:
         stop("\n".join(refusals), BAD_INPUT)
+
+
+def _save(path: Path, suffix: str, study: Study, solution: Solution, history: list[Iteration]) -> str | None:
+    """Why the result has no such form, if it has none."""
+    try:
+        write_file(path, _render(suffix, study, solution, history))
+    except InvalidInput as refusal:
+        return f"{path} was not written: {refusal}"
+    return None
 
 
 def _render(suffix: str, study: Study, solution: Solution, history: list[Iteration]) -> bytes:

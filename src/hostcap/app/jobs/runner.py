@@ -14,8 +14,9 @@ from hostcap.app.jobs.solver_process import SolverDied, SolverProcess
 from hostcap.app.schemas import JobError
 from hostcap.app.settings import Settings
 from hostcap.app.storage import attempts, studies
-from hostcap.app.storage.attempts import MOST_SOLVER_CRASHES, Answer, Attempt
+from hostcap.app.storage.attempts import MOST_SOLVER_CRASHES, Attempt
 from hostcap.app.storage.database import UNAVAILABLE, Database, cause
+from hostcap.app.storage.packing import Answer
 from hostcap.models.optimum_result import Iteration
 
 log = logging.getLogger(__name__)

@@ -3,6 +3,7 @@
 import importlib
 import os
 import signal
+import sys
 import traceback
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
@@ -10,7 +11,7 @@ from types import ModuleType
 
 from hostcap.app.jobs.processes import die_with_parent
 from hostcap.app.schemas import JobError
-from hostcap.app.storage.attempts import Answer
+from hostcap.app.storage.packing import Answer
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
@@ -69,6 +70,8 @@ def solve_studies(pipe: Connection, solver_module: str) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     solver = importlib.import_module(solver_module)
     solver.warm_up()
+    if sys.platform != "win32":
+        os.nice(5)  # the API and the heartbeats go first when every core is solving
     pipe.send(os.getpid())
     while True:
         pipe.send(_solve(solver, pipe.recv(), _PipeMonitor(pipe)))

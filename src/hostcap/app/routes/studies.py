@@ -9,7 +9,7 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import StringConstraints
 
-from hostcap.app.access import Owner
+from hostcap.app.access import Owner, Secret
 from hostcap.app.admission import admissible_study, enqueue
 from hostcap.app.body import Body
 from hostcap.app.context import App, Context
@@ -93,7 +93,7 @@ async def list_studies(
 @router.get("/{id}", response_model=Job, responses={200: _headers(Retry_After=_RETRY_AFTER), **problems(401, 404)})
 async def get_study(
     app: App,
-    owner: Owner,
+    secret: Secret,
     id: StudyId,
     wait: Annotated[
         float,
@@ -105,19 +105,19 @@ async def get_study(
     ] = 0,
 ) -> Response:
     """The job: its status, progress and error."""
-    job = await own_job(app, owner, id)
+    job = await own_job(app, secret, id)
     if wait and not job.ended:
         await app.waiters.wait(job.id, min(wait, LONGEST_WAIT_S))
-        job = await own_job(app, owner, job.id)
+        job = await own_job(app, secret, job.id)
     return _job_reply(job)
 
 
 @router.post("/{id}/cancel", responses=problems(401, 404, 409))
-def cancel_study(app: App, owner: Owner, job: OwnJob) -> Job:
+def cancel_study(app: App, secret: Secret, job: OwnJob) -> Job:
     """Stops a queued or running job. Repeating it is harmless."""
     with app.database.write() as connection:
         stopped = attempts.cancel(connection, job.id)
-        current = studies.find(connection, owner, job.id)
+        current = studies.find(connection, secret, job.id)
     if current is None:
         raise no_such_study()
     if current.status != "cancelled":

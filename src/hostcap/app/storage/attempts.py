@@ -8,16 +8,15 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any, Self
+from typing import Any
 
 import sqlalchemy as sa
 
 from hostcap.app.schemas import UNFINISHED, JobError, Status
 from hostcap.app.storage import deliveries, series
-from hostcap.app.storage.studies import pack
+from hostcap.app.storage.packing import Answer
 from hostcap.app.storage.tables import iterations, results, studies
 from hostcap.models.optimum_result import Iteration
-from hostcap.models.series import Network, NetworkSeries, Solution
 
 MOST_SOLVER_CRASHES = 3
 MOST_WORKERS_LOST = 5  # higher, because a worker mostly dies for reasons that are not the job's
@@ -33,18 +32,6 @@ class Attempt:
     @property
     def holds_job(self) -> sa.ColumnElement[bool]:
         return (studies.c.id == self.study_id) & (studies.c.attempts == self.number) & (studies.c.status == "running")
-
-
-@dataclass(frozen=True)
-class Answer:
-    """A solution in the form that is stored."""
-
-    result_json_gzip: bytes
-    series: dict[Network, NetworkSeries]
-
-    @classmethod
-    def of(cls, solution: Solution) -> Self:
-        return cls(pack(solution.result.model_dump_json().encode()), solution.series)
 
 
 def start(connection: sa.Connection, study_id: str) -> Attempt | None:

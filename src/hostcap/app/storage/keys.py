@@ -12,10 +12,17 @@ from hostcap.app.storage.tables import api_keys, studies
 
 ANONYMOUS = ""  # the owner of studies sent without a key
 
-_OWNER = sa.select(api_keys.c.id).where(
-    api_keys.c.secret_sha256 == sa.bindparam("hash"), api_keys.c.revoked_at.is_(None)
-)
 _ANY = sa.select(api_keys.c.id).limit(1)
+_HASH = sa.bindparam("secret_sha256", type_=sa.Text)
+
+# Who is calling, or null, as a part of other queries that is filled in by `credentials`. A wrong key is refused even
+# where none is needed: its sender expects privacy.
+CALLER = sa.func.coalesce(
+    sa.select(api_keys.c.id)
+    .where(api_keys.c.secret_sha256 == _HASH, api_keys.c.revoked_at.is_(None))
+    .scalar_subquery(),
+    sa.case((_HASH.is_(None) & ~_ANY.exists(), ANONYMOUS)),
+)
 
 
 class KeyNameError(Exception):
@@ -57,8 +64,12 @@ def list_all(connection: sa.Connection) -> list[Key]:
     return [Key(*row) for row in connection.execute(query)]
 
 
-def owner_of(connection: sa.Connection, secret: str) -> str | None:
-    owner: str | None = connection.scalar(_OWNER, {"hash": _hash(secret)})
+def credentials(secret: str | None) -> dict[str, str | None]:
+    return {_HASH.key: None if secret is None else _hash(secret)}
+
+
+def owner_of(connection: sa.Connection, secret: str | None) -> str | None:
+    owner: str | None = connection.scalar(sa.select(CALLER), credentials(secret))
     return owner
 
 

@@ -1,6 +1,5 @@
 """Studies as their owners see them."""
 
-import gzip
 import hashlib
 import json
 from collections.abc import Collection
@@ -12,13 +11,15 @@ from uuid import uuid4
 import sqlalchemy as sa
 
 from hostcap.app.schemas import UNFINISHED, Job, Status
+from hostcap.app.storage import keys
+from hostcap.app.storage.packing import pack, unpack
 from hostcap.app.storage.tables import inputs, iterations, results, studies, study_tags
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.parsing import study_document
 from hostcap.models.study import Study
 
 _JOBS = sa.select(*(studies.c[name] for name in Job.model_fields))
-_ONE_JOB = _JOBS.where(studies.c.id == sa.bindparam("id"), studies.c.owner == sa.bindparam("owner"))
+_ONE_JOB = _JOBS.where(studies.c.id == sa.bindparam("id"), studies.c.owner == keys.CALLER)
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,6 @@ class Filter:
     before: tuple[datetime, str] | None = None  # the creation time and id of the last job of the page before
 
 
-def pack(document: bytes) -> bytes:
-    return gzip.compress(document, compresslevel=1)
-
-
 def insert(connection: sa.Connection, owner: str, submission: Submission, idempotency_key: str | None) -> Job:
     study, study_id = submission.study, str(uuid4())
     row = studies.insert().values(
@@ -71,8 +68,9 @@ def insert(connection: sa.Connection, owner: str, submission: Submission, idempo
     return job
 
 
-def find(connection: sa.Connection, owner: str, study_id: str) -> Job | None:
-    row = connection.execute(_ONE_JOB, {"id": study_id, "owner": owner}).mappings().first()
+def find(connection: sa.Connection, secret: str | None, study_id: str) -> Job | None:
+    """The job, if the caller with this API key may see it. One query, as this is what every poll asks."""
+    row = connection.execute(_ONE_JOB, {"id": study_id, **keys.credentials(secret)}).mappings().first()
     return None if row is None else Job.model_validate(row)
 
 
@@ -139,4 +137,4 @@ def delete_finished(connection: sa.Connection, before: datetime, limit: int) -> 
 
 def _document(connection: sa.Connection, table: sa.Table, study_id: str) -> bytes | None:
     packed = connection.scalar(sa.select(table.c.json_gzip).where(table.c.study_id == study_id))
-    return None if packed is None else gzip.decompress(packed)
+    return None if packed is None else unpack(packed)
