@@ -1,5 +1,6 @@
 """How a running study tells its caller where it is, and keeps to its time limit."""
 
+import copy
 import math
 import time
 
@@ -36,6 +37,7 @@ class Clock:
     def __init__(self, limit_s: float | None = None) -> None:
         self._start = time.perf_counter()
         self.limit_s = math.inf if limit_s is None else limit_s
+        self._end_s = self.limit_s
 
     @property
     def elapsed(self) -> float:
@@ -43,7 +45,13 @@ class Clock:
 
     @property
     def remaining(self) -> float:
-        return self.limit_s - self.elapsed
+        return self._end_s - self.elapsed
+
+    def within(self, seconds: float) -> "Clock":
+        """The same clock, but running out in `seconds` at the latest."""
+        shorter = copy.copy(self)
+        shorter._end_s = min(self._end_s, self.elapsed + seconds)
+        return shorter
 
     def check(self) -> None:
         if self.remaining <= 0:

@@ -31,6 +31,7 @@ from hostcap.solver.optimum.step import Duals, Stepper
 from hostcap.solver.optimum.tighten import Tightener
 from hostcap.solver.verify import Replay, replay
 
+REPLAY_S_PER_BUS_PERIOD = 3e-6  # set aside from the time limit, so that the best answer can still be verified
 TIGHTENING_S = 60  # for a study without a time limit of its own
 WORTH_FINER_GROUPS = 0.05  # a wider gap is down to false losses, not to the grouping of periods
 BOXES_FOR_A_PROOF = 8
@@ -56,7 +57,10 @@ class Pipeline:
         self._model = Model(study)
         self._load_flow = LoadFlow(study)
         self._history = History(monitor, clock)
-        self._solvers = ConeSolvers(study.solver.cone_solver, clock)
+        replay_s = REPLAY_S_PER_BUS_PERIOD * len(study.electricity.buses) * self._model.timeline.periods
+        self._solvers = ConeSolvers(
+            study.solver.cone_solver, clock.within(clock.remaining - min(replay_s, clock.remaining / 2))
+        )
         self._refiner = Refiner(Stepper(self._model, self._solvers, self._history))
         self._bound = math.inf
         self._coarse = False  # the bound comes from groups of periods
@@ -89,7 +93,7 @@ class Pipeline:
             return solution
         self._monitor.incumbent(solution)
         if options.time_limit_s is None:
-            self._solvers.clock = Clock(min(clock.remaining, TIGHTENING_S))
+            self._solvers.clock = clock.within(TIGHTENING_S)
         with self._until_time_is_up(f"Time ran out before the gap was down to {100 * options.certify_gap:g} %."):
             self._tighten(
                 group_periods(self._model, fine=True, binding=_binding_periods(answer.point)), options.certify_gap
