@@ -10,7 +10,7 @@ from hostcap.models.study import Study
 from hostcap.solver.flow import solve_flow
 from hostcap.solver.monitor import Clock, Monitor
 
-REMOVE = object()
+REMOVE = ...
 
 
 def village(**changes):
