@@ -52,6 +52,7 @@ class Deployment:
 
     def environment(self, **settings):
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("HOSTCAP_")}
+        inherited.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of the many processes would compile the package anew
         return inherited | {f"HOSTCAP_{name.upper()}": str(value) for name, value in (self.settings | settings).items()}
 
     def command(self, *arguments, check=True, **settings):
