@@ -14,7 +14,7 @@ import httpx
 import psutil
 
 HOSTCAP = str(Path(sys.executable).with_name("hostcap"))
-PATIENCE_S = 180  # for things that take a second or two on a quiet machine
+PATIENCE_S = 90  # for things that take a second or two on a quiet machine
 
 
 def wait_until(condition, what="the condition", interval_s=0.05):

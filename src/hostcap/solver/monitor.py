@@ -13,7 +13,7 @@ class NoAnswer(Exception):
 
     def __init__(self, code: str, detail: str) -> None:
         super().__init__(code, detail)
-        self.code = code  # time_limit, not_converged, solver_failed or unbounded
+        self.code = code  # time_limit, not_converged or unbounded
         self.detail = detail
 
     def __str__(self) -> str:

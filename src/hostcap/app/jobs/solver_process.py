@@ -75,9 +75,10 @@ class SolverProcess:
     def _start(self) -> None:
         self._process = None
         self._pipe, far_end = SPAWN.Pipe()
-        launch = pebble.concurrent.process(name="hostcap-solver", mp_context=SPAWN)(solve_studies)
+        # pebble's annotations call this `mp_context`, but it reads only `context`.
+        in_process = pebble.concurrent.process(name="hostcap-solver", context=SPAWN)  # type: ignore[call-overload]
         with far_end:
-            self._future = self._launcher.submit(launch, far_end, self._solver_module).result()
+            self._future = self._launcher.submit(in_process(solve_studies), far_end, self._solver_module).result()
 
     def _read(self) -> object:
         try:
