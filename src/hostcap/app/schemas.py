@@ -13,8 +13,8 @@ UNFINISHED: tuple[Status, ...] = ("queued", "running")
 
 class JobError(OutputModel):
     code: str
-    """`time_limit`, `memory_limit`, `not_converged`, `unbounded`, `solver_failed`, `solver_crashed`, `worker_lost`
-    or `internal_error`."""
+    """`time_limit`, `memory_limit`, `not_converged`, `unbounded`, `solver_crashed`, `worker_lost` or
+    `internal_error`."""
     detail: str
 
 

@@ -58,7 +58,7 @@ def test_trouble_in_both_is_a_failure_to_compute(monkeypatch):
     break_ecos(monkeypatch)
     with pytest.raises(NoAnswer) as caught:
         answer(document("export-three-sites"))
-    assert caught.value.code in {"solver_failed", "not_converged"}
+    assert caught.value.code == "not_converged"
 
 
 def misjudge_impedances(monkeypatch, factor):

@@ -80,37 +80,47 @@ class Model:
         self.dispatches = len(self.decisions) > len(self.sizes)  # there are decisions in each period
         self.box = Box(program.low, program.high)
         self.pairs = Pairs.join(devices.pairs + ([self.heat.pairs] if self.heat else []))
-        self.pipe_limits = (self.heat.limits if self.heat else []) + (self.gas.limits if self.gas else [])
-        self.pipe_rows: Indices = np.concatenate([self.taps[:0, 0], *(item.rows.ravel() for item in self.pipe_limits)])
-        sizes = [item.rows.size for item in self.pipe_limits]
-        self.pipe_weights: Floats = np.repeat([item.weight for item in self.pipe_limits], sizes)
-        self.pipe_signs: Floats = np.repeat(
-            [-1.0 if item.kind == "heat_balance" else 1.0 for item in self.pipe_limits], sizes
-        )
-
-        # No decision reaches the feeder in the other periods, so one load flow settles them.
-        acting = (((devices.p != 0) | (devices.q != 0)) & (devices.factors != 0)).any(0) | bool(feeder.regulators)
-        acting[0] |= not acting.any()
-        self.live: Indices = np.flatnonzero(acting)
-        self.hours: Floats = timeline.hours[self.live]
-        limits = ElectricLimits(study, timeline, feeder, self.base_mw)
-        self.feeder, self.limits = feeder.during(self.live), limits.during(self.live)
-        self.variables: Indices = devices.variables[:, self.live]
-        self.p_feed: Floats = devices.p * devices.factors[:, self.live]  # per unit of each device's variable
-        self.q_feed: Floats = devices.q * devices.factors[:, self.live]
+        self._gather_pipe_limits()
 
         self.fixed_loss_mwh = 0.0
         self.beyond_help = False  # some limit is broken where no decision has any effect
-        if not acting.all():
-            self._settle_idle_periods(feeder, limits, np.flatnonzero(~acting))
-        self.tie_gain: Floats = np.zeros(len(program.gain))
-        for side in (self.pairs.first, self.pairs.second):  # a trace of cost keeps idle stores and pipes at rest
-            self.tie_gain[side] = -self.tie_break * (self.pairs.waste + 1e-3) * timeline.hours[self.pairs.period]
+        self._split_periods(feeder)
         if self.heat:
             program.reward(self.heat.losses[0], -weights.loss_weight * self.heat.losses[1])
             self.fixed_loss_mwh += float(self.heat.fixed_loss_mw @ timeline.hours)
             self.beyond_help |= self.heat.overloaded
         self.constant = -weights.loss_weight * self.fixed_loss_mwh  # the part of the objective outside the program
+        self.tie_gain: Floats = np.zeros(len(program.gain))
+        for side in (self.pairs.first, self.pairs.second):  # a trace of cost keeps idle stores and pipes at rest
+            self.tie_gain[side] = -self.tie_break * (self.pairs.waste + 1e-3) * timeline.hours[self.pairs.period]
+
+    def _gather_pipe_limits(self) -> None:
+        """A row's residual, times its sign and weight, is its excess."""
+        self.pipe_limits = limits = (self.heat.limits if self.heat else []) + (self.gas.limits if self.gas else [])
+        counts = [item.rows.size for item in limits]
+        self.pipe_rows: Indices = np.concatenate([np.empty(0, np.intp), *(item.rows.ravel() for item in limits)])
+        self.pipe_weights: Floats = np.repeat([item.weight for item in limits], counts)
+        self.pipe_signs: Floats = np.repeat([-1.0 if item.kind == "heat_balance" else 1.0 for item in limits], counts)
+
+    def _split_periods(self, feeder: Feeder) -> None:
+        """Keeps the live periods, in which some decision reaches the feeder. One load flow settles the others."""
+        devices, hours = self.devices, self.timeline.hours
+        limits = ElectricLimits(self.study, self.timeline, feeder, self.base_mw)
+        acting = (((devices.p != 0) | (devices.q != 0)) & (devices.factors != 0)).any(0) | bool(feeder.regulators)
+        acting[0] |= not acting.any()
+        self.live: Indices = np.flatnonzero(acting)
+        self.hours: Floats = hours[self.live]
+        self.feeder: Feeder = feeder.during(self.live)
+        self.limits: ElectricLimits = limits.during(self.live)
+        self.variables: Indices = devices.variables[:, self.live]
+        self.p_feed: Floats = devices.p * devices.factors[:, self.live]  # per unit of each device's variable
+        self.q_feed: Floats = devices.q * devices.factors[:, self.live]
+        if len(others := np.flatnonzero(~acting)):
+            idle = feeder.during(others)
+            flow = load_flow(idle, idle.p_demand, idle.q_demand, np.empty((0, len(others))))
+            self.beyond_help = flow is None or limits.during(others).excess(flow).max(initial=0) > 10 * NEGLIGIBLE
+            if flow is not None:
+                self.fixed_loss_mwh = float(loss_mw(idle, flow.state) @ hours[others])
 
     @cached_property
     def stretches(self) -> tuple[Flags, Floats]:
@@ -168,13 +178,6 @@ class Model:
         """Equation (1), given the electric loss in the live periods."""
         gain = self.program.gain
         return float(gain @ x[: len(gain)]) + self.constant - self.study.objective.loss_weight * electric_loss_mwh
-
-    def _settle_idle_periods(self, feeder: Feeder, limits: ElectricLimits, periods: Indices) -> None:
-        idle = feeder.during(periods)
-        flow = load_flow(idle, idle.p_demand, idle.q_demand, np.empty((0, len(periods))))
-        self.beyond_help = flow is None or limits.during(periods).excess(flow).max(initial=0) > 10 * NEGLIGIBLE
-        if flow is not None:
-            self.fixed_loss_mwh = float(loss_mw(idle, flow.state) @ self.timeline.hours[periods])
 
 
 def _typical_flows(study: Study, feeder: Feeder) -> tuple[Floats, list[float]]:

@@ -81,7 +81,8 @@ class Pipeline:
         if refiner.best is None and (explanation := self._explain()):
             return explanation
         if refiner.best is None:
-            raise NoAnswer("not_converged", "The search found no answer, and no proof that there is none.")
+            rounds = f"solver.max_iterations is {model.study.solver.max_iterations}"
+            raise NoAnswer("not_converged", f"No answer closed its gaps, and none was ruled out ({rounds}).")
         if self._coarse and answers.DEFAULT_GAP < self._gap(refiner.best) < WORTH_FINER_GROUPS:
             with self._until_time_is_up("The time limit ended the work on the bound."):
                 self._relax(group_periods(model, fine=True, binding=_binding_periods(refiner.best.point)))
