@@ -1,8 +1,12 @@
 FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
+COPY app app
 COPY examples examples
-COPY src src
+COPY migrations migrations
+COPY models models
+COPY package package
+COPY solver solver
 RUN python -m venv /opt/hostcap && /opt/hostcap/bin/pip install --no-cache-dir -c constraints.txt .
 
 FROM python:3.11-slim

@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LINKS := .venv/links
 export OPENBLAS_NUM_THREADS ?= 1
 
 .PHONY: run test test-browser lint benchmark constraints
@@ -15,11 +16,11 @@ test: .venv/installed-dev
 test-browser: .venv/installed-dev
 	$(BIN)/pytest -m browser $(ARGS)
 
-lint: .venv/installed-dev
+lint: .venv/installed-dev $(LINKS)/hostcap
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/lint-imports
+	cd $(LINKS) && ../bin/mypy --config-file ../../pyproject.toml
+	cd $(LINKS) && ../bin/lint-imports --config ../../pyproject.toml
 
 benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -28,13 +29,23 @@ benchmark: .venv/installed-dev
 constraints:
 	$(BIN)/pip list --format freeze --exclude hostcap --exclude pip --exclude setuptools > constraints.txt
 
+# mypy and import-linter read folders, not the installed mapping, so links lay the source out as it installs.
+$(LINKS)/hostcap: package | $(BIN)/pip
+	rm -rf $@ && mkdir -p $@
+	cd $@ && ln -s $(addprefix ../../../,app examples migrations models solver $(wildcard package/*.py)) .
+
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
+# Uninstalling 0.1.0 leaves an empty hostcap folder behind, which would hide the editable install.
+define install
+$(BIN)/pip install --quiet -c constraints.txt -e "$(1)"
+rm -rf .venv/lib/python*/site-packages/hostcap
+touch $@ .venv/installed
+endef
+
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet -c constraints.txt -e .
-	touch $@
+	$(call install,.)
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
-	touch $@ .venv/installed
+	$(call install,.[dev])

@@ -29,5 +29,5 @@ def open_database(settings: Settings) -> Database:
 
 def alembic_config(connection: sa.Connection) -> Config:
     config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", "hostcap:migrations")
+    config.set_main_option("script_location", "hostcap.migrations:.")
     return config

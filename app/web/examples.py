@@ -4,14 +4,12 @@ import csv
 import json
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
+from importlib.resources import files
 from typing import Any, NamedTuple
 
 Document = dict[str, Any]
 
-# A wheel carries the top-level examples folder beside this file. An editable install reads the checkout's.
-_PACKAGED = Path(__file__).with_name("example_files")
-_FOLDER = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[4] / "examples"
+_FOLDER = files("hostcap.examples")
 
 
 class Recipe(NamedTuple):
@@ -42,7 +40,7 @@ def _pv_alone() -> Document:
 
 
 def _over_a_day(study: Document) -> Document:
-    with (_FOLDER / "spring-day.csv").open(encoding="utf-8", newline="") as file:
+    with (_FOLDER / "spring-day.csv").open(encoding="utf-8") as file:
         columns = {name: list(map(float, values)) for name, *values in zip(*csv.reader(file), strict=True)}
     users = {"electric": study["electricity"]["loads"]}
     users |= {name: [n for n in study[name]["nodes"] if "demand_mw" in n] for name in ("heat", "gas") if name in study}

@@ -1,0 +1,1 @@
+"""The example files, which install as `hostcap.examples`."""
