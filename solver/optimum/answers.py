@@ -8,8 +8,8 @@ from hostcap.models.result import OptimumResult
 from hostcap.models.series import Solution
 from hostcap.models.stations import CONVERTERS
 from hostcap.models.timeline import Floats
-from hostcap.solver.optimum.devices import area_per_mw
-from hostcap.solver.optimum.model import Model
+from hostcap.solver.optimum.model.devices import area_per_mw
+from hostcap.solver.optimum.model.problem import Model
 from hostcap.solver.plan import Plan, StationPlan
 from hostcap.solver.verify import Replay
 

@@ -7,8 +7,8 @@ import numpy as np
 from hostcap.models.findings import Finding, LimitKind, finding
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.program import Flags, Indices, Solved
-from hostcap.solver.optimum.electric_limits import LOADING_WEIGHT
-from hostcap.solver.optimum.model import Model, Point
+from hostcap.solver.optimum.model.limits import LOADING_WEIGHT
+from hostcap.solver.optimum.model.problem import Model, Point
 
 BINDING = 1e-5  # scaled margin below which a limit counts as reached
 Ranked = tuple[float, Finding]

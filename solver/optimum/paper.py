@@ -9,10 +9,10 @@ from hostcap.solver.conic.cone_solvers import ConeSolvers, Failure
 from hostcap.solver.conic.integer_solver import solve_with_integers
 from hostcap.solver.conic.program import Program, Solved
 from hostcap.solver.monitor import NoAnswer
-from hostcap.solver.optimum.groups import Groups
 from hostcap.solver.optimum.history import History, Round
-from hostcap.solver.optimum.model import Model
-from hostcap.solver.optimum.relaxation import Relaxation
+from hostcap.solver.optimum.model.problem import Model
+from hostcap.solver.optimum.stages.groups import Groups
+from hostcap.solver.optimum.stages.relax import Relaxation
 
 ADVICE = "The default method, `refined`, carries on from here."
 

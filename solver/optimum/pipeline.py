@@ -18,17 +18,17 @@ from hostcap.solver.loadflow import LoadFlow
 from hostcap.solver.monitor import Clock, Monitor, NoAnswer
 from hostcap.solver.optimum import answers
 from hostcap.solver.optimum.explain import binding_limits
-from hostcap.solver.optimum.groups import Groups
 from hostcap.solver.optimum.history import History, Round
 from hostcap.solver.optimum.measures import rank_measures
-from hostcap.solver.optimum.model import Model, Point
+from hostcap.solver.optimum.model.problem import Model, Point
 from hostcap.solver.optimum.paper import closed_rounds
-from hostcap.solver.optimum.refine import Answer, Refiner, Start
-from hostcap.solver.optimum.relaxation import Relaxation, group_periods
-from hostcap.solver.optimum.restore import Ending
-from hostcap.solver.optimum.search import search
-from hostcap.solver.optimum.step import Duals, Stepper
-from hostcap.solver.optimum.tighten import Tightener
+from hostcap.solver.optimum.stages.groups import Groups
+from hostcap.solver.optimum.stages.multistart import search
+from hostcap.solver.optimum.stages.refine import Answer, Refiner, Start
+from hostcap.solver.optimum.stages.relax import Relaxation, group_periods
+from hostcap.solver.optimum.stages.restore import Ending
+from hostcap.solver.optimum.stages.step import Duals, Stepper
+from hostcap.solver.optimum.stages.tighten import Tightener
 from hostcap.solver.verify import Replay, replay
 
 REPLAY_S_PER_BUS_PERIOD = 3e-6  # set aside from the time limit, so that the best answer can still be verified

@@ -10,7 +10,7 @@ import pytest
 
 from hostcap.models.study import Study
 from hostcap.solver.monitor import Monitor, NoAnswer
-from hostcap.solver.optimum import circuit
+from hostcap.solver.optimum.radial import circuit
 from hostcap.solver.run import solve
 from tests.reference import document, expected
 from tests.solver.optimum.support import answer

@@ -6,17 +6,17 @@ import pytest
 from hostcap.solver.conic.cone_solvers import ConeSolvers
 from hostcap.solver.conic.program import Solved
 from hostcap.solver.monitor import Clock, Monitor
-from hostcap.solver.optimum import tangents
 from hostcap.solver.optimum.answers import plan_of
-from hostcap.solver.optimum.groups import Groups
 from hostcap.solver.optimum.history import History
-from hostcap.solver.optimum.intervals import add_interval_cuts
-from hostcap.solver.optimum.model import Box, Model
-from hostcap.solver.optimum.refine import Refiner, Start
-from hostcap.solver.optimum.relaxation import Relaxation, group_periods
-from hostcap.solver.optimum.search import search
-from hostcap.solver.optimum.step import Stepper
-from hostcap.solver.optimum.sweep import State, loss_mw
+from hostcap.solver.optimum.model.problem import Box, Model
+from hostcap.solver.optimum.radial.intervals import add_interval_cuts
+from hostcap.solver.optimum.radial.load_flow import State, loss_mw
+from hostcap.solver.optimum.stages import tangents
+from hostcap.solver.optimum.stages.groups import Groups
+from hostcap.solver.optimum.stages.multistart import search
+from hostcap.solver.optimum.stages.refine import Refiner, Start
+from hostcap.solver.optimum.stages.relax import Relaxation, group_periods
+from hostcap.solver.optimum.stages.step import Stepper
 from hostcap.solver.verify import replay
 from tests.judges.random_studies import random_study
 

@@ -13,7 +13,7 @@ from hostcap.models.stations import Collector, Column, Pv, Station, Storage
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Flags, Indices, Program
-from hostcap.solver.optimum.parts import DeviceLimit, Pairs
+from hostcap.solver.optimum.model.parts import DeviceLimit, Pairs
 
 STORE_COLUMNS = {"battery": Column(p=1), "heat_storage": Column(heat=1)}
 

@@ -13,14 +13,14 @@ import numpy as np
 
 from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.conic.program import Indices, Solved
-from hostcap.solver.optimum.groups import Groups
 from hostcap.solver.optimum.history import Round
-from hostcap.solver.optimum.intervals import add_interval_cuts
-from hostcap.solver.optimum.model import Box
-from hostcap.solver.optimum.refine import Refiner
-from hostcap.solver.optimum.relaxation import Relaxation
-from hostcap.solver.optimum.search import refine_to_whole_taps
-from hostcap.solver.optimum.sweep import electric_gap
+from hostcap.solver.optimum.model.problem import Box
+from hostcap.solver.optimum.radial.intervals import add_interval_cuts
+from hostcap.solver.optimum.radial.load_flow import electric_gap
+from hostcap.solver.optimum.stages.groups import Groups
+from hostcap.solver.optimum.stages.multistart import refine_to_whole_taps
+from hostcap.solver.optimum.stages.refine import Refiner
+from hostcap.solver.optimum.stages.relax import Relaxation
 
 WORTH_SHRINKING_AGAIN = 0.85  # mean width after a pass, over the width before
 

@@ -11,13 +11,13 @@ import numpy as np
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Flags, Indices, Program
-from hostcap.solver.optimum.devices import Devices
-from hostcap.solver.optimum.electric_limits import ElectricLimits
-from hostcap.solver.optimum.feeder import Feeder
-from hostcap.solver.optimum.gas import GasNetwork
-from hostcap.solver.optimum.heat import HeatNetwork
-from hostcap.solver.optimum.parts import Pairs
-from hostcap.solver.optimum.sweep import Flow, State, load_flow, loss_mw
+from hostcap.solver.optimum.model.devices import Devices
+from hostcap.solver.optimum.model.gas import GasNetwork
+from hostcap.solver.optimum.model.heat import HeatNetwork
+from hostcap.solver.optimum.model.limits import ElectricLimits
+from hostcap.solver.optimum.model.parts import Pairs
+from hostcap.solver.optimum.radial.feeder import Feeder
+from hostcap.solver.optimum.radial.load_flow import Flow, State, load_flow, loss_mw
 
 TIE_BREAK = 1e-3  # extra weight on losses, relative to the plants' weight, that picks the least loss among ties
 NEGLIGIBLE = 1e-7  # a scaled excess that counts as none

@@ -14,8 +14,8 @@ from hostcap.models.findings import LimitKind
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Indices
-from hostcap.solver.optimum.feeder import Feeder
-from hostcap.solver.optimum.sweep import Flow, State
+from hostcap.solver.optimum.radial.feeder import Feeder
+from hostcap.solver.optimum.radial.load_flow import Flow, State
 
 LOADING_WEIGHT = 0.1  # an overload of 10 % counts like 0.01 p.u. of voltage
 

@@ -15,8 +15,8 @@ import numpy as np
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Indices
-from hostcap.solver.optimum.circuit import reduce_network
-from hostcap.solver.optimum.tree import Tree, depth_first
+from hostcap.solver.optimum.radial.circuit import reduce_network
+from hostcap.solver.optimum.radial.tree import Tree, depth_first
 
 
 class Feeder:

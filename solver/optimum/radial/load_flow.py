@@ -10,7 +10,7 @@ import numpy as np
 
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.program import Indices
-from hostcap.solver.optimum.feeder import Feeder
+from hostcap.solver.optimum.radial.feeder import Feeder
 
 LOWEST_V = 1e-3  # no load flow is accepted below this squared voltage
 MAX_SWEEPS = 300

@@ -13,9 +13,9 @@ from hostcap.models.pipes import Gas
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Indices, Program
-from hostcap.solver.optimum.devices import Devices
-from hostcap.solver.optimum.parts import PipeLimit
-from hostcap.solver.optimum.piping import Piping
+from hostcap.solver.optimum.model.devices import Devices
+from hostcap.solver.optimum.model.parts import PipeLimit
+from hostcap.solver.optimum.model.piping import Piping
 
 PRESSURE_WEIGHT = 1e-3  # an excess of 10 mbar counts like 0.01 p.u. of voltage
 # A ceiling equal to a source's pressure is reached at zero flow, where the law is flat. This play gives it a slope.

@@ -13,10 +13,10 @@ import numpy as np
 
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.program import Flags, Indices, Program, Solved
-from hostcap.solver.optimum.distflow import add_distflow, add_limit_rows
-from hostcap.solver.optimum.groups import Groups
-from hostcap.solver.optimum.model import NEGLIGIBLE, Model, Point
-from hostcap.solver.optimum.sweep import State
+from hostcap.solver.optimum.model.problem import NEGLIGIBLE, Model, Point
+from hostcap.solver.optimum.radial.distflow import add_distflow, add_limit_rows
+from hostcap.solver.optimum.radial.load_flow import State
+from hostcap.solver.optimum.stages.groups import Groups
 
 SPARSE_FROM_SITES = 48
 SPARSE_UP_TO_BRANCH_PERIODS = 100_000

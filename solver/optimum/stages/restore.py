@@ -7,8 +7,8 @@ import numpy as np
 
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.cone_solvers import Failure
-from hostcap.solver.optimum.model import NEGLIGIBLE, Box, Model, Point
-from hostcap.solver.optimum.step import WIDEST, Duals, Goal, Stepper
+from hostcap.solver.optimum.model.problem import NEGLIGIBLE, Box, Model, Point
+from hostcap.solver.optimum.stages.step import WIDEST, Duals, Goal, Stepper
 
 PRICE = 100.0  # of a scaled excess of 1, in units of the objective's scale
 SHIELD = 30.0  # times dearer is a limit that should not take the blame

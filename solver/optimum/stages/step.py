@@ -11,9 +11,9 @@ from hostcap.models.timeline import Floats
 from hostcap.solver.conic.cone_solvers import ConeSolvers, Failure
 from hostcap.solver.conic.program import Flags, Program, Solved
 from hostcap.solver.optimum.history import History, Round
-from hostcap.solver.optimum.model import NEGLIGIBLE, Box, Model, Point
-from hostcap.solver.optimum.sweep import electric_gap, loss_mw
-from hostcap.solver.optimum.tangents import tangent_form
+from hostcap.solver.optimum.model.problem import NEGLIGIBLE, Box, Model, Point
+from hostcap.solver.optimum.radial.load_flow import electric_gap, loss_mw
+from hostcap.solver.optimum.stages.tangents import tangent_form
 
 Solve = Callable[[Program], Solved | Failure]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.program import Flags
-from hostcap.solver.optimum.model import Model
+from hostcap.solver.optimum.model.problem import Model
 
 RISE = 4.0
 HIGHEST_LEVEL = 1e5

@@ -5,8 +5,8 @@ import numpy as np
 from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.conic.integer_solver import solve_with_integers
 from hostcap.solver.conic.program import Program, Solved
-from hostcap.solver.optimum.model import Point
-from hostcap.solver.optimum.refine import Refiner, Start
+from hostcap.solver.optimum.model.problem import Point
+from hostcap.solver.optimum.stages.refine import Refiner, Start
 
 MOST_INTEGERS = 250  # beyond this SCIP would take longer than the rest of the study
 MOST_NODES = 300

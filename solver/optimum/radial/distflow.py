@@ -6,9 +6,9 @@ import numpy as np
 
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.program import Indices, Program
-from hostcap.solver.optimum.groups import Groups
-from hostcap.solver.optimum.model import Model
-from hostcap.solver.optimum.sweep import State
+from hostcap.solver.optimum.model.problem import Model
+from hostcap.solver.optimum.radial.load_flow import State
+from hostcap.solver.optimum.stages.groups import Groups
 
 
 class DistFlow(NamedTuple):

@@ -8,7 +8,7 @@ from hostcap.models.pipes import Gas, Heat
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Indices
-from hostcap.solver.optimum.devices import Devices
+from hostcap.solver.optimum.model.devices import Devices
 
 
 class Piping:

@@ -6,11 +6,11 @@ import numpy as np
 
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.cone_solvers import Failure
-from hostcap.solver.optimum.integers import choose_exactly, round_taps
-from hostcap.solver.optimum.model import Model, Point
-from hostcap.solver.optimum.refine import Answer, Refiner, Start
-from hostcap.solver.optimum.restore import Restored
-from hostcap.solver.optimum.step import WIDEST, Goal, Step
+from hostcap.solver.optimum.model.problem import Model, Point
+from hostcap.solver.optimum.stages.integers import choose_exactly, round_taps
+from hostcap.solver.optimum.stages.refine import Answer, Refiner, Start
+from hostcap.solver.optimum.stages.restore import Restored
+from hostcap.solver.optimum.stages.step import WIDEST, Goal, Step
 
 MOST_STARTS = 12
 MIRRORED_INVERTERS = 2

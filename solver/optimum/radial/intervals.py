@@ -10,8 +10,8 @@ import numpy as np
 
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.program import Indices
-from hostcap.solver.optimum.relaxation import Relaxation
-from hostcap.solver.optimum.sweep import LOWEST_V
+from hostcap.solver.optimum.radial.load_flow import LOWEST_V
+from hostcap.solver.optimum.stages.relax import Relaxation
 
 PASSES = 4
 MARGIN = 1e-7  # keeps an interior where an interval is a single point

@@ -6,11 +6,11 @@ import numpy as np
 
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.program import Indices, Program, Solved
-from hostcap.solver.optimum.distflow import add_distflow, add_limit_rows
-from hostcap.solver.optimum.groups import Groups
 from hostcap.solver.optimum.history import Round
-from hostcap.solver.optimum.model import Box, Model
-from hostcap.solver.optimum.sweep import LOWEST_V, electric_gap, loss_mw
+from hostcap.solver.optimum.model.problem import Box, Model
+from hostcap.solver.optimum.radial.distflow import add_distflow, add_limit_rows
+from hostcap.solver.optimum.radial.load_flow import LOWEST_V, electric_gap, loss_mw
+from hostcap.solver.optimum.stages.groups import Groups
 
 FINE_BRANCH_PERIODS = 4000  # beyond this many, even a fine relaxation lets periods that are alike share one feeder
 FINE_GROUPS = 24

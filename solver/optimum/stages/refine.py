@@ -11,10 +11,10 @@ import numpy as np
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.conic.program import Flags
-from hostcap.solver.optimum.model import NEGLIGIBLE, Box, Point
-from hostcap.solver.optimum.prices import PairPrices
-from hostcap.solver.optimum.restore import Ending, Restored, restore
-from hostcap.solver.optimum.step import WIDEST, Duals, Goal, Step, Stepper
+from hostcap.solver.optimum.model.problem import NEGLIGIBLE, Box, Point
+from hostcap.solver.optimum.stages.prices import PairPrices
+from hostcap.solver.optimum.stages.restore import Ending, Restored, restore
+from hostcap.solver.optimum.stages.step import WIDEST, Duals, Goal, Step, Stepper
 
 NARROWEST = 1e-7  # trust radius
 SMALL_MOVE = 2e-3

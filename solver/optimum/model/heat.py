@@ -6,9 +6,9 @@ from hostcap.models.pipes import Heat
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Indices, Program
-from hostcap.solver.optimum.devices import Devices
-from hostcap.solver.optimum.parts import Pairs, PipeLimit
-from hostcap.solver.optimum.piping import Piping
+from hostcap.solver.optimum.model.devices import Devices
+from hostcap.solver.optimum.model.parts import Pairs, PipeLimit
+from hostcap.solver.optimum.model.piping import Piping
 
 WATER_MJ_PER_M3_K = 4.182
 

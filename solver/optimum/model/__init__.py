@@ -1,0 +1,1 @@
+"""The hosting-capacity problem as a cone program. build.py states it."""

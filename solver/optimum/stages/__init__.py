@@ -1,0 +1,1 @@
+"""The stages that solve the problem. Each takes its input and returns its output."""
