@@ -8,12 +8,8 @@ from hostcap.models.optimum_result import Iteration
 from hostcap.models.parsing import study_warnings
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
-from hostcap.solver.capacity_map import solve_map
-from hostcap.solver.flow import solve_flow
 from hostcap.solver.monitor import Clock, Monitor
-from hostcap.solver.optimum.pipeline import solve_optimum
-
-SOLVERS = {"optimum": solve_optimum, "map": solve_map, "flow": solve_flow}
+from hostcap.solver.studies import SOLVERS
 
 
 def solve(study: Study, monitor: Monitor | None = None, time_limit_s: float | None = None) -> Solution:

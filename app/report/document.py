@@ -12,12 +12,12 @@ from hostcap.app.report.layout import lay_out
 from hostcap.app.report.summary import summarise
 from hostcap.app.report.tables import DataTable
 from hostcap.app.report.wording import number
+from hostcap.models.kinds import KINDS
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
 
 REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'"
-_TITLES = {"optimum": "Hosting capacity", "map": "Hosting capacity by bus", "flow": "Load flow"}
 
 _templates = Environment(
     loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -32,7 +32,7 @@ def render_report(study: Study, solution: Solution, iterations: Sequence[Iterati
     scales = [scale for scale in summary.colouring.scales if scale.name != "per_period"][:2]
     return _templates.get_template("report.html").render(
         study=study,
-        title=_TITLES[study.kind],
+        title=KINDS[study.kind].title,
         summary=summary,
         tables=tables,
         weakest=_weakest(tables["buses"]) if "buses" in tables else None,
