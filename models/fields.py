@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, WithJsonSchema
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, WithJsonSchema, create_model
 
 LARGEST = 1e9  # no quantity of a distribution network comes near this, and squares of it stay finite
 
@@ -23,6 +23,12 @@ def quantity(unit: str, description: str, **options: Any) -> Any:
     """A numeric field whose unit shows in the OpenAPI document. Use "1" for a pure number."""
     shown = "dimensionless" if unit == "1" else unit
     return Field(description=f"{description} [{shown}]", json_schema_extra={"x-unit": unit}, **options)
+
+
+def output_fields(fields: dict[str, tuple[Any, Any]]) -> Any:
+    """A base class with these fields, each an annotation and a `quantity`, for a result that follows a table."""
+    definitions: dict[str, Any] = fields
+    return create_model("Fields", __base__=OutputModel, **definitions)
 
 
 def _number_as_text(value: object) -> object:

@@ -1,7 +1,8 @@
 """The parts of `map` and `flow` results."""
 
-from hostcap.models.fields import OutputModel, quantity
-from hostcap.models.findings import Finding, LimitKind
+from hostcap.models.catalogue import MAP_CRITERIA, LimitKind
+from hostcap.models.fields import OutputModel, output_fields, quantity
+from hostcap.models.findings import Finding
 
 
 class BaseCase(OutputModel):
@@ -20,13 +21,18 @@ class BindingLimit(OutputModel):
     period: int = quantity("period", "Counted from 0")
 
 
-class ByLimit(OutputModel):
+_BY_LIMIT = {name: (float | None, quantity("MW", criterion.meaning)) for name, criterion in MAP_CRITERIA.items()}
+
+
+class ByLimit(output_fields(_BY_LIMIT)):  # type: ignore[misc]
     """The capacity under each criterion on its own. Null where `reasons` says why."""
 
-    voltage: float | None = quantity("MW", "Under the voltage limits")
-    thermal: float | None = quantity("MW", "Under line currents and transformer loadings")
-    export: float | None = quantity("MW", "Under the export limits")
-    voltage_step: float | None = quantity("MW", "Under the limit on the voltage step when the plant trips")
+
+class MapVerification(OutputModel):
+    """The replay of the capacities on an independent AC load flow."""
+
+    passed: bool
+    buses_checked: int = quantity("bus", "Rows replayed")
 
 
 class BusCapacity(OutputModel):

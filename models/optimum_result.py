@@ -1,10 +1,11 @@
 """The parts of an `optimum` result, and the history of the rounds that led to it."""
 
-from typing import Any, Literal
+from typing import Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
-from hostcap.models.fields import OutputModel, quantity
+from hostcap.models.fields import OutputModel, output_fields, quantity
+from hostcap.models.stations import DEVICES
 
 Stage = Literal["relax", "cut", "refine", "integer", "tighten", "verify"]
 Outcome = Literal["optimal", "feasible", "infeasible"]
@@ -26,29 +27,20 @@ class Capacity(OutputModel):
     collector_mw: float = quantity("MW", "Collector output at the highest irradiance")
 
 
-def _schedule(unit: str, description: str) -> Any:
-    return quantity(unit, description, default=None, exclude_if=lambda value: value is None)
+_SCHEDULES = {
+    f"{name}_{ending}": (
+        list[float] | None,
+        quantity(unit, f"{device.label}: {meaning}", default=None, exclude_if=lambda value: value is None),
+    )
+    for name, device in DEVICES.items()
+    for ending, (unit, meaning) in device.example.schedules.items()
+}
 
 
-class Dispatch(OutputModel):
+class Dispatch(output_fields(_SCHEDULES)):  # type: ignore[misc]
     """One value per period, for the devices that the station has."""
 
-    model_config = OutputModel.model_config | {"json_schema_serialization_defaults_required": False}
-
-    pv_mw: list[float] | None = _schedule("MW", "PV power delivered")
-    pv_mvar: list[float] | None = _schedule("Mvar", "Reactive power fed in by the inverter")
-    pv_curtailed_mw: list[float] | None = _schedule("MW", "PV power curtailed")
-    collector_mw: list[float] | None = _schedule("MW", "Collector output")
-    chp_input_mw: list[float] | None = _schedule("MW", "Gas into the CHP unit")
-    electric_boiler_input_mw: list[float] | None = _schedule("MW", "Electricity into the boiler")
-    gas_boiler_input_mw: list[float] | None = _schedule("MW", "Gas into the boiler")
-    power_to_gas_input_mw: list[float] | None = _schedule("MW", "Electricity into power-to-gas")
-    battery_charge_mw: list[float] | None = _schedule("MW", "Power drawn by the battery")
-    battery_discharge_mw: list[float] | None = _schedule("MW", "Power fed in by the battery")
-    battery_energy_mwh: list[float] | None = _schedule("MWh", "Energy in the battery at the end of the period")
-    heat_storage_charge_mw: list[float] | None = _schedule("MW", "Heat drawn by the store")
-    heat_storage_discharge_mw: list[float] | None = _schedule("MW", "Heat fed in by the store")
-    heat_storage_energy_mwh: list[float] | None = _schedule("MWh", "Heat in the store at the end of the period")
+    model_config = ConfigDict(extra="forbid", json_schema_serialization_defaults_required=False)
 
 
 class StationResult(Capacity):

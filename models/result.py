@@ -6,7 +6,7 @@ from pydantic import Field, TypeAdapter
 
 from hostcap.models.fields import OutputModel, quantity
 from hostcap.models.findings import Finding
-from hostcap.models.map_result import BaseCase, BusCapacity
+from hostcap.models.map_result import BaseCase, BusCapacity, MapVerification
 from hostcap.models.optimum_result import (
     Capacity,
     Energy,
@@ -52,6 +52,8 @@ class MapResult(CommonResult):
     kind: Literal["map"] = "map"
     base_case: BaseCase
     buses: list[BusCapacity]
+    verification: MapVerification | None = None
+    """Null in a result that version 0.1.0 stored."""
 
 
 class FlowResult(CommonResult):

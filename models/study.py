@@ -1,5 +1,6 @@
 """A study: the networks, the stations, the periods and the question to answer."""
 
+from collections.abc import Iterator
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -82,11 +83,22 @@ class Study(InputModel):
     @property
     def periods(self) -> int:
         """The common length of the per-period lists."""
-        values = [
-            self.irradiance_w_m2,
-            *self.profiles.values(),
-            *(station.irradiance_w_m2 for station in self.stations),
-            *(value for grid in self.electricity.grids for value in (grid.v_pu, grid.max_export_mw)),
-        ]
-        lengths = [len(value) for value in values if isinstance(value, list)]
+        lengths = [len(values) for _, values in self.period_lists()]
         return max(lengths, default=sum(cycle.periods for cycle in self.cycles) or 1)
+
+    def period_lists(self) -> Iterator[tuple[tuple[str | int, ...], list[float]]]:
+        """Each list with a value per period, and its path."""
+        if isinstance(self.irradiance_w_m2, list):
+            yield ("irradiance_w_m2",), self.irradiance_w_m2
+        yield from ((("profiles", name), values) for name, values in self.profiles.items())
+        for index, grid in enumerate(self.electricity.grids):
+            yield from _lists(grid, "electricity", "grids", index)
+        for index, station in enumerate(self.stations):
+            if isinstance(station.irradiance_w_m2, list):
+                yield ("stations", index, "irradiance_w_m2"), station.irradiance_w_m2
+            for name, converter in station.converters.items():
+                yield from _lists(converter, "stations", index, name)
+
+
+def _lists(part: InputModel, *path: str | int) -> Iterator[tuple[tuple[str | int, ...], list[float]]]:
+    return (((*path, name), value) for name, value in vars(part).items() if isinstance(value, list))

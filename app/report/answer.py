@@ -5,21 +5,15 @@ from statistics import median
 from typing import Literal
 
 from hostcap.app.report.wording import amount, count, gap_percent, limit_name, listing, number, power, when
+from hostcap.models.catalogue import LIMITS
 from hostcap.models.fields import OutputModel
-from hostcap.models.findings import Finding, LimitKind, describe
+from hostcap.models.findings import Finding, describe
 from hostcap.models.map_result import BaseCase
 from hostcap.models.optimum_result import Capacity
 from hostcap.models.result import FlowResult, MapResult, OptimumResult, Result
 from hostcap.models.study import Study
 
 _WIDE_GAP = 0.01
-_CAUSES: dict[LimitKind, str] = {
-    "voltage_step": "the voltage step",
-    "voltage_collapse": "voltage collapse",
-    "line_current": "a line's rating",
-    "transformer_loading": "a transformer's rating",
-    "export": "the export allowed",
-}
 
 
 class Figure(OutputModel):
@@ -130,7 +124,7 @@ def _map(study: Study, result: MapResult) -> Answer:
             f"On its own, a bus can take from {power(least)} of PV (bus {weakest.bus}) "
             f"to {power(most)} (bus {strongest.bus})."
         )
-        causes = Counter(_CAUSES.get(row.limit.kind, "voltage") for _, row in sized if row.limit).most_common()
+        causes = Counter(LIMITS[row.limit.kind].cause for _, row in sized if row.limit).most_common()
         shares = [f"{cause} at {count(buses, 'bus', 'buses')}" for cause, buses in causes]
         detail = [f"The limit is {listing(shares)}."] * bool(shares)
         detail.append("The capacities do not add up: a plant at one bus takes from the others.")

@@ -7,8 +7,9 @@ from typing import Literal
 import numpy as np
 
 from hostcap.app.report.wording import capitalised, count, limit_name, when
+from hostcap.models.catalogue import LIMITS, LimitKind
 from hostcap.models.fields import OutputModel, quantity
-from hostcap.models.findings import Finding, LimitKind, describe
+from hostcap.models.findings import Finding, describe
 from hostcap.models.result import MapResult, OptimumResult, Result
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
@@ -116,15 +117,11 @@ def _marks(study: Study, result: Result) -> list[Mark]:
     marks = []
 
     def add(kind: LimitKind, element: str, text: str, broken: bool, during: list[int]) -> None:
-        if kind.startswith(("gas", "heat")):
+        type_ = LIMITS[kind].element_type
+        if type_ == "station":
+            type_, element = "bus", bus_of.get(element, element)
+        if type_ not in ("bus", "line", "transformer"):
             return
-        type_: ElementType = "bus"
-        if kind == "line_current":
-            type_ = "line"
-        elif kind in ("transformer_loading", "tap_range"):
-            type_ = "transformer"
-        elif not kind.startswith(("voltage", "export")):
-            element = bus_of.get(element, element)
         during = during if len(during) < periods else []
         marks.append(Mark(type=type_, id=element, text=capitalised(text), broken=broken, periods=during))
 

@@ -6,13 +6,19 @@ import numpy as np
 
 from hostcap.app.report import palette
 from hostcap.app.report.chart import Plot, Style, Trace, bars, plot
-from hostcap.app.report.wording import device_name
 from hostcap.models.result import OptimumResult
 from hostcap.models.series import Network, Solution
+from hostcap.models.stations import DEVICES
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
 
 _TITLES: dict[Network, str] = {"electricity": "Electric dispatch", "heat": "Heat dispatch", "gas": "Gas dispatch"}
+_LEVELS = {
+    "mw": 1,
+    "input_mw": 1,
+    "discharge_mw": 1,
+    "charge_mw": -1,
+}  # what a device's column multiplies
 _NOISE = 1e-6  # smaller powers are the solver's rounding
 
 # What feeds a network (positive) or draws from it: its label, power by period and colour.
@@ -37,7 +43,7 @@ def balance_plots(study: Study, solution: Solution) -> Iterator[Plot]:
 def balance(study: Study, solution: Solution, network: Network) -> list[Flow]:
     """All that enters and leaves a network. It sums to zero in each period, apart from the power of shunts."""
     series = solution.series[network]
-    flows: list[Flow] = [(device_name(k), mw, palette.DEVICES[k]) for k, mw in _fed(study, solution, network).items()]
+    flows: list[Flow] = [(DEVICES[k].label, mw, DEVICES[k].colour) for k, mw in _fed(study, solution, network).items()]
     if network == "electricity":
         imported = series.tables["grids"].columns["p_mw"].sum(axis=0)
         flows += [("Given generators", series.totals["generation_mw"], palette.SAND), ("Grid", imported, palette.BLUE)]
@@ -51,19 +57,13 @@ def balance(study: Study, solution: Solution, network: Network) -> list[Flow]:
 def _fed(study: Study, solution: Solution, network: Network) -> dict[str, Floats]:
     """By kind of device, over all stations."""
     given = {station.id: station for station in study.stations}
-    solar, store, part = {
-        "electricity": ("pv", "battery", "p"),
-        "heat": ("collector", "heat_storage", "heat"),
-        "gas": (None, None, "gas"),
-    }[network]
     fed: dict[str, Floats] = {}
     for station in solution.result.stations if isinstance(solution.result, OptimumResult) else []:
-        terms = [(solar, "mw", 1.0)] if solar else []
-        terms += [(name, "input_mw", getattr(unit.column, part)) for name, unit in given[station.id].converters.items()]
-        terms += [(store, "discharge_mw", 1.0), (store, "charge_mw", -1.0)] if store else []
-        for device, quantity, factor in terms:
-            if (schedule := getattr(station.dispatch, f"{device}_{quantity}")) is not None:
-                fed[device] = fed.get(device, 0.0) + factor * np.array(schedule)
+        for name, device in given[station.id].devices.items():
+            share = getattr(DEVICES[name].column(device), "p" if network == "electricity" else network)
+            for ending, sign in _LEVELS.items():
+                if share and (schedule := getattr(station.dispatch, f"{name}_{ending}", None)) is not None:
+                    fed[name] = fed.get(name, 0.0) + sign * np.multiply(share, schedule)
     return fed
 
 

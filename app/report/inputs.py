@@ -3,13 +3,15 @@
 import hashlib
 import json
 from collections.abc import Iterable, Iterator
+from typing import cast
 
 import numpy as np
+from pydantic.fields import FieldInfo
 
 from hostcap.app.report.tables import Cell, DataTable, column, table
 from hostcap.app.report.wording import count, device_name, first_few, number, power
 from hostcap.models.parsing import study_document
-from hostcap.models.stations import Station
+from hostcap.models.stations import Collector, Pv, Station
 from hostcap.models.study import Study
 
 
@@ -150,34 +152,20 @@ def _optimum_settings(study: Study) -> Iterator[tuple[str, str]]:
         yield "Time limit", _span(solver.time_limit_s, "s")
 
 
-# How a device's field reads, and the factor from its value to the one shown.
-_FIELDS = {
-    "max_mw": ("up to {} MW", 1),
-    "max_input_mw": ("input up to {} MW", 1),
-    "max_power_mw": ("{} MW", 1),
-    "energy_mwh": ("{} MWh", 1),
-    "efficiency": ("efficiency {} %", 100),
-    "electric_efficiency": ("electric efficiency {} %", 100),
-    "heat_efficiency": ("heat efficiency {} %", 100),
-    "mvar_per_mw": ("{} Mvar per MW", 1),
-    "min_power_factor": ("power factor down to {}", 1),
-    "max_apparent_mva": ("inverter of {} MVA", 1),
-    "max_curtailment": ("curtailment up to {} %", 100),
-    "standing_loss_per_hour": ("standing loss {} % per hour", 100),
-}
-_NEUTRAL = {"mvar_per_mw": 0, "min_power_factor": 1, "max_curtailment": 0, "standing_loss_per_hour": 0}
-
-
 def _devices(station: Station) -> Iterator[tuple[str, str]]:
-    solar = {"pv": station.pv, "collector": station.collector}
-    for name, device in (solar | station.converters | station.stores).items():
-        if device is None:
-            continue
+    for name, device in station.devices.items():
+        fields = type(device).model_fields
         data = [
-            phrase.format(number(value * factor))
-            for field, (phrase, factor) in _FIELDS.items()
-            if (value := getattr(device, field, None)) not in (None, _NEUTRAL.get(field))
+            _setting(fields[key], value)
+            for key, value in device
+            if not (value == fields[key].default and value in (None, 0, 1))  # such a default is no limit or effect
         ]
-        if name in solar and station.area_m2 is not None:
-            data.append(f"within the station's {number(station.area_m2)} m²")
-        yield name, ", ".join(data)
+        if isinstance(device, Pv | Collector) and station.area_m2 is not None:
+            data.append(f"Within the station's {number(station.area_m2)} m²")
+        yield name, ". ".join(data)
+
+
+def _setting(field: FieldInfo, value: float | list[float]) -> str:
+    notes = cast(dict[str, str], field.json_schema_extra)
+    factor, unit = (100, "%") if "x-percent" in notes else (1, notes["x-unit"])
+    return f"{field.title} {_span(np.multiply(factor, np.ravel(value)), '' if unit == '1' else unit)}".rstrip()

@@ -5,13 +5,3 @@ ORANGE, VERMILION, PINK = "#e69f00", "#d55e00", "#cc79a7"
 INK, GREY, SAND = "#26313d", "#b9c2cc", "#efe3a0"
 
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, VERMILION, INK)
-DEVICES = {
-    "pv": ORANGE,
-    "collector": ORANGE,
-    "chp": VERMILION,
-    "electric_boiler": SKY,
-    "gas_boiler": PINK,
-    "power_to_gas": "#7a4a8c",
-    "battery": GREEN,
-    "heat_storage": GREEN,
-}

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from hostcap.app.report.wording import capitalised, device_name, first_few, limit_name, period_ranges
+from hostcap.models.catalogue import MAP_CRITERIA
 from hostcap.models.fields import OutputModel, quantity
 from hostcap.models.findings import Finding, describe
 from hostcap.models.map_result import BindingLimit, BusCapacity
@@ -174,8 +175,8 @@ def _capacities(study: Study, result: MapResult) -> DataTable:
     columns = [column("bus", "Bus"), column("name", "Name"), *_sizes(result.buses)]
     columns += [column("limit", "Limited by"), column("limit_kind"), column("limit_element")]
     columns += [column("limit_period", "Period" if study.periods > 1 else None)]
-    columns += [_mw("by_voltage_mw", "By voltage"), _mw("by_thermal_mw", "By rating"), _mw("by_export_mw", "By export")]
-    columns += [_mw("by_voltage_step_mw", "By voltage step"), _mw("load_mw", "Extra load")]
+    columns += [_mw(f"by_{name}_mw", criterion.label) for name, criterion in MAP_CRITERIA.items()]
+    columns += [_mw("load_mw", "Extra load")]
     columns += [column(f"load_limit{part}") for part in ("", "_kind", "_element", "_period")]
 
     def limit(found: BindingLimit | None, reason: str | None) -> list[Cell]:
@@ -187,7 +188,7 @@ def _capacities(study: Study, result: MapResult) -> DataTable:
     rows: Iterable[list[Cell]] = (
         [
             *(row.bus, names.get(row.bus), row.pv_mw, row.pv_rated_mw, *limit(row.limit, row.reason)),
-            *(row.by_limit.voltage, row.by_limit.thermal, row.by_limit.export, row.by_limit.voltage_step),
+            *(getattr(row.by_limit, name) for name in MAP_CRITERIA),
             *(row.load_mw, *limit(row.load_limit, row.reasons.get("load_mw"))),
         ]
         for row in result.buses

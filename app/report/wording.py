@@ -4,16 +4,9 @@ import math
 from collections.abc import Sequence
 
 from hostcap.models.findings import Finding, describe
+from hostcap.models.stations import DEVICES
 
-DEVICE_NAMES = {
-    "pv": "PV",
-    "collector": "Solar collector",
-    "chp": "CHP unit",
-    "electric_boiler": "Electric boiler",
-    "gas_boiler": "Gas boiler",
-    "power_to_gas": "Power-to-gas",
-    "battery": "Battery",
-    "heat_storage": "Heat store",
+_MEASURES = {
     "reactive_power": "Inverter reactive power",
     "curtailment": "Curtailment",
     "tap_changer": "On-load tap changer",
@@ -22,7 +15,7 @@ _MOST_RANGES = 4
 
 
 def device_name(key: str) -> str:
-    return DEVICE_NAMES.get(key, key)
+    return DEVICES[key].label if key in DEVICES else _MEASURES[key]
 
 
 def number(value: float, decimals: int | None = None) -> str:

@@ -155,7 +155,7 @@ class _Model:
             dispatch[f"{name}_input_mw"] = taken = self.program.variable(0, converter.max_input_mw)
             for carrier, share in converter.column._asdict().items():
                 if share:
-                    self._balance[carrier, at[carrier]] += share * taken
+                    self._balance[carrier, at[carrier]] += np.asarray(share) * taken
         for name, store in station.stores.items():
             carrier = "p" if name == "battery" else "heat"
             self._balance[carrier, at[carrier]] += self._store(name, store, dispatch)

@@ -12,7 +12,7 @@ from hostcap.models.wording import pointer, shown
 
 def check_periods(draft: Draft) -> Faults:
     study = draft.study
-    lengths = {path: len(value) for path, value in _series(study) if isinstance(value, list) and draft.has(*path)}
+    lengths = {path: len(values) for path, values in study.period_lists() if draft.has(*path)}
     for path in [path for path, length in lengths.items() if length == 0]:
         del lengths[path]
         yield fault(path, "wrong_length", "The list is empty. It needs one value per period.")
@@ -33,17 +33,6 @@ def check_periods(draft: Draft) -> Faults:
         if profile in negative:
             detail = f"Profile {shown(profile)} has negative values, and gas or heat demand cannot be negative."
             yield fault((*path, "profile"), "negative_demand", detail)
-
-
-def _series(study: Study) -> Iterator[tuple[Path, float | list[float] | None]]:
-    yield ("irradiance_w_m2",), study.irradiance_w_m2
-    for name, values in study.profiles.items():
-        yield ("profiles", name), values
-    for index, grid in enumerate(study.electricity.grids):
-        yield ("electricity", "grids", index, "v_pu"), grid.v_pu
-        yield ("electricity", "grids", index, "max_export_mw"), grid.max_export_mw
-    for index, station in enumerate(study.stations):
-        yield ("stations", index, "irradiance_w_m2"), station.irradiance_w_m2
 
 
 def _pipe_demands(study: Study) -> Iterator[tuple[Path, str | None]]:

@@ -58,10 +58,9 @@ def _networks(draft: Draft, path: Path, station: Station) -> Faults:
         if node is not None or not all(draft.has(*path, name) for name in DEVICES):
             continue
         need = f"the station's {network}_node" + ("" if exists else f", and a {network} network in the study")
-        users = [name for name, device in station.converters.items() if getattr(device.column, network) != 0]
-        users += [name for name in ("collector", "heat_storage") if network == "heat" and getattr(station, name)]
-        for name in users:
-            yield fault((*path, name), "missing_network", f"The {name} needs {need}.")
+        for name, device in station.devices.items():
+            if network in DEVICES[name].networks(device):
+                yield fault((*path, name), "missing_network", f"The {name} needs {need}.")
         for index, load in enumerate(station.loads):
             if getattr(load, f"{network}_mw") > 0:
                 place = (*path, "loads", index, f"{network}_mw")

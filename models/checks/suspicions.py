@@ -7,7 +7,6 @@ from hostcap.models.checks.layout import branch_name, parallel_groups, shifts_di
 from hostcap.models.checks.pipes import pipe_parts
 from hostcap.models.checks.references import profile_references
 from hostcap.models.electricity import Electricity, Line
-from hostcap.models.stations import DEVICES
 from hostcap.models.study import MapOptions, Objective, SolverOptions, Study
 from hostcap.models.topology import Topology, trace
 from hostcap.models.wording import excerpt, listing, named, shown
@@ -119,13 +118,13 @@ def _branches(network: Electricity, topology: Topology) -> Iterator[str]:
 
 def _stations(study: Study) -> Iterator[str]:
     stations, objective = study.stations, study.objective
-    if idle := [s.id for s in stations if not s.loads and not any(getattr(s, name) for name in DEVICES)]:
+    if idle := [s.id for s in stations if not s.loads and not s.devices]:
         yield f"There is no device or load at {named('station', idle)}."
     if closed := [s.id for s in stations if s.pv and 0 in (s.area_m2, s.pv.max_mw)]:
         yield f"No PV fits at {named('station', closed)}, as area_m2 or max_mw is 0. Leave it out for no limit."
     if objective.pv_weight == 0 and any(station.pv for station in stations):
         yield "pv_weight is 0, so the PV capacity is what serves the rest of the objective, not the most that fits."
-    storing = [station.id for station in stations if station.battery or station.heat_storage]
+    storing = [station.id for station in stations if station.stores]
     if storing and max((cycle.periods for cycle in study.cycles), default=study.periods) == 1:
         yield f"Storage at {named('station', storing)} has no effect: it must end each one-period cycle as it began."
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hostcap.models.findings import LimitKind
+from hostcap.models.catalogue import LimitKind
 from hostcap.models.timeline import Floats
 from hostcap.solver.capacity_map.network import Network
 from hostcap.solver.loadflow import Circuit, Margins, State

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hostcap.models.findings import LimitKind
+from hostcap.models.catalogue import LimitKind
 from hostcap.models.timeline import Floats
 from hostcap.solver.capacity_map.block import Block, spans
 from hostcap.solver.capacity_map.districts import GUARD

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hostcap.models.findings import Finding, LimitKind, finding
+from hostcap.models.catalogue import LimitKind
+from hostcap.models.findings import Finding, finding
 from hostcap.models.series import NetworkSeries, Table
 from hostcap.models.timeline import Floats
 from hostcap.solver.loadflow.branches import Complexes, Indices

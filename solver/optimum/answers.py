@@ -6,7 +6,6 @@ from hostcap.models.findings import Finding
 from hostcap.models.optimum_result import Capacity, Dispatch, StationResult, TapSchedule
 from hostcap.models.result import OptimumResult
 from hostcap.models.series import Solution
-from hostcap.models.stations import CONVERTERS
 from hostcap.models.timeline import Floats
 from hostcap.solver.optimum.model.devices import area_per_mw
 from hostcap.solver.optimum.model.problem import Model
@@ -23,7 +22,7 @@ def plan_of(model: Model, x: Floats) -> Plan:
         levels[device.station][device.name] = level
     stations = []
     for number, (station, level) in enumerate(zip(model.study.stations, levels, strict=True)):
-        dispatch = {f"{name}_input_mw": level[name] for name in CONVERTERS if name in level}
+        dispatch = {f"{name}_input_mw": level[name] for name in station.converters}
         if station.pv:
             dispatch["pv_mw"] = level["pv"]
             if "pv_curtailed" in level:

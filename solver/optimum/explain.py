@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hostcap.models.findings import Finding, LimitKind, finding
+from hostcap.models.catalogue import LimitKind
+from hostcap.models.findings import Finding, finding
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.program import Flags, Indices, Solved
 from hostcap.solver.optimum.model.limits import LOADING_WEIGHT

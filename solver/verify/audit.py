@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hostcap.models.findings import Finding, LimitKind, finding
+from hostcap.models.catalogue import LimitKind
+from hostcap.models.findings import Finding, finding
 from hostcap.models.timeline import Floats
 
 Bound = Floats | float

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from hostcap.models.stations import CONVERTERS, DEVICES, STORES, Collector, Pv, Station
+from hostcap.models.stations import Collector, Converter, Pv, Station, Storage
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.plan import Plan, StationPlan
 from hostcap.solver.verify.audit import Audit, column
+from hostcap.solver.verify.converters import convert
 
 SOLAR = ("pv", "collector")
 STORE_PARTS = ("charge_mw", "discharge_mw", "energy_mwh")
@@ -35,6 +36,10 @@ class _Fleet:
     stations: list[Station]
     plans: list[StationPlan]
 
+    @property
+    def converts(self) -> bool:
+        return isinstance(getattr(self.stations[0], self.device), Converter)
+
     def values(self, field: str, absent: float = math.inf) -> Floats:
         """A column with a field of each station's device."""
         values = [getattr(getattr(station, self.device), field) for station in self.stations]
@@ -55,9 +60,8 @@ class Devices:
         self._timeline = timeline
         rows: dict[str, list[int]] = {}
         for row, (station, planned) in enumerate(zip(study.stations, plan.stations, strict=True)):
-            names = [name for name in DEVICES if getattr(station, name) is not None]
-            _check_schedules(station, names, planned, timeline.periods)
-            for name in names:
+            _check_schedules(station, planned, timeline.periods)
+            for name in station.devices:
                 rows.setdefault(name, []).append(row)
         self._fleets = {
             name: _Fleet(name, at, [study.stations[row] for row in at], [plan.stations[row] for row in at])
@@ -75,9 +79,11 @@ class Devices:
                 q[fleet.rows] += fleet.schedule("pv_mvar", fleet.values("mvar_per_mw") * delivered)
             elif name == "collector":
                 heat[fleet.rows] += fleet.schedule("collector_mw")
-            elif name in CONVERTERS:
-                matrix = np.array([getattr(station, name).column for station in fleet.stations]).T
-                total[:, fleet.rows] += matrix[:, :, None] * fleet.schedule(f"{name}_input_mw")
+            elif fleet.converts:
+                for row, station, taken in zip(
+                    fleet.rows, fleet.stations, fleet.schedule(f"{name}_input_mw"), strict=True
+                ):
+                    total[:, row] += convert(getattr(station, name), taken)
             else:
                 net = fleet.schedule(f"{name}_discharge_mw") - fleet.schedule(f"{name}_charge_mw")
                 (p if name == "battery" else heat)[fleet.rows] += net
@@ -91,7 +97,9 @@ class Devices:
 
     def storage_loss_mwh(self) -> float:
         """A store ends as it began, so it has lost all that it did not give back."""
-        return sum(self.energy_mwh(f"{name}_charge_mw") - self.energy_mwh(f"{name}_discharge_mw") for name in STORES)
+        return sum(
+            self.energy_mwh(f"{name}_charge_mw") - self.energy_mwh(f"{name}_discharge_mw") for name in self._fleets
+        )
 
     def check(self, audit: Audit, tolerance_mw: float) -> None:
         self._check_sizes(audit, tolerance_mw)
@@ -99,7 +107,7 @@ class Devices:
             own = audit.of([station.id for station in fleet.stations], name)
             if name in SOLAR:
                 self._check_output(own, fleet, tolerance_mw)
-            elif name in CONVERTERS:
+            elif fleet.converts:
                 rating = fleet.values("max_input_mw")
                 own.within("converter_input", fleet.schedule(f"{name}_input_mw"), 0.0, rating, tolerance_mw)
             else:
@@ -165,10 +173,10 @@ class Devices:
         audit.within("storage_energy", energy, due, due, tolerance_mwh)
 
 
-def _check_schedules(station: Station, devices: list[str], plan: StationPlan, periods: int) -> None:
+def _check_schedules(station: Station, plan: StationPlan, periods: int) -> None:
     needed = set()
-    for name in devices:
-        parts = ("mw",) if name in SOLAR else ("input_mw",) if name in CONVERTERS else STORE_PARTS
+    for name, device in station.devices.items():
+        parts = STORE_PARTS if isinstance(device, Storage) else ("mw",) if name in SOLAR else ("input_mw",)
         needed |= {f"{name}_{part}" for part in parts}
     given = plan.dispatch.keys() - ({"pv_mvar", "pv_curtailed_mw"} if station.pv else set())
     if given != needed:

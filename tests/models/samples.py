@@ -79,6 +79,7 @@ def everything():
         "/electricity/generators/0/profile": "irradiance_w_m2",
         "/stations/0/chp": {"max_input_mw": 1, "electric_efficiency": 0.3, "heat_efficiency": 0.4},
         "/stations/0/power_to_gas": converter,
+        "/stations/0/heat_pump": {"max_input_mw": 0.2, "cop": 3},
         "/stations/0/heat_storage": store,
         "/stations/0/irradiance_w_m2": 650,
         "/stations/1/irradiance_w_m2": rising,

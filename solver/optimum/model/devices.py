@@ -9,13 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hostcap.models.stations import Collector, Column, Pv, Station, Storage
+from hostcap.models.stations import DEVICES, Collector, Column, Pv, Station, Storage
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Flags, Indices, Program
 from hostcap.solver.optimum.model.parts import DeviceLimit, Pairs
-
-STORE_COLUMNS = {"battery": Column(p=1), "heat_storage": Column(heat=1)}
 
 
 class Device(NamedTuple):
@@ -29,6 +27,13 @@ class Device(NamedTuple):
 
 def area_per_mw(plant: Pv | Collector, irradiance: Floats) -> float:
     return 1e6 / (plant.efficiency * float(irradiance.max()))
+
+
+def _by_device(shares: tuple[float | list[float], ...]) -> Floats:
+    """One row of the conversion matrix, of shape (devices, 1), or (devices, periods) if some entry varies."""
+    if any(isinstance(share, list) for share in shares):
+        return np.array(np.broadcast_arrays(*shares), float)
+    return np.array(shares, float)[:, None]
 
 
 class Devices:
@@ -52,7 +57,7 @@ class Devices:
 
         self.variables: Indices = np.array([item.variables for item in self.items])
         self.factors: Floats = np.array([item.factors for item in self.items])
-        self.p, self.q, self.gas, self.heat = np.array([item.column for item in self.items], float).T[:, :, None]
+        self.p, self.q, self.gas, self.heat = map(_by_device, zip(*(item.column for item in self.items), strict=True))
         worth = np.array([item.worth for item in self.items])[:, None]
         program.reward(self.variables, worth * self.factors * timeline.hours)
         self.stations = [study.stations[item.station] for item in self.items]
@@ -157,8 +162,8 @@ class Devices:
 
     def _add_store(self, number: int, name: str, store: Storage) -> None:
         program, hours, top = self._program, self._study.hours_per_period, store.max_power_mw
-        column, one_way = STORE_COLUMNS[name], math.sqrt(store.efficiency)
-        charge = self._add_dispatched(number, f"{name}_charge", Column(*(-part for part in column)), top)
+        column, one_way = DEVICES[name].discharge, math.sqrt(store.efficiency)
+        charge = self._add_dispatched(number, f"{name}_charge", Column(*np.negative(column).tolist()), top)
         discharge = self._add_dispatched(number, f"{name}_discharge", column, top)
         both = np.array([charge, discharge])
         power = program.at_most(np.full(len(charge), top))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hostcap.models.findings import LimitKind
+from hostcap.models.catalogue import LimitKind
 from hostcap.models.pipes import Gas
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hostcap.models.findings import LimitKind
+from hostcap.models.catalogue import LimitKind
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.program import Indices, Program
 

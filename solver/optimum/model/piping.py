@@ -31,7 +31,7 @@ class Piping:
                     )
 
         self.feed: Floats = getattr(devices, carrier)  # per level of each device
-        self.attached: Indices = np.flatnonzero(self.feed)  # the devices on this network
+        self.attached: Indices = np.flatnonzero(self.feed.any(1))  # the devices on this network
         nodes = [getattr(devices.stations[device], f"{carrier}_node") for device in self.attached]
         self.attached_at: Indices = np.array([self.index[node] for node in nodes], np.intp)
 

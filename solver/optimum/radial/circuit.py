@@ -8,8 +8,8 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from hostcap.models.catalogue import LimitKind
 from hostcap.models.electricity import Electricity, Line, Tap, Transformer
-from hostcap.models.findings import LimitKind
 from hostcap.models.topology import Branch, trace
 
 

@@ -58,7 +58,7 @@ def test_the_measures_and_their_inputs_are_reported():
         page.texts
     )
     assert {"Inverter reactive power", "On-load tap changer", "Curtailment", "summer", "265"} <= set(page.texts)
-    assert "power factor down to 0.95, curtailment up to 5 %" in page.text
+    assert "Lowest power factor 0.95. Curtailment up to 5 %" in page.text
     assert "follow the reported schedule" in page.text
 
 

@@ -119,6 +119,16 @@ def test_a_heat_store_lets_the_collectors_serve_the_night():
     assert found.dispatch.heat_storage_discharge_mw == about([0, 0.4])
 
 
+@pytest.mark.parametrize("method", ["refined", "paper"])
+@pytest.mark.parametrize(("cop", "taken_mw"), [(3, [0.2, 0.2]), ([4, 2], [0.15, 0.3])])
+def test_a_heat_pump_draws_the_heat_demand_over_its_cop(cop, taken_mw, method):
+    study = two_buses(sun=[1000, 0], grid=NO_EXPORT, heat_node="h", heat_pump={"max_input_mw": 1, "cop": cop})
+    study["heat"] = {"nodes": [{"id": "h", "demand_mw": 0.6}], "loss_per_km": 0, "max_velocity_m_s": 2, "delta_t_k": 25}
+    (found,) = judged_answer(study | {"objective": {"loss_weight": 2}}, method=method).stations
+    assert found.dispatch.heat_pump_input_mw == about(taken_mw)
+    assert found.pv_mw == about(taken_mw[0])
+
+
 def test_an_export_limit_that_varies():
     found = plant(two_buses(sun=[1000, 500, 250], grid={"max_export_mw": [1, 0.3, 0.2]}))
     # What is sent, at unity power factor, is the export plus r·l, where l = export² + (x·l)².

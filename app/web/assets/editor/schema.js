@@ -31,3 +31,19 @@ export function describeField(path) {
     range: options(schema).find(({ type }) => type === "number") ?? {},
   };
 }
+
+/** Each kind of device: its name and label, the networks that it needs, a new one's values, and its fields. */
+export function describeDevices() {
+  return Object.entries(schemas.Station.properties)
+    .filter(([, schema]) => schema["x-device"])
+    .map(([name, schema]) => ({
+      name,
+      ...schema["x-device"],
+      fields: Object.entries(options(schema)[0].properties).map(([key, field]) => ({
+        key,
+        title: field.title,
+        percent: field["x-percent"] ?? false,
+        optional: options(field).some(({ type }) => type === "null"),
+      })),
+    }));
+}

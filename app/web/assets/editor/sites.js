@@ -3,63 +3,9 @@
 import { h } from "../dom.js";
 import { count } from "../format.js";
 import { pickByName, PICKS } from "./picks.js";
+import { describeDevices } from "./schema.js";
 
-const percent = { percent: true };
 const unlimited = { empty: "unlimited" };
-const INPUT = ["Highest input", "max_input_mw"];
-const EFFICIENCY = ["Efficiency", "efficiency", percent];
-const STORE = [
-  ["Power", "max_power_mw"],
-  ["Energy", "energy_mwh"],
-  ["Round-trip efficiency", "efficiency", percent],
-  ["Loss per hour", "standing_loss_per_hour", percent],
-];
-
-// Each device's name, the nodes that its station needs, the values that a new one starts with, and its fields.
-const DEVICES = {
-  pv: {
-    label: "PV",
-    fields: [
-      ["Largest size", "max_mw", unlimited],
-      EFFICIENCY,
-      ["Lowest power factor", "min_power_factor"],
-      ["Inverter rating", "max_apparent_mva", unlimited],
-      ["Curtailment up to", "max_curtailment", percent],
-      ["Fixed reactive", "mvar_per_mw"],
-    ],
-  },
-  battery: { label: "Battery", start: { max_power_mw: 0.5, energy_mwh: 2 }, fields: STORE },
-  collector: { label: "Solar collector", needs: ["heat"], fields: [["Largest size", "max_mw", unlimited], EFFICIENCY] },
-  chp: {
-    label: "CHP unit",
-    needs: ["gas", "heat"],
-    start: { max_input_mw: 1, electric_efficiency: 0.3, heat_efficiency: 0.39 },
-    fields: [
-      INPUT,
-      ["Electric efficiency", "electric_efficiency", percent],
-      ["Heat efficiency", "heat_efficiency", percent],
-    ],
-  },
-  electric_boiler: {
-    label: "Electric boiler",
-    needs: ["heat"],
-    start: { max_input_mw: 0.2, efficiency: 0.95 },
-    fields: [INPUT, EFFICIENCY],
-  },
-  gas_boiler: {
-    label: "Gas boiler",
-    needs: ["gas", "heat"],
-    start: { max_input_mw: 0.35, efficiency: 0.85 },
-    fields: [INPUT, EFFICIENCY],
-  },
-  power_to_gas: {
-    label: "Power-to-gas",
-    needs: ["gas"],
-    start: { max_input_mw: 0.2, efficiency: 0.7 },
-    fields: [INPUT, EFFICIENCY],
-  },
-  heat_storage: { label: "Heat store", needs: ["heat"], start: { max_power_mw: 0.5, energy_mwh: 2 }, fields: STORE },
-};
 
 // By station: the devices that were switched off, so that they come back as they were.
 const switchedOff = new WeakMap();
@@ -113,13 +59,12 @@ export function sitesSection(form, view) {
         node("Gas node", "gas"),
         node("Heat node", "heat"),
       ),
-      Object.keys(DEVICES).map((name) => deviceCard(form, name, at(name))),
+      describeDevices().map((device) => deviceCard(form, device, at(device.name))),
     ],
   ];
 }
 
-function deviceCard(form, name, paths) {
-  const { label, needs = [], start = {}, fields } = DEVICES[name];
+function deviceCard(form, { name, label, needs, start, fields }, paths) {
   const stationOf = (path) => form.get(path.slice(0, -1));
   const connected = (path) => needs.every((network) => form.study[network] && stationOf(path)[`${network}_node`]);
   const possible = paths.filter((path) => form.get(path) || connected(path));
@@ -132,11 +77,11 @@ function deviceCard(form, name, paths) {
     form.set(path, on ? (form.get(path) ?? kept[name] ?? { ...start }) : undefined);
   }
 
-  const field = ([text, key, options]) =>
+  const field = ({ key, title, percent, optional }) =>
     form.number(
-      text,
+      title,
       present.map((path) => [...path, key]),
-      { ...options, key: `${name} ${key}` },
+      { percent, ...(optional && unlimited), key: `${name} ${key}` },
     );
   return h(
     "div.device",

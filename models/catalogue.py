@@ -1,0 +1,73 @@
+"""The tables of limits, from which result fields, labels and marks follow. stations.py has the table of devices."""
+
+from typing import Literal, NamedTuple
+
+LimitKind = Literal[
+    "voltage_max",
+    "voltage_min",
+    "voltage_step",
+    "voltage_collapse",
+    "line_current",
+    "transformer_loading",
+    "export",
+    "gas_pressure_min",
+    "gas_pressure_max",
+    "gas_backflow",
+    "heat_pipe",
+    "heat_balance",
+    "area",
+    "max_size",
+    "converter_input",
+    "inverter_rating",
+    "power_factor",
+    "curtailment",
+    "storage_power",
+    "storage_energy",
+    "tap_range",
+]
+
+
+class Limit(NamedTuple):
+    unit: str  # of its value and limit
+    element_type: Literal["bus", "line", "transformer", "station", "gas_node", "heat_node", "heat_pipe"]
+    phrase: str  # takes the element's id
+    cause: str = ""  # completes "The limit is ..." on a map
+
+
+LIMITS: dict[LimitKind, Limit] = {
+    "voltage_max": Limit("p.u.", "bus", "the upper voltage limit at bus {}", "voltage"),
+    "voltage_min": Limit("p.u.", "bus", "the lower voltage limit at bus {}", "voltage"),
+    "voltage_step": Limit("p.u.", "bus", "the voltage step at bus {}", "the voltage step"),
+    "voltage_collapse": Limit("p.u.", "bus", "voltage collapse at bus {}", "voltage collapse"),
+    "line_current": Limit("A", "line", "the current limit of line {}", "a line's rating"),
+    "transformer_loading": Limit("%", "transformer", "the loading limit of transformer {}", "a transformer's rating"),
+    "export": Limit("MW", "bus", "the export limit at bus {}", "the export allowed"),
+    "gas_pressure_min": Limit("mbar", "gas_node", "the lower pressure limit at gas node {}"),
+    "gas_pressure_max": Limit("mbar", "gas_node", "the upper pressure limit at gas node {}"),
+    "gas_backflow": Limit("MW", "gas_node", "the ban on backflow into the gas source at node {}"),
+    "heat_pipe": Limit("MW", "heat_pipe", "the capacity of heat pipe {}"),
+    "heat_balance": Limit("MW", "heat_node", "the heat balance at node {}"),
+    "area": Limit("m²", "station", "the area of station {}"),
+    "max_size": Limit("MW", "station", "the size limit at station {}"),
+    "converter_input": Limit("MW", "station", "a converter's rating at station {}"),
+    "inverter_rating": Limit("MVA", "station", "the inverter rating at station {}"),
+    "power_factor": Limit("1", "station", "the lowest power factor at station {}"),
+    "curtailment": Limit("1", "station", "the curtailment allowance at station {}"),
+    "storage_power": Limit("MW", "station", "the storage power at station {}"),
+    "storage_energy": Limit("MWh", "station", "the storage energy at station {}"),
+    "tap_range": Limit("step", "transformer", "the tap range of transformer {}"),
+}
+
+
+class MapCriterion(NamedTuple):
+    label: str  # of its column
+    meaning: str
+
+
+# The criteria under each of which a map gives the capacity, by their fields in `by_limit`.
+MAP_CRITERIA = {
+    "voltage": MapCriterion("By voltage", "Under the voltage limits"),
+    "thermal": MapCriterion("By rating", "Under line currents and transformer loadings"),
+    "export": MapCriterion("By export", "Under the export limits"),
+    "voltage_step": MapCriterion("By voltage step", "Under the limit on the voltage step when the plant trips"),
+}
