@@ -43,7 +43,7 @@ class Line(InputModel):
     def impedance_ohm(self) -> complex:
         """Series impedance, kept away from zero so that its admittance exists."""
         z = complex(self.r_ohm, self.x_ohm)
-        return z if abs(z) >= SMALLEST_IMPEDANCE_OHM else complex(SMALLEST_IMPEDANCE_OHM, 0)
+        return complex(SMALLEST_IMPEDANCE_OHM, 0) if abs(z) < SMALLEST_IMPEDANCE_OHM else z
 
 
 class Tap(InputModel):

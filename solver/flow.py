@@ -28,7 +28,7 @@ def summarise(state: State) -> BaseCase:
     circuit = state.circuit
     peak = int(circuit.load_mw.argmax())
     # Extremes over the solved periods alone would hide the worst ones.
-    v_pu = state.v_pu[: circuit.topology.node_count]
+    v_pu = state.v_pu[: len(circuit.network.nodes)]
     known = v_pu.size > 0 and state.converged.all()
     return BaseCase(
         load_mw=float(circuit.load_mw[peak]),

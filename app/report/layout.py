@@ -1,15 +1,17 @@
 """Where to draw each bus and branch: by the network's coordinates, or as a tidy tree."""
 
 import math
-from collections import deque
-from collections.abc import Iterable, Iterator
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from hostcap.models.electricity import Electricity
 from hostcap.models.fields import OutputModel, quantity
+from hostcap.models.graph import forest
+from hostcap.models.network import LINK_TABLES, Link, links_of
 
 Point = tuple[float, float]
-BranchType = Literal["line", "transformer", "switch"]
+BranchType = Annotated[str, Field(json_schema_extra={"enum": [*LINK_TABLES.values()]})]
 _Places = tuple[dict[str, Point], list[list[Point]]]  # of each bus, and each link's route
 _SIDE = 1000.0
 
@@ -41,24 +43,17 @@ class Layout(OutputModel):
     branches: list[PlacedBranch]
 
 
-class _Link(NamedTuple):
-    type: BranchType
-    id: str
-    ends: tuple[str, str]
-    closed: bool
-    path: list[list[float]] | None = None
-
-
 def lay_out(network: Electricity, as_tree: bool = False) -> Layout:
     """Uses the coordinates where at least half of the buses have them."""
     ids, roots = [bus.id for bus in network.buses], [grid.bus for grid in network.grids]
-    links = list(_links(network))
+    links = list(links_of(network))
     given = {bus.id: (bus.x, bus.y) for bus in network.buses if bus.x is not None and bus.y is not None}
     as_tree = as_tree or 2 * len(given) < len(ids) or len(set(given.values())) < 2
     if as_tree:
-        at, routes = _tree(_search(ids, roots, (link for link in links if link.closed)), links)
+        at, routes = _tree(forest(ids, (link.buses for link in links if link.closed), roots), links)
     else:
-        at, routes = _by_coordinates(_search(ids, list(given), links), links, given, network.coordinates == "wgs84")
+        nearest = forest(ids, (link.buses for link in links), given)
+        at, routes = _by_coordinates(nearest, links, given, network.coordinates == "wgs84")
     xs, ys = zip(*at.values(), *(point for route in routes for point in route), strict=True)
     return Layout(
         style="tree" if as_tree else "coordinates",
@@ -69,7 +64,13 @@ def lay_out(network: Electricity, as_tree: bool = False) -> Layout:
             for bus in network.buses
         ],
         branches=[
-            PlacedBranch(type=link.type, id=link.id, buses=link.ends, closed=link.closed, points=route)
+            PlacedBranch(
+                type=LINK_TABLES[link.origin.table],
+                id=link.origin.id,
+                buses=link.buses,
+                closed=link.closed,
+                points=route,
+            )
             for link, route in zip(links, routes, strict=True)
         ],
     )
@@ -77,52 +78,19 @@ def lay_out(network: Electricity, as_tree: bool = False) -> Layout:
 
 def along_feeders(network: Electricity) -> list[str]:
     """The buses in the order of a walk along each feeder and then its laterals."""
-    closed = (link for link in _links(network) if link.closed)
-    at, _ = _tree(_search([bus.id for bus in network.buses], [grid.bus for grid in network.grids], closed), [])
+    closed = (link.buses for link in links_of(network) if link.closed)
+    at, _ = _tree(forest([bus.id for bus in network.buses], closed, [grid.bus for grid in network.grids]), [])
     return list(at)
 
 
-def _links(network: Electricity) -> Iterator[_Link]:
-    opened = {(switch.element_type, switch.element) for switch in network.switches if not switch.closed}
-    for line in network.lines:
-        closed = line.in_service and ("line", line.id) not in opened
-        yield _Link("line", line.id, (line.from_bus, line.to_bus), closed, line.path)
-    for unit in network.transformers:
-        closed = unit.in_service and ("transformer", unit.id) not in opened
-        yield _Link("transformer", unit.id, (unit.hv_bus, unit.lv_bus), closed)
-    for switch in network.switches:
-        if switch.element_type == "bus":
-            yield _Link("switch", switch.id, (switch.bus, switch.element), switch.closed)
-
-
-def _search(ids: list[str], roots: list[str], links: Iterable[_Link]) -> dict[str, str | None]:
-    """Each bus's parent in a breadth-first forest, parents first. Islands become trees of their own."""
-    neighbours: dict[str, list[str]] = {bus: [] for bus in ids}
-    for link in links:
-        first, second = link.ends
-        neighbours[first].append(second)
-        neighbours[second].append(first)
-    parent: dict[str, str | None] = {}
-    for starts in (roots, *([bus] for bus in ids)):
-        waiting = deque(dict.fromkeys(bus for bus in starts if bus not in parent))
-        parent.update(dict.fromkeys(waiting))
-        while waiting:
-            here = waiting.popleft()
-            for there in neighbours[here]:
-                if there not in parent:
-                    parent[there] = here
-                    waiting.append(there)
-    return parent
-
-
-def _by_coordinates(parent: dict[str, str | None], links: list[_Link], given: dict[str, Point], globe: bool) -> _Places:
+def _by_coordinates(parent: dict[str, str | None], links: list[Link], given: dict[str, Point], globe: bool) -> _Places:
     xs, ys = zip(*given.values(), strict=True)
     corner = (min(xs), min(ys))
     at: dict[str, Point] = {}
     for bus, above in parent.items():  # a bus without coordinates sits on its nearest neighbour
         at[bus] = given.get(bus) or (corner if above is None else at[above])
-    routes = [[(x, y) for x, y in link.path or ()] for link in links]
-    routes = [r if len(r) > 1 else [at[bus] for bus in link.ends] for link, r in zip(links, routes, strict=True)]
+    routes = [[(x, y) for x, y in link.route or ()] for link in links]
+    routes = [r if len(r) > 1 else [at[bus] for bus in link.buses] for link, r in zip(links, routes, strict=True)]
 
     xs, ys = zip(*at.values(), *(point for route in routes for point in route), strict=True)
     squeeze = max(math.cos(math.radians((min(ys) + max(ys)) / 2)), 0.01) if globe else 1.0
@@ -136,7 +104,7 @@ def _by_coordinates(parent: dict[str, str | None], links: list[_Link], given: di
     return projected, [[project(point) for point in route] for route in routes]
 
 
-def _tree(parent: dict[str, str | None], links: list[_Link]) -> _Places:
+def _tree(parent: dict[str, str | None], links: list[Link]) -> _Places:
     """A one-line diagram: the longest run from each bus goes straight on, and its laterals branch off."""
     children: dict[str | None, list[str]] = {bus: [] for bus in (None, *parent)}
     for bus, above in parent.items():
@@ -160,8 +128,8 @@ def _tree(parent: dict[str, str | None], links: list[_Link]) -> _Places:
     per_row = max(width, math.isqrt(len(lone)))
     at |= {bus: (index % per_row, top + index // per_row) for index, bus in enumerate(lone)}
 
-    def route(link: _Link) -> list[Point]:
-        start, end = link.ends if parent[link.ends[1]] == link.ends[0] else reversed(link.ends)
+    def route(link: Link) -> list[Point]:
+        start, end = link.buses if parent[link.buses[1]] == link.buses[0] else reversed(link.buses)
         elbow = parent[end] == start and at[start][1] != at[end][1]
         return [at[start], *[(at[start][0], at[end][1])] * elbow, at[end]]
 

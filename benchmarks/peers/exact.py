@@ -17,11 +17,11 @@ import numpy as np
 from benchmarks.peers.program import Expression, Program, row
 from benchmarks.peers.sections import Section, section_of
 from hostcap.models.electricity import Generator, Load
+from hostcap.models.network import lower
 from hostcap.models.pipes import Gas, Heat
 from hostcap.models.stations import Collector, Pv, Station, Storage
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
-from hostcap.models.topology import trace
 from hostcap.solver.plan import Plan, StationPlan
 
 Method = Literal["ipopt", "bonmin"]
@@ -85,7 +85,7 @@ class _Model:
         self._study, self._method = study, method
         self._time = Timeline(study)
         self._hours = ca.DM(self._time.hours)
-        self._topology = trace(study.electricity)
+        self._network = lower(study)
         self.program = Program(study.periods, seed)
         nothing = ca.SX.zeros(1, study.periods)
         self._balance: dict[tuple[str, object], Expression] = defaultdict(lambda: nothing)
@@ -134,7 +134,7 @@ class _Model:
         return forth, back
 
     def _station(self, station: Station) -> tuple[list[Expression], dict[str, Expression]]:
-        node = self._topology.node_of[station.bus]
+        node = self._network.node_of[station.bus]
         at = {"p": node, "q": node, "gas": station.gas_node, "heat": station.heat_node}
         dispatch: dict[str, Expression] = {}
         sizes, area_km2 = [], ca.SX(0)
@@ -192,7 +192,7 @@ class _Model:
         return discharge - charge
 
     def _electricity(self) -> None:
-        network, node_of, program = self._study.electricity, self._topology.node_of, self.program
+        network, node_of, program = self._study.electricity, self._network.node_of, self.program
         given: list[tuple[Load | Generator, Floats]] = [(x, self._time.profile(x.profile)) for x in network.loads]
         given += [(plant, -self._time.output(plant)) for plant in network.generators]
         for item, shape in given:
@@ -218,7 +218,8 @@ class _Model:
                 self._balance["q", at] -= shunt.q_mvar * v[at]
         kv = {bus.id: bus.vn_kv for bus in network.buses}
         first: dict[frozenset[object], tuple[object, Callable[[], Expression]]] = {}
-        for number, (element, *ends) in enumerate(self._topology.branches):
+        for number, (origin, _, _, *ends) in enumerate(self._network.branches):
+            element = getattr(network, origin.table)[origin.index]
             start, end = (("open", number) if node is None else node for node in ends)
             v |= {node: program.variable(0, start=1) for node in (start, end) if node not in v}
             angle = self._branch(section_of(element, kv), start, end, v)

@@ -2,14 +2,20 @@
 
 from hostcap.models.checks.common import Faults
 from hostcap.models.checks.elements import check_elements
-from hostcap.models.checks.layout import check_layout
+from hostcap.models.checks.layout import check_layout, layout_is_read
 from hostcap.models.checks.periods import check_periods
 from hostcap.models.checks.pipes import check_pipes
 from hostcap.models.checks.references import check_references
 from hostcap.models.checks.stations import check_stations
 from hostcap.models.draft import Draft
+from hostcap.models.network import lower
 
 
 def cross_check(draft: Draft) -> Faults:
-    for check in (check_references, check_periods, check_elements, check_layout, check_pipes, check_stations):
+    for check in (check_references, check_periods, check_elements):
         yield from check(draft)
+    network = lower(draft.study) if layout_is_read(draft) else None
+    if network:
+        yield from check_layout(draft, network)
+    yield from check_pipes(draft)
+    yield from check_stations(draft, network)

@@ -3,6 +3,7 @@
 from hostcap.models.checks.common import Faults, fault
 from hostcap.models.draft import UNREAD, Draft, Path
 from hostcap.models.electricity import Electricity, Tap
+from hostcap.models.network import LINK_TABLES, links_of
 from hostcap.models.wording import excerpt, shown
 
 _NAN = float("nan")
@@ -78,9 +79,8 @@ def _tap(path: Path, tap: Tap) -> Faults:
 
 
 def _switches(network: Electricity, kv: dict[str, float]) -> Faults:
-    ends: dict[tuple[str, str], tuple[str, str]] = {}
-    ends |= {("line", line.id): (line.from_bus, line.to_bus) for line in network.lines}
-    ends |= {("transformer", unit.id): (unit.hv_bus, unit.lv_bus) for unit in network.transformers}
+    links = links_of(network) if network.switches else ()
+    ends = {(LINK_TABLES[link.origin.table], link.origin.id): link.buses for link in links}
     for index, switch in enumerate(network.switches):
         path = ("electricity", "switches", index)
         if switch.element_type == "bus" and switch.closed:

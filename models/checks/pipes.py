@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from hostcap.models.checks.common import Faults, fault, parts
+from hostcap.models.checks.common import Faults, fault
 from hostcap.models.draft import UNREAD, Draft
+from hostcap.models.graph import parts
 from hostcap.models.pipes import Gas, Heat
 from hostcap.models.wording import excerpt, named, shown
 

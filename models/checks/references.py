@@ -1,27 +1,25 @@
 """Ids are unique within their table, and every reference names something that exists."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, get_origin
 
 from hostcap.models.checks.common import Faults, fault
 from hostcap.models.draft import UNREAD, Draft, Path
+from hostcap.models.electricity import Electricity
+from hostcap.models.network import BRANCH_LIMITS, LINK_TABLES
 from hostcap.models.study import Study
 from hostcap.models.wording import excerpt, hint, pointer, shown
 
 BUSES: Path = ("electricity", "buses")
 PROFILES: Path = ("profiles",)
-_SWITCHED: dict[str, Path] = {
-    "bus": BUSES,
-    "line": ("electricity", "lines"),
-    "transformer": ("electricity", "transformers"),
-}
+_SWITCHED: dict[str, Path] = {"bus": BUSES} | {LINK_TABLES[table]: ("electricity", table) for table in BRANCH_LIMITS}
 _NOUNS: dict[Path, str] = {
     **{table: noun for noun, table in _SWITCHED.items()},
     PROFILES: "profile",
     ("gas", "nodes"): "gas node",
     ("heat", "nodes"): "heat node",
 }
-_ELECTRIC_TABLES = ("buses", "lines", "transformers", "switches", "loads", "generators", "shunts", "grids")
+_ELECTRIC_TABLES = [name for name, field in Electricity.model_fields.items() if get_origin(field.annotation) is list]
 
 
 def check_references(draft: Draft) -> Faults:
@@ -83,13 +81,14 @@ def _tables(study: Study) -> Iterator[tuple[Path, Sequence[Any]]]:
 def _references(study: Study) -> Iterator[tuple[Path, str, Path]]:
     """Each reference's place, the name that it gives, and the table that should hold that name."""
     for table, rows in _tables(study):
+        columns = type(rows[0]).model_fields if rows else {}
         targets: dict[str, Path] = {
-            **dict.fromkeys(("bus", "from_bus", "to_bus", "hv_bus", "lv_bus"), BUSES),
+            **{field: BUSES for field in columns if field == "bus" or field.endswith("_bus")},
             **dict.fromkeys(("node", "from_node", "to_node"), (table[0], "nodes")),
             "gas_node": ("gas", "nodes"),
             "heat_node": ("heat", "nodes"),
         }
-        fields = [field for field in targets if rows and field in type(rows[0]).model_fields]
+        fields = [field for field in targets if field in columns]
         for index, row in enumerate(rows):
             for field in fields:
                 if (name := getattr(row, field)) is not None:

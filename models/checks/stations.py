@@ -1,18 +1,18 @@
 """Stations have what their devices need, and the study has something to size."""
 
-from hostcap.models.checks.common import Faults, fault, highest, parts
-from hostcap.models.checks.layout import layout_is_read
+from hostcap.models.checks.common import Faults, fault, highest
 from hostcap.models.draft import UNREAD, Draft, Path
-from hostcap.models.electricity import Electricity, Line
+from hostcap.models.graph import parts
+from hostcap.models.network import Network, Windings
 from hostcap.models.stations import DEVICES, Station
-from hostcap.models.topology import trace
 from hostcap.models.wording import excerpt, shown
 
 _NEGLIGIBLE_PU = 1e-6  # on a 1 MVA base: 100 GW would move the voltage by a tenth
 _NEGLIGIBLE_OHM = 1e-5
 
 
-def check_stations(draft: Draft) -> Faults:
+def check_stations(draft: Draft, network: Network | None) -> Faults:
+    """`network` is None where its layout could not be read."""
     study = draft.study
     for index, station in enumerate(study.stations):
         yield from _networks(draft, ("stations", index), station)
@@ -21,32 +21,25 @@ def check_stations(draft: Draft) -> Faults:
         yield fault(("irradiance_w_m2",), "no_sun", "The irradiance is 0 in every period, so any plant would fit.")
     if study.kind == "optimum":
         yield from _plants(draft)
-        if layout_is_read(draft):
-            yield from _sites(draft)
+        if network:
+            yield from _sites(draft, network)
 
 
-def unbounded_buses(network: Electricity) -> set[str]:
+def unbounded_buses(network: Network) -> set[str]:
     """The buses from which any power could reach a grid that has no export limit."""
-    topology = trace(network)
-    kv = {bus.id: bus.vn_kv for bus in network.buses}
+    limited = {branch.ends for branch in network.branches if branch.nameplate.limit is not None}
     free: list[tuple[int | None, int | None]] = []
-    limited: set[frozenset[int | None]] = set()
-    for element, start, end in topology.branches:
-        if isinstance(element, Line):
-            rated = element.max_current_a is not None
-            most = max(_NEGLIGIBLE_OHM, _NEGLIGIBLE_PU * kv.get(element.from_bus, 0) ** 2)
-            negligible = abs(complex(element.r_ohm, element.x_ohm)) <= most
+    for branch in network.branches:
+        if isinstance(plate := branch.nameplate, Windings):
+            negligible = plate.vk_percent / 100 / plate.sn_mva <= _NEGLIGIBLE_PU
         else:
-            rated = element.max_loading_percent is not None
-            negligible = element.vk_percent / 100 / element.sn_mva <= _NEGLIGIBLE_PU
-        if rated:
-            limited.add(frozenset((start, end)))
-        elif negligible:
-            free.append((start, end))
-    outlets = {topology.node_of.get(grid.bus) for grid in network.grids if grid.max_export_mw is None}
-    joined = parts(range(topology.node_count), (ends for ends in free if frozenset(ends) not in limited))
-    nodes = {node for part in joined if not outlets.isdisjoint(part) for node in part}
-    return {bus for bus, node in topology.node_of.items() if node in nodes and bus != UNREAD}
+            most = max(_NEGLIGIBLE_OHM, _NEGLIGIBLE_PU * network.vn_kv.get(branch.buses[0], 0) ** 2)
+            negligible = abs(plate.impedance_ohm) <= most
+        if negligible and branch.ends not in limited:
+            free.append((branch.start, branch.end))
+    outlets = {source.node for source in network.sources if source.grid.max_export_mw is None}
+    nodes = {node for part in parts(range(len(network.nodes)), free) if not outlets.isdisjoint(part) for node in part}
+    return {bus for bus, node in network.node_of.items() if node in nodes and bus != UNREAD}
 
 
 def _networks(draft: Draft, path: Path, station: Station) -> Faults:
@@ -95,9 +88,8 @@ def _plants(draft: Draft) -> Faults:
             yield fault(("stations", index, "irradiance_w_m2"), "no_sun", detail)
 
 
-def _sites(draft: Draft) -> Faults:
-    network = draft.study.electricity
-    switched_off = {bus.id for bus in network.buses if not bus.in_service} - {UNREAD}
+def _sites(draft: Draft, network: Network) -> Faults:
+    switched_off = {bus.id for bus in network.electricity.buses if not bus.in_service} - {UNREAD}
     unbounded = None
     for index, station in enumerate(draft.study.stations):
         if station.bus in switched_off:

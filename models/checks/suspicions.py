@@ -6,9 +6,8 @@ from hostcap.models.checks.common import highest
 from hostcap.models.checks.layout import branch_name, parallel_groups, shifts_differ
 from hostcap.models.checks.pipes import pipe_parts
 from hostcap.models.checks.references import profile_references
-from hostcap.models.electricity import Electricity, Line
+from hostcap.models.network import Conductor, Network, Windings, lower
 from hostcap.models.study import MapOptions, Objective, SolverOptions, Study
-from hostcap.models.topology import Topology, trace
 from hostcap.models.wording import excerpt, listing, named, shown
 
 _DEFAULT_MAP, _DEFAULT_OBJECTIVE, _DEFAULT_SOLVER = MapOptions(), Objective(), SolverOptions()
@@ -16,9 +15,8 @@ _LOW_PRESSURE_MBAR = 200
 
 
 def study_warnings(study: Study) -> list[str]:
-    network = study.electricity
-    topology = trace(network)
-    found = [*_ignored(study), *_inputs(study), *_supply(network, topology), *_branches(network, topology)]
+    network = lower(study)
+    found = [*_ignored(study), *_inputs(study), *_supply(network), *_branches(network)]
     if study.kind == "optimum":
         found += [*_stations(study), *_gas_and_heat(study)]
     return found
@@ -59,32 +57,32 @@ def _inputs(study: Study) -> Iterator[str]:
         yield f"The load at low-voltage {named('bus', heavy)} is over 4 MW. Check that it is not in kW."
 
 
-def _supply(network: Electricity, topology: Topology) -> Iterator[str]:
-    node_of = topology.node_of
-    if len(node_of) < len(network.buses):
-        if cut_off := [bus.id for bus in network.buses if bus.in_service and bus.id not in node_of]:
+def _supply(network: Network) -> Iterator[str]:
+    electricity, node_of = network.electricity, network.node_of
+    if len(node_of) < len(electricity.buses):
+        if cut_off := [bus.id for bus in electricity.buses if bus.in_service and bus.id not in node_of]:
             yield f"No grid is connected to {named('bus', cut_off)}. What is cut off is left out."
-        unserved = [load for load in network.loads if load.in_service and load.bus not in node_of]
+        unserved = [load for load in electricity.loads if load.in_service and load.bus not in node_of]
         if total := sum(load.p_mw for load in unserved):
             buses = named("bus", dict.fromkeys(load.bus for load in unserved))
             yield f"{total:.4g} MW of load is left out, at {buses}: out of service or cut off."
-        if idle := [grid.bus for grid in network.grids if grid.bus not in node_of]:
+        if idle := [grid.bus for grid in electricity.grids if grid.bus not in node_of]:
             yield f"The grid at {named('bus', idle)} is left out, as the bus is out of service."
 
     # Only lines carry a grid's voltage on: a transformer's ratio may well bring it within the limits.
     neighbours = {
         node: other
-        for element, start, end in topology.branches
-        if isinstance(element, Line) and start is not None and end is not None
+        for _, _, plate, start, end in network.branches
+        if isinstance(plate, Conductor) and start is not None and end is not None
         for node, other in ((start, end), (end, start))
-        if topology.parent[other] < 0 <= topology.parent[node]
+        if network.nodes[other].parent < 0 <= network.nodes[node].parent
     }
     ranges = {
-        node_of[grid.bus]: (grid.bus, min(values), max(values))
-        for grid in network.grids
-        if grid.bus in node_of and (values := grid.v_pu if isinstance(grid.v_pu, list) else [grid.v_pu])
+        node: (grid.bus, min(values), max(values))
+        for _, node, grid in network.sources
+        if (values := grid.v_pu if isinstance(grid.v_pu, list) else [grid.v_pu])
     }
-    for bus in network.buses:
+    for bus in electricity.buses:
         root = neighbours.get(node_of.get(bus.id, -1), -1)
         if root in ranges and (ranges[root][1] < bus.v_min_pu or ranges[root][2] > bus.v_max_pu):
             source, low, high = ranges.pop(root)
@@ -94,26 +92,27 @@ def _supply(network: Electricity, topology: Topology) -> Iterator[str]:
             )
 
 
-def _branches(network: Electricity, topology: Topology) -> Iterator[str]:
-    lines = [branch.element for branch in topology.branches if isinstance(branch.element, Line)]
-    if unrated := [line.id for line in lines if line.max_current_a is None]:
+def _branches(network: Network) -> Iterator[str]:
+    lines = [(origin.id, plate) for origin, _, plate, _, _ in network.branches if isinstance(plate, Conductor)]
+    if unrated := [name for name, line in lines if line.limit is None]:
         which = "any line" if len(unrated) == len(lines) > 1 else named("line", unrated)
         yield f"No thermal limit applies to {which}, for want of a rating (`max_current_a`)."
-    if negative := [line.id for line in lines if line.x_ohm < 0]:
+    if negative := [name for name, line in lines if line.impedance_ohm.imag < 0]:
         yield f"The reactance of {named('line', negative)} is negative, as of a series capacitor."
-    units = [unit for unit in network.transformers if unit.in_service]
-    if not units:
-        return
-    if unrated := [unit.id for unit in units if unit.max_loading_percent is None]:
+    units = [
+        (link.origin.id, link.nameplate, network.vn_kv[link.buses[0]] / network.vn_kv[link.buses[1]])
+        for link in network.links
+        if link.in_service and isinstance(link.nameplate, Windings)
+    ]
+    if unrated := [name for name, unit, _ in units if unit.limit is None]:
         yield f"No thermal limit applies to {named('transformer', unrated)}, for want of a rating."
-    if low := [unit.id for unit in units if (unit.max_loading_percent or 100) <= 2]:
+    if low := [name for name, unit, _ in units if (unit.limit or 100) <= 2]:
         yield f"The max_loading_percent of {named('transformer', low)} is 2 or less. Full load is 100, not 1."
-    kv = {bus.id: bus.vn_kv for bus in network.buses}
-    if odd := [u.id for u in units if not 0.85 <= u.vn_hv_kv / kv[u.hv_bus] / u.vn_lv_kv * kv[u.lv_bus] <= 1.15]:
+    if odd := [name for name, unit, nominal in units if not 0.85 <= unit.vn_hv_kv / unit.vn_lv_kv / nominal <= 1.15]:
         yield f"The rated ratio of {named('transformer', odd)} is over 15 % off that of the buses' nominal voltages."
-    for first, *others in parallel_groups(topology):
-        if shifted := [branch_name(other.element) for other in others if shifts_differ(first, other)]:
-            yield f"Parallel {branch_name(first.element)} and {shifted[0]} differ in phase shift: current circulates."
+    for first, *others in parallel_groups(network):
+        if shifted := [branch_name(other) for other in others if shifts_differ(first, other)]:
+            yield f"Parallel {branch_name(first)} and {shifted[0]} differ in phase shift: current circulates."
 
 
 def _stations(study: Study) -> Iterator[str]:

@@ -7,14 +7,14 @@ from hostcap.models.checks import cross_check
 from hostcap.models.checks.stations import unbounded_buses
 from hostcap.models.checks.suspicions import study_warnings
 from hostcap.models.draft import Draft, read_draft
-from hostcap.models.electricity import Bus, Electricity, Transformer
+from hostcap.models.electricity import Bus, Grid
 from hostcap.models.faults import Fault, InvalidInput
 from hostcap.models.formats.options import Imported, ImportOptions
 from hostcap.models.formats.profiles import Profiles
 from hostcap.models.formats.reading import Reading
 from hostcap.models.formats.sheets import key
+from hostcap.models.network import Network, lower
 from hostcap.models.refusals import refuse_any
-from hostcap.models.topology import Topology, trace
 from hostcap.models.wording import excerpt, hint, shown
 
 
@@ -30,13 +30,12 @@ def finish(reading: Reading, options: ImportOptions, profiles: Profiles | None, 
         _assume_limits(reading)
     draft = _draft(reading)
     if not draft.faults and not reading.faults:
-        network = draft.study.electricity
-        topology = trace(network)
+        network = lower(draft.study)
         if is_network:
-            _switch_off_islands(reading, network, topology)
-            _merge_grids(reading, network, topology)
+            _switch_off_islands(reading, network)
+            _merge_grids(reading, network)
         if options.sites or (options.kind == "optimum" and not draft.study.stations):
-            _add_sites(reading, options, network, topology)
+            _add_sites(reading, options, network)
         elif options.site_max_mw is not None:
             reading.warn("The option site_max_mw is ignored, as no sites are given.")
         draft = _draft(reading)
@@ -90,44 +89,46 @@ def _assume_limits(reading: Reading) -> None:
             reading.warn(f"Voltage limits are missing at {{}}. Assumed: {assumed}.", "bus", bus.get("id"))
 
 
-def _switch_off_islands(reading: Reading, network: Electricity, topology: Topology) -> None:
-    if not topology.node_of:  # the checks say why nothing at all is supplied
+def _switch_off_islands(reading: Reading, network: Network) -> None:
+    if not network.node_of:  # the checks say why nothing at all is supplied
         return
-    for bus, members in zip(network.buses, reading.document["electricity"]["buses"], strict=True):
-        if bus.in_service and bus.id not in topology.node_of:
+    for bus, members in zip(network.electricity.buses, reading.document["electricity"]["buses"], strict=True):
+        if bus.in_service and bus.id not in network.node_of:
             members["in_service"] = False
             reading.warn("Marked out of service, being cut off from every grid: {}.", "bus", bus.id)
     # A transformer to such a bus drops out with it, but would still draw its no-load power from the other side.
-    kv = {bus.id: bus.vn_kv for bus in network.buses}
-    for unit, _, lv_node in topology.branches:
-        if isinstance(unit, Transformer) and not topology.node_of.keys() >= {unit.hv_bus, unit.lv_bus}:
-            bus_id, rated_kv = (unit.hv_bus, unit.vn_hv_kv) if lv_node is None else (unit.lv_bus, unit.vn_lv_kv)
+    for branch in network.branches:
+        if (unit := branch.windings) and not network.node_of.keys() >= set(branch.buses):
+            bus_id, rated_kv = (
+                (branch.buses[0], unit.vn_hv_kv) if branch.end is None else (branch.buses[1], unit.vn_lv_kv)
+            )
             p_mw, mva = unit.pfe_kw / 1000, unit.i0_percent / 100 * unit.sn_mva
-            scale = min(kv[bus_id] / rated_kv, 2) ** 2
+            scale = min(network.vn_kv[bus_id] / rated_kv, 2) ** 2
             draw = {"p_mw": p_mw * scale, "q_mvar": math.sqrt(max(0, mva**2 - p_mw**2)) * scale}
-            reading.add(("electricity", "shunts"), f"Transformer {excerpt(unit.id)}", bus=bus_id, **draw)
-            reading.warn("A shunt stands for the no-load power of {}, open at one side.", "transformer", unit.id)
+            reading.add(("electricity", "shunts"), f"Transformer {excerpt(branch.origin.id)}", bus=bus_id, **draw)
+            reading.warn(
+                "A shunt stands for the no-load power of {}, open at one side.", "transformer", branch.origin.id
+            )
 
 
-def _merge_grids(reading: Reading, network: Electricity, topology: Topology) -> None:
+def _merge_grids(reading: Reading, network: Network) -> None:
     """Unlimited grids that hold one busbar at one voltage are one grid."""
     grids = reading.document["electricity"]["grids"]
-    first: dict[int, int] = {}
+    first: dict[int, Grid] = {}
     doubles = set()
-    for index, grid in enumerate(network.grids):
-        if grid.bus in topology.node_of and first.setdefault(topology.node_of[grid.bus], index) != index:
-            other = network.grids[first[topology.node_of[grid.bus]]]
+    for origin, node, grid in network.sources:
+        if (other := first.setdefault(node, grid)) is not grid:
             if (grid.v_pu, grid.angle_degree, grid.max_export_mw) != (other.v_pu, other.angle_degree, None):
                 return
             if other.max_export_mw is None:
-                doubles.add(index)
+                doubles.add(origin.index)
                 reading.warn("Grids that hold the same busbar at the same voltage are merged, at {}.", "bus", grid.bus)
     grids[:] = [grid for index, grid in enumerate(grids) if index not in doubles]
 
 
-def _add_sites(reading: Reading, options: ImportOptions, network: Electricity, topology: Topology) -> None:
+def _add_sites(reading: Reading, options: ImportOptions, network: Network) -> None:
     document = reading.document
-    known = {bus.id for bus in network.buses}
+    known = {bus.id for bus in network.electricity.buses}
     names = [name.strip() for text in options.sites for name in ([text] if text in known else text.split(","))]
     everywhere = [name.lower() for name in names] in ([], ["all"])
     sites = [] if everywhere else list(dict.fromkeys(filter(None, names)))
@@ -141,17 +142,17 @@ def _add_sites(reading: Reading, options: ImportOptions, network: Electricity, t
         reading.holder(("map",))["buses"] = sites or None
     else:
         taken = {station["bus"] for station in document.get("stations", ()) if station.get("pv") is not None}
-        for bus in _every_site(network, topology) if everywhere else sites:
+        for bus in _every_site(network) if everywhere else sites:
             if bus not in taken:
                 pv = {} if options.site_max_mw is None else {"max_mw": options.site_max_mw}
                 reading.add(("stations",), f"The site at bus {excerpt(bus)}", id=f"site-{bus}"[:200], bus=bus, pv=pv)
 
 
-def _every_site(network: Electricity, topology: Topology) -> list[str]:
+def _every_site(network: Network) -> list[str]:
     """One bus of each supplied busbar, but for the grids' own: a plant there is outside the network."""
     unbounded = unbounded_buses(network)
     sites: dict[int, str] = {}
-    for bus, node in topology.node_of.items():
-        if topology.parent[node] >= 0 and bus not in unbounded:
+    for bus, node in network.node_of.items():
+        if not network.at_grid(node) and bus not in unbounded:
             sites.setdefault(node, bus)
     return list(sites.values())

@@ -19,7 +19,7 @@ from scipy.sparse.csgraph import connected_components
 from hostcap.models.timeline import Floats
 from hostcap.solver.capacity_map.block import Block, spans
 from hostcap.solver.capacity_map.limits import Family, Limits, Steps, both_ways, growth
-from hostcap.solver.capacity_map.network import Folds, Network
+from hostcap.solver.capacity_map.network import Folds, Subnetwork
 from hostcap.solver.loadflow import Circuit
 from hostcap.solver.loadflow.branches import Complexes, Indices
 from hostcap.solver.loadflow.model import Model
@@ -34,12 +34,14 @@ _NARROWEST_BAND = 0.2  # of the probe; a zone that is closer to its limits is ne
 
 
 class District(NamedTuple):
-    network: Network
+    network: Subnetwork
     guards: list[Family]
     sites: Indices  # the nodes whose plants it serves
 
 
-def districts(whole: Network, families: list[Family], sites: Indices, check: Callable[[], None]) -> Iterator[District]:
+def districts(
+    whole: Subnetwork, families: list[Family], sites: Indices, check: Callable[[], None]
+) -> Iterator[District]:
     """First the folded districts, where folding pays. Then districts without guards, which serve every site."""
     circuit = whole.circuit
     held = np.arange(circuit.nodes) < circuit.grid_nodes
@@ -63,11 +65,11 @@ def districts(whole: Network, families: list[Family], sites: Indices, check: Cal
                 guards = Steps.of([("voltage_step", GUARD)] * len(limit), limit=limit, **both_ways(circuit, nodes))
                 kept &= ~(inner & folded[zone])
                 yield District(
-                    Network(whole.base, whole.terminals, kept, Folds(nodes, power[:, folded])), [guards], chosen
+                    Subnetwork(whole.base, whole.terminals, kept, Folds(nodes, power[:, folded])), [guards], chosen
                 )
     for chosen in _grouped(sites, feeder):
         kept = fed_with(chosen)
-        yield District(whole if kept.all() else Network(whole.base, whole.terminals, kept), [], chosen)
+        yield District(whole if kept.all() else Subnetwork(whole.base, whole.terminals, kept), [], chosen)
 
 
 def _grouped(sites: Indices, part: Indices) -> Iterator[Indices]:
@@ -87,9 +89,10 @@ def _components(circuit: Circuit, joining: NDArray[np.bool_]) -> Indices:
 
 def _zones(circuit: Circuit) -> tuple[Indices, Indices]:
     """The zone of each node, or -1, and the root of each zone."""
-    start, end, lines = circuit.branches.start, circuit.branches.end, circuit.line_count
-    part = _components(circuit, np.arange(len(start)) < lines)
-    gates = np.unique(np.concatenate([start[lines:], end[lines:], np.arange(circuit.grid_nodes)]))
+    start, end = circuit.branches.start, circuit.branches.end
+    wound = np.array([branch.windings is not None for branch in circuit.network.branches], bool)
+    part = _components(circuit, ~wound)
+    gates = np.unique(np.concatenate([start[wound], end[wound], np.arange(circuit.grid_nodes)]))
     alone = np.bincount(part[gates])[part[gates]] == 1
     roots = gates[alone & (gates >= circuit.grid_nodes)]
     number = np.full(circuit.nodes, -1)

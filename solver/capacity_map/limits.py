@@ -9,7 +9,7 @@ from scipy import sparse
 
 from hostcap.models.catalogue import LimitKind
 from hostcap.models.timeline import Floats
-from hostcap.solver.capacity_map.network import Network
+from hostcap.solver.capacity_map.network import Subnetwork
 from hostcap.solver.loadflow import Circuit, Margins, State
 from hostcap.solver.loadflow.branches import Complexes, Indices
 from hostcap.solver.loadflow.state import ROUNDING
@@ -120,24 +120,21 @@ def steps(circuit: Circuit, step: float) -> Family:
     return Steps.of(names, limit=np.full(len(names), step), **both_ways(circuit, circuit.bus_node))
 
 
-def currents(network: Network) -> Family:
+def currents(network: Subnetwork) -> Family:
     circuit, branches = network.circuit, network.circuit.branches
     # Without a shunt the currents at both ends are in a fixed ratio, and one of them decides.
     shunted = branches.half_shunt != 0
     start_decides = branches.start_scale > branches.end_scale * np.abs(branches.ratio)
     limit = np.append(branches.limit / branches.start_scale, branches.limit / branches.end_scale)
     rows = np.flatnonzero(np.isfinite(limit) & np.append(shunted | start_decides, shunted | ~start_decides))
-    numbers = (rows % len(branches.limit)).tolist()
-    names: list[tuple[LimitKind, str]] = [
-        ("line_current" if number < circuit.line_count else "transformer_loading", circuit.elements[number].id)
-        for number in numbers
-    ]
-    looped = {frozenset(branch[1:]) for loop in circuit.topology.loops() for branch in loop}
-    in_loop = [frozenset(circuit.topology.branches[number][1:]) in looped for number in numbers]
+    rated = [circuit.network.branches[number] for number in (rows % len(branches.limit)).tolist()]
+    names = [(branch.limit_kind, branch.origin.id) for branch in rated]
+    looped = {branch.ends for loop in circuit.network.loops() for branch in loop}
+    in_loop = [branch.ends in looped for branch in rated]
     return Currents.of(names, network.terminals.current[rows], limit[rows], in_loop=np.array(in_loop, bool))
 
 
-def exports(network: Network) -> Family:
+def exports(network: Subnetwork) -> Family:
     circuit = network.circuit
     grids = np.flatnonzero(np.isfinite(circuit.max_export[:, 0]))
     nodes = circuit.grid_node[grids]
@@ -153,7 +150,7 @@ def growth(phasor: Complexes, moved: Complexes) -> Floats:
 class Limits:
     """Several families as one, as far as they lie in a network."""
 
-    def __init__(self, network: Network, families: list[Family]) -> None:
+    def __init__(self, network: Subnetwork, families: list[Family]) -> None:
         self.network = network
         self._families = families = [family.inside(network.kept) for family in families]
         # Gives the change in each phasor from the change in the voltages of the network's rows.

@@ -42,7 +42,7 @@ class Folds(NamedTuple):
     power: Complexes  # (3, nodes, periods): a quadratic in the change of the node's voltage magnitude
 
 
-class Network:
+class Subnetwork:
     """The grids hold their own nodes, so only the other nodes that are `kept` have a row."""
 
     def __init__(

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from hostcap.models.timeline import Floats
 from hostcap.solver.capacity_map.block import Block
-from hostcap.solver.capacity_map.network import Network
+from hostcap.solver.capacity_map.network import Subnetwork
 from hostcap.solver.loadflow.branches import Complexes, Indices, squared
 
 _TOLERANCE = 2e-6  # error left in the voltages, relative to the change at the plant's node
@@ -24,7 +24,7 @@ _RUNAWAY_PU = 2.5  # above any voltage limit
 class Sites:
     """Nodes at each of which a plant feeds in `power` (P + jQ) for each MW of its size."""
 
-    def __init__(self, network: Network, rows: Indices, power: complex) -> None:
+    def __init__(self, network: Subnetwork, rows: Indices, power: complex) -> None:
         self.rows = rows
         places = rows, np.arange(len(rows))
         currents = np.zeros((len(network.nodes), len(rows)), complex)

@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from hostcap.models.graph import depth_first
 from hostcap.models.study import MapOptions
 from hostcap.models.timeline import Floats
 from hostcap.solver.capacity_map import limits
 from hostcap.solver.capacity_map.districts import District, districts
 from hostcap.solver.capacity_map.limits import Family, Limits
-from hostcap.solver.capacity_map.network import Network, Terminals
+from hostcap.solver.capacity_map.network import Subnetwork, Terminals
 from hostcap.solver.capacity_map.search import Bound, Search
 from hostcap.solver.loadflow import State
 from hostcap.solver.loadflow.branches import Indices
@@ -39,7 +40,7 @@ class Survey:
         base = self._base
         if not nodes or not base.converged.any():
             return
-        whole = Network(base, Terminals.of(base.circuit))
+        whole = Subnetwork(base, Terminals.of(base.circuit))
         families = {
             "voltage": limits.voltages(base.circuit),
             "thermal": limits.currents(whole),
@@ -52,7 +53,9 @@ class Survey:
             self.pv = {name: {} for name in families}
         self._total = len(nodes) * (len(self.pv) + 1 + self._options.per_period)
 
-        sites = _by_feeder(base.circuit.topology.parent, nodes)
+        # Depth first, so that neighbours in this sequence come near the same few limits.
+        order = depth_first([node.parent for node in base.circuit.network.nodes])
+        sites = np.array([node for node in order if node in nodes], np.intp)
         check = partial(self._report, "Dividing the network", 0)
         for district in districts(whole, list(families.values()), sites, check):
             self._work(district, families)
@@ -89,15 +92,3 @@ class Survey:
         done = sum(map(len, self.pv.values())) + len(self.load) + len(self.per_period) + under_way
         self._share = max(self._share, done / self._total)
         self._progress(self._share, message)
-
-
-def _by_feeder(parents: list[int], nodes: set[int]) -> Indices:
-    """The nodes, depth first: neighbours in this sequence come near the same few limits."""
-    children: dict[int, list[int]] = {}
-    for node, parent in enumerate(parents):
-        children.setdefault(parent, []).append(node)
-    sequence, waiting = [], [-1]
-    while waiting:
-        sequence.append(waiting.pop())
-        waiting += children.get(sequence[-1], [])
-    return np.array([node for node in sequence if node in nodes], np.intp)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hostcap.models.electricity import Line, Transformer
+from hostcap.models.network import Branch, Conductor, Windings
 from hostcap.models.timeline import Floats
 
 Complexes = NDArray[np.complex128]
@@ -28,26 +28,27 @@ class Section(NamedTuple):
     limit: float
 
 
-def section(element: Line | Transformer, vn_kv: Mapping[str, float], position: int | None = None) -> Section:
-    """The element's parameters, at its present tap position unless another is given."""
-    if isinstance(element, Line):
-        return _line_section(element, vn_kv[element.from_bus], vn_kv[element.to_bus])
-    return _transformer_section(element, vn_kv[element.hv_bus], vn_kv[element.lv_bus], position)
+def section(branch: Branch, vn_kv: Mapping[str, float], position: int | None = None) -> Section:
+    """The branch's parameters, at its present tap position unless another is given."""
+    plate, start_kv, end_kv = branch.nameplate, vn_kv[branch.buses[0]], vn_kv[branch.buses[1]]
+    if isinstance(plate, Conductor):
+        return _line_section(plate, start_kv, end_kv)
+    return _transformer_section(plate, start_kv, end_kv, position)
 
 
-def _line_section(line: Line, start_kv: float, end_kv: float) -> Section:
+def _line_section(line: Conductor, start_kv: float, end_kv: float) -> Section:
     base_ohm = end_kv**2
     return Section(
         line.impedance_ohm / base_ohm,
-        complex(line.g_us, line.b_us) * 0.5e-6 * base_ohm,
+        line.shunt_us * 0.5e-6 * base_ohm,
         end_kv / start_kv,
         1e3 / (math.sqrt(3) * start_kv),
         1e3 / (math.sqrt(3) * end_kv),
-        line.max_current_a or math.inf,
+        line.limit or math.inf,
     )
 
 
-def _transformer_section(unit: Transformer, start_kv: float, end_kv: float, position: int | None) -> Section:
+def _transformer_section(unit: Windings, start_kv: float, end_kv: float, position: int | None) -> Section:
     tapped_kv = {"hv": unit.vn_hv_kv, "lv": unit.vn_lv_kv}
     if tap := unit.tap:
         steps = (tap.position if position is None else position) - tap.neutral
@@ -60,7 +61,7 @@ def _transformer_section(unit: Transformer, start_kv: float, end_kv: float, posi
         cmath.rect(tapped_kv["hv"] / start_kv * end_kv / tapped_kv["lv"], math.radians(unit.shift_degree)),
         100 * unit.vn_hv_kv / start_kv / unit.sn_mva,
         100 * unit.vn_lv_kv / end_kv / unit.sn_mva,
-        unit.max_loading_percent or math.inf,
+        unit.limit or math.inf,
     )
 
 

@@ -5,51 +5,45 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import sparse
 
-from hostcap.models.electricity import Generator, Line, Load
+from hostcap.models.network import lower
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
-from hostcap.models.topology import trace
 from hostcap.solver.loadflow.branches import Branches, Complexes, Indices, section
 
 
 class Circuit:
-    """Nodes are those of the topology, the grids' first, followed by one for each open end of a branch."""
+    """Nodes are those of the network, the grids' first, followed by one for each open end of a branch."""
 
     def __init__(self, study: Study) -> None:
-        self.network = network = study.electricity
+        self.network = network = lower(study)
         self.timeline = Timeline(study)
-        self.topology = topology = trace(network)
-        self.node_of = topology.node_of
-        self.elements = [branch.element for branch in topology.branches]
-        self.line_count = sum(isinstance(element, Line) for element in self.elements)
+        self.node_of = network.node_of
 
-        self.nodes = topology.node_count
-        ends = np.array([[-1 if n is None else n for n in branch[1:]] for branch in topology.branches], np.intp)
+        self.nodes = len(network.nodes)
+        ends = np.array([[-1 if n is None else n for n in (b.start, b.end)] for b in network.branches], np.intp)
         ends = ends.reshape(-1, 2)
         open_ends = int((ends < 0).sum())
         ends[ends < 0] = self.nodes + np.arange(open_ends)
         self.nodes += open_ends
-        self._vn_kv = {bus.id: bus.vn_kv for bus in network.buses}
-        self._sections = [section(element, self._vn_kv) for element in self.elements]
+        self._sections = [section(branch, network.vn_kv) for branch in network.branches]
         self.branches = Branches.of(ends[:, 0].copy(), ends[:, 1].copy(), self._sections)
 
         self.shunt = np.zeros(self.nodes, complex)
-        for shunt in network.shunts:
-            if shunt.in_service and shunt.bus in self.node_of:
-                self.shunt[self.node_of[shunt.bus]] += complex(shunt.p_mw, -shunt.q_mvar)
+        for shunt in network.shunts():
+            self.shunt[shunt.node] += shunt.power.conjugate()
 
         self._read_grids()
         self._read_injections()
         # The buses to which voltage limits apply.
-        self.buses = [bus for bus in network.buses if self.node_of.get(bus.id, -1) >= self.grid_nodes]
+        self.buses = [bus for bus in study.electricity.buses if self.node_of.get(bus.id, -1) >= self.grid_nodes]
         self.bus_node = np.array([self.node_of[bus.id] for bus in self.buses], np.intp)
         self.v_min = np.array([bus.v_min_pu for bus in self.buses])
         self.v_max = np.array([bus.v_max_pu for bus in self.buses])
 
     def _read_grids(self) -> None:
         spread, shape = self.timeline.spread, (-1, self.timeline.periods)
-        self.grids = [grid for grid in self.network.grids if grid.bus in self.node_of]
-        self.grid_node = np.array([self.node_of[grid.bus] for grid in self.grids], np.intp)
+        self.grids = [source.grid for source in self.network.sources]
+        self.grid_node = np.array([source.node for source in self.network.sources], np.intp)
         self.grid_nodes = len(set(self.grid_node.tolist()))
         self.grid_v_pu: Floats = np.reshape([spread(grid.v_pu) for grid in self.grids], shape)
         self.grid_angle: Floats = np.radians([grid.angle_degree for grid in self.grids])
@@ -60,20 +54,17 @@ class Circuit:
         """Sums loads and generators by node and by the shape that they follow over time."""
         timeline = self.timeline
         number: dict[tuple[str | None, bool], int] = {}
-        items: list[tuple[Load | Generator, bool, int]] = [(load, False, -1) for load in self.network.loads]
-        items += [(unit, unit.follows_irradiance, 1) for unit in self.network.generators]
         entries = [
-            (at, number.setdefault((item.profile, sunny), len(number)), sign, item.p_mw, item.q_mvar)
-            for item, sunny, sign in items
-            if item.in_service and (at := self.node_of.get(item.bus)) is not None
+            (node, number.setdefault((profile, sunny), len(number)), generates, power.real, power.imag)
+            for _, node, power, profile, sunny, generates in self.network.demands()
         ]
-        node, shape, sign, p_mw, q_mvar = np.array(entries, float).reshape(-1, 5).T
+        node, shape, generates, p_mw, q_mvar = np.array(entries, float).reshape(-1, 5).T
         places = node.astype(np.intp), shape.astype(np.intp)
-        self._powers = sparse.csr_array((sign * (p_mw + 1j * q_mvar), places), (self.nodes, len(number)))
+        self._powers = sparse.csr_array((-(p_mw + 1j * q_mvar), places), (self.nodes, len(number)))
         shapes = [timeline.profile(name) * (timeline.sun() if sunny else 1) for name, sunny in number]
         self._shapes: Floats = np.reshape(shapes, (-1, timeline.periods))
-        self.load_mw: Floats = np.bincount(places[1], p_mw * (sign < 0), len(number)) @ self._shapes
-        self.generation_mw: Floats = np.bincount(places[1], p_mw * (sign > 0), len(number)) @ self._shapes
+        self.load_mw: Floats = np.bincount(places[1], p_mw * (1 - generates), len(number)) @ self._shapes
+        self.generation_mw: Floats = np.bincount(places[1], -p_mw * generates, len(number)) @ self._shapes
 
     def injection(self, periods: Indices, nodes: Indices | None = None) -> Complexes:
         """Generation less load, of shape (nodes, periods). By default at all nodes."""
@@ -90,5 +81,8 @@ class Circuit:
         """The branches with some transformers, named by id, at other tap positions."""
         if not positions:
             return self.branches
-        units = [section(unit, self._vn_kv, positions.get(unit.id)) for unit in self.elements[self.line_count :]]
-        return Branches.of(self.branches.start, self.branches.end, self._sections[: self.line_count] + units)
+        sections = [
+            section(branch, self.network.vn_kv, positions.get(branch.origin.id)) if branch.tap else fixed
+            for branch, fixed in zip(self.network.branches, self._sections, strict=True)
+        ]
+        return Branches.of(self.branches.start, self.branches.end, sections)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hostcap.models.catalogue import LimitKind
+from hostcap.models.catalogue import LIMITS, LimitKind
 from hostcap.models.findings import Finding, finding
+from hostcap.models.network import BRANCH_LIMITS, Origin
 from hostcap.models.series import NetworkSeries, Table
 from hostcap.models.timeline import Floats
 from hostcap.solver.loadflow.branches import Complexes, Indices
@@ -44,7 +45,9 @@ class State:
         self.circuit = circuit
         self.periods = periods
         self.voltage: Complexes = np.empty((circuit.nodes, len(periods)), complex)
-        self.branch_load: Floats = np.empty((len(circuit.elements), len(periods)))  # A of a line, % of a transformer
+        self.branch_load: Floats = np.empty(
+            (len(circuit.network.branches), len(periods))
+        )  # A of a line, % of a transformer
         self.branch_loss_mw: Floats = np.empty_like(self.branch_load)
         self.grid_power: Complexes = np.empty((len(circuit.grids), len(periods)), complex)  # into the network
         self.weakest_bus: int | None = None  # of `circuit.buses`, if some period has no solution
@@ -100,44 +103,37 @@ class State:
         v_min, v_max = circuit.v_min[:, None], circuit.v_max[:, None]
         yield _Check("voltage_max", "voltage_pu", buses, v_pu, v_max, v_pu - v_max)
         yield _Check("voltage_min", "voltage_pu", buses, v_pu, v_min, v_min - v_pu)
-        parts: dict[LimitKind, slice] = {
-            "line_current": slice(circuit.line_count),
-            "transformer_loading": slice(circuit.line_count, None),
-        }
-        for kind, rows in parts.items():
-            ids = [element.id for element in circuit.elements[rows]]
-            load, limit = self.branch_load[rows], circuit.branches.limit[rows, None]
+        for table, kind in BRANCH_LIMITS.items():
+            rows = [row for row, branch in enumerate(circuit.network.branches) if branch.origin.table == table]
+            ids = [circuit.network.branches[row].origin.id for row in rows]
+            load, limit = self.branch_load[rows], circuit.branches.limit[rows][:, None]
             yield _Check(kind, "loading_percent", ids, load, limit, load * (100 / limit) - 100)
         export, limit = -self.grid_power.real, circuit.max_export[:, self.periods]
         yield _Check("export", "export_mw", [grid.bus for grid in circuit.grids], export, limit, export - limit)
 
     def series(self) -> NetworkSeries:
         """A row for every element of the study. A branch that is not energised carries nothing."""
-        circuit, network = self.circuit, self.circuit.network
-        row_of = {id(item): row for items in (circuit.elements, circuit.grids) for row, item in enumerate(items)}
+        circuit, network, electricity = self.circuit, self.circuit.network, self.circuit.network.electricity
 
-        def rows(items: Sequence[object]) -> list[int]:
-            return [row_of.get(id(item), -1) for item in items]
+        def rows(table: str, origins: Sequence[Origin]) -> list[int]:
+            row_of = {origin.index: row for row, origin in enumerate(origins) if origin.table == table}
+            return [row_of.get(index, -1) for index in range(len(getattr(electricity, table)))]
 
-        lines, units, grids = rows(network.lines), rows(network.transformers), rows(network.grids)
-        nodes = [circuit.node_of.get(bus.id, -1) for bus in network.buses]
-        current = _take(self.branch_load, lines, 0.0)
-        rating = np.array([line.max_current_a or np.nan for line in network.lines])
-        columns = {
-            "buses": {"v_pu": _take(self.v_pu, nodes, np.nan)},
-            "lines": {
-                "current_a": current,
-                "loading_percent": current * (100 / rating[:, None]),
-                "loss_mw": _take(self.branch_loss_mw, lines, 0.0),
-            },
-            "transformers": {
-                "loading_percent": _take(self.branch_load, units, 0.0),
-                "loss_mw": _take(self.branch_loss_mw, units, 0.0),
-            },
-        }
-        tables = {name: Table([item.id for item in getattr(network, name)], data) for name, data in columns.items()}
+        nodes = [circuit.node_of.get(bus.id, -1) for bus in electricity.buses]
+        tables = {"buses": Table([bus.id for bus in electricity.buses], {"v_pu": _take(self.v_pu, nodes, np.nan)})}
+        for table, kind in BRANCH_LIMITS.items():
+            links = [link for link in network.links if link.origin.table == table]
+            branches = rows(table, [branch.origin for branch in network.branches])
+            load = _take(self.branch_load, branches, 0.0)
+            columns = {"loading_percent": load}
+            if LIMITS[kind].unit == "A":
+                rating = np.array([(link.nameplate and link.nameplate.limit) or np.nan for link in links])
+                columns = {"current_a": load, "loading_percent": load * (100 / rating[:, None])}
+            columns["loss_mw"] = _take(self.branch_loss_mw, branches, 0.0)
+            tables[table] = Table([link.origin.id for link in links], columns)
+        grids = rows("grids", [source.origin for source in network.sources])
         tables["grids"] = Table(
-            [grid.bus for grid in network.grids],
+            [grid.bus for grid in electricity.grids],
             {"p_mw": _take(self.grid_power.real, grids, 0.0), "q_mvar": _take(self.grid_power.imag, grids, 0.0)},
         )
         totals = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from hostcap.models.electricity import Transformer
+from hostcap.models.network import Windings
 from hostcap.models.series import NetworkSeries
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
@@ -57,15 +57,16 @@ def _checked_taps(circuit: Circuit, taps: Taps, audit: Audit) -> Taps:
     """Audits the positions and returns the nearest ones that exist. A tap without a schedule stays where it is."""
     if not taps:
         return {}
-    tapped = {unit.id: unit.tap for unit in circuit.network.transformers if unit.tap}
+    plates = ((link.origin.id, link.nameplate) for link in circuit.network.links)
+    tapped = {name: plate.tap for name, plate in plates if isinstance(plate, Windings) and plate.tap}
     if not taps.keys() <= tapped.keys() or any(row.shape != (circuit.timeline.periods,) for row in taps.values()):
         raise ValueError("The plan's tap schedules do not fit the study's tap changers and periods")
     # Parallel on-load tap changers follow the first of them.
     leaders: dict[tuple[int, int], str] = {}
     leader_of = {
-        unit.id: leaders.setdefault((start, end), unit.id)
-        for unit, start, end in zip(circuit.elements, circuit.branches.start, circuit.branches.end, strict=True)
-        if isinstance(unit, Transformer) and unit.tap and unit.tap.on_load
+        unit.origin.id: leaders.setdefault((start, end), unit.origin.id)
+        for unit, start, end in zip(circuit.network.branches, circuit.branches.start, circuit.branches.end, strict=True)
+        if unit.tap and unit.tap.on_load
     }
     planned: dict[str, Floats] = {}
     nearest: dict[str, Floats] = {}

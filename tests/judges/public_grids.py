@@ -1,8 +1,8 @@
 """Optimum studies on public networks, read by our own importers."""
 
+from hostcap.models.network import lower
 from hostcap.models.parsing import study_document
 from hostcap.models.study import Study
-from hostcap.models.topology import trace
 from tests import grids
 from tests.reference import document
 
@@ -15,8 +15,8 @@ def public_network(name, **options):
 
 def with_sites(network, count, max_mw):
     """An optimum study with PV sites spread evenly over the loaded buses, from the grid outwards."""
-    electricity = Study.model_validate(network).electricity
-    node_of = trace(electricity).node_of
+    study = Study.model_validate(network)
+    electricity, node_of = study.electricity, lower(study).node_of
     buses = sorted({load.bus for load in electricity.loads if load.bus in node_of}, key=lambda b: (node_of[b], b))
     sites = [buses[(len(buses) * (2 * number + 1)) // (2 * count)] for number in range(count)]
     stations = [{"id": f"site-{bus}", "bus": bus, "pv": {"max_mw": max_mw}} for bus in sites]

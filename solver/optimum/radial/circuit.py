@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hostcap.models.catalogue import LimitKind
-from hostcap.models.electricity import Electricity, Line, Tap, Transformer
-from hostcap.models.topology import Branch, trace
+from hostcap.models.electricity import Tap
+from hostcap.models.network import Branch, Conductor, Network, Windings
 
 
 @dataclass
-class Node:
+class ReducedNode:
     parent: int
     base_kv: float
     impedance: complex = 0j  # towards the parent
@@ -30,7 +30,7 @@ class Regulator(NamedTuple):
     transformers: list[str]
 
 
-class Meter(NamedTuple):
+class CurrentLimit(NamedTuple):
     """A rated current: (per_current · I[node] + per_voltage · V[voltage_node]) is its share of the limit."""
 
     kind: LimitKind
@@ -43,7 +43,7 @@ class Meter(NamedTuple):
     regulator: int  # the regulator whose ratio multiplies the limit, or -1
 
 
-class Section(NamedTuple):
+class PiAdmittances(NamedTuple):
     """One element as a pi section, seen from its near end. Ratings are per-unit currents."""
 
     series: complex
@@ -54,27 +54,22 @@ class Section(NamedTuple):
 
 
 @dataclass
-class Circuit:
-    nodes: list[Node] = field(default_factory=list)
+class ReducedCircuit:
+    nodes: list[ReducedNode] = field(default_factory=list)
     regulators: list[Regulator] = field(default_factory=list)
-    meters: list[Meter] = field(default_factory=list)
-    node_of: dict[str, int] = field(default_factory=dict)
+    current_limits: list[CurrentLimit] = field(default_factory=list)
 
 
 def tap_ratio(tap: Tap) -> float:
     return 1 + (tap.position - tap.neutral) * tap.step_percent / 100
 
 
-def reduce_network(network: Electricity, regulate: bool) -> Circuit:
+def reduce_network(network: Network, regulate: bool) -> ReducedCircuit:
     """Without `regulate`, on-load tap changers stay where they are."""
-    topology = trace(network)
-    circuit = Circuit(nodes=[Node(parent, 0.0) for parent in topology.parent], node_of=topology.node_of)
-    for bus in network.buses:
-        if bus.id in topology.node_of:
-            circuit.nodes[topology.node_of[bus.id]].base_kv = bus.vn_kv
+    circuit = ReducedCircuit([ReducedNode(node.parent, node.vn_kv) for node in network.nodes])
     feeding: dict[int, list[Branch]] = {}
     stubs = []
-    for branch in topology.branches:
+    for branch in network.branches:
         if branch.start is None or branch.end is None or branch.start == branch.end:
             stubs.append(branch)
         else:
@@ -86,102 +81,96 @@ def reduce_network(network: Electricity, regulate: bool) -> Circuit:
     return circuit
 
 
-def _feed(circuit: Circuit, child: int, branches: list[Branch], regulate: bool) -> None:
+def _feed(circuit: ReducedCircuit, child: int, branches: list[Branch], regulate: bool) -> None:
     nodes = circuit.nodes
     near, far = nodes[child].parent, child
-    first = branches[0].element
+    first, tap = branches[0].nameplate, branches[0].tap
     forward = branches[0].start == near
-    tap = first.tap if isinstance(first, Transformer) else None
     regulated = regulate and tap is not None and tap.on_load
     near_kv, far_kv = _winding_kv(first, forward, regulated)
     nodes[child].base_kv = nodes[near].base_kv * far_kv / near_kv
 
     near_regulator = far_regulator = -1
     if regulated and tap is not None:
-        inner, names = len(nodes), [branch.element.id for branch in branches]
+        inner, names = len(nodes), [branch.origin.id for branch in branches]
         if (tap.side == "hv") == forward:
-            nodes.append(Node(near, nodes[near].base_kv))
+            nodes.append(ReducedNode(near, nodes[near].base_kv))
             near, near_regulator = inner, len(circuit.regulators)
             circuit.regulators.append(Regulator(inner, -2, tap, names))
         else:
-            nodes.append(Node(near, nodes[child].base_kv))
+            nodes.append(ReducedNode(near, nodes[child].base_kv))
             far, far_regulator = inner, len(circuit.regulators)
             circuit.regulators.append(Regulator(child, 2, tap, names))
         nodes[child].parent = inner
 
     upstream = nodes[near].parent if near_regulator >= 0 else near
     sections = [
-        _section(element, start == upstream, nodes[near].base_kv, nodes[far].base_kv, regulated)
-        for element, start, _ in branches
+        _section(branch.nameplate, branch.start == upstream, nodes[near].base_kv, nodes[far].base_kv, regulated)
+        for branch in branches
     ]
     impedance = nodes[far].impedance = 1 / sum(section.series for section in sections)
-    for (element, _, _), (series, near_shunt, far_shunt, near_rating, far_rating) in zip(
-        branches, sections, strict=True
-    ):
+    for branch, (series, near_shunt, far_shunt, near_rating, far_rating) in zip(branches, sections, strict=True):
         nodes[near].branch_shunt += near_shunt
         nodes[far].branch_shunt += far_shunt
         share = series * impedance
-        _meter(circuit, element, far, near, share / near_rating, near_shunt / near_rating, near_regulator)
-        if near_shunt or far_shunt or isinstance(element, Transformer):
+        _limit_current(circuit, branch, far, near, share / near_rating, near_shunt / near_rating, near_regulator)
+        if near_shunt or far_shunt or branch.windings:
             per_current = (share + far_shunt * impedance) / far_rating
-            _meter(circuit, element, far, near, per_current, -far_shunt / far_rating, far_regulator)
+            _limit_current(circuit, branch, far, near, per_current, -far_shunt / far_rating, far_regulator)
 
 
-def _attach_stub(circuit: Circuit, branch: Branch) -> None:
+def _attach_stub(circuit: ReducedCircuit, branch: Branch) -> None:
     """A branch that is open at one end, or has both ends on one node, is a shunt."""
-    element, start, end = branch
+    start, end = branch.start, branch.end
     node = start if start is not None else end
     assert node is not None
     base_kv = circuit.nodes[node].base_kv
-    section = _section(element, start is not None, base_kv, base_kv, regulated=False)
+    section = _section(branch.nameplate, start is not None, base_kv, base_kv, regulated=False)
     near, far = section.near_shunt, section.far_shunt
     if start != end:
         near, far = near + section.series * far / (section.series + far), 0j
     circuit.nodes[node].branch_shunt += near + far
-    _meter(circuit, element, node, node, 0j, max(abs(near) / section.near_rating, abs(far) / section.far_rating), -1)
+    _limit_current(
+        circuit, branch, node, node, 0j, max(abs(near) / section.near_rating, abs(far) / section.far_rating), -1
+    )
 
 
-def _meter(
-    circuit: Circuit,
-    element: Line | Transformer,
-    node: int,
-    at: int,
-    current: complex,
-    voltage: complex,
-    regulator: int,
+def _limit_current(
+    circuit: ReducedCircuit, branch: Branch, node: int, at: int, current: complex, voltage: complex, regulator: int
 ) -> None:
-    kind: LimitKind = "line_current" if isinstance(element, Line) else "transformer_loading"
-    limit = element.max_current_a if isinstance(element, Line) else element.max_loading_percent
-    if limit is not None:
-        circuit.meters.append(Meter(kind, element.id, limit, node, at, current, voltage, regulator))
+    if (limit := branch.nameplate.limit) is not None:
+        row = CurrentLimit(branch.limit_kind, branch.origin.id, limit, node, at, current, voltage, regulator)
+        circuit.current_limits.append(row)
 
 
-def _winding_kv(element: Line | Transformer, forward: bool, regulated: bool) -> tuple[float, float]:
+def _winding_kv(plate: Conductor | Windings, forward: bool, regulated: bool) -> tuple[float, float]:
     """The near and far windings' voltages at the fixed tap."""
-    if isinstance(element, Line):
+    if isinstance(plate, Conductor):
         return 1.0, 1.0
-    hv, lv, tap = element.vn_hv_kv, element.vn_lv_kv, element.tap
+    hv, lv, tap = plate.vn_hv_kv, plate.vn_lv_kv, plate.tap
     if tap is not None and not regulated:
         hv, lv = (hv * tap_ratio(tap), lv) if tap.side == "hv" else (hv, lv * tap_ratio(tap))
     return (hv, lv) if forward else (lv, hv)
 
 
-def _section(element: Line | Transformer, forward: bool, near_kv: float, far_kv: float, regulated: bool) -> Section:
-    near_winding, far_winding = _winding_kv(element, forward, regulated)
+def _section(
+    plate: Conductor | Windings, forward: bool, near_kv: float, far_kv: float, regulated: bool
+) -> PiAdmittances:
+    near_winding, far_winding = _winding_kv(plate, forward, regulated)
     near, far = near_kv / near_winding, far_kv / far_winding
-    if isinstance(element, Line):
-        series, shunt = 1 / element.impedance_ohm, complex(element.g_us, element.b_us) / 2e6
-        near_rating = far_rating = (element.max_current_a or math.inf) * math.sqrt(3) / 1e3
+    if isinstance(plate, Conductor):
+        series, shunt = 1 / plate.impedance_ohm, plate.shunt_us / 2e6
+        near_rating = far_rating = (plate.limit or math.inf) * math.sqrt(3) / 1e3
     else:
-        reactance = math.sqrt(max(element.vk_percent**2 - element.vkr_percent**2, 0))
-        series = 100 * element.sn_mva / complex(element.vkr_percent, reactance)
-        iron, no_load = element.pfe_kw / 1e3, element.i0_percent / 100 * element.sn_mva
+        reactance = math.sqrt(max(plate.vk_percent**2 - plate.vkr_percent**2, 0))
+        series = 100 * plate.sn_mva / complex(plate.vkr_percent, reactance)
+        iron, no_load = plate.pfe_kw / 1e3, plate.i0_percent / 100 * plate.sn_mva
         shunt = complex(iron, -math.sqrt(max(no_load**2 - iron**2, 0))) / 2
-        rating = element.sn_mva * (element.max_loading_percent or math.inf) / 100
-        near_rating, far_rating = rating / element.vn_hv_kv, rating / element.vn_lv_kv
+        rating = plate.sn_mva * (plate.limit or math.inf) / 100
+        near_rating, far_rating = rating / plate.vn_hv_kv, rating / plate.vn_lv_kv
         if not forward:
             near_rating, far_rating = far_rating, near_rating
-    return Section(
+    return PiAdmittances(
         series=series * near * far,
         near_shunt=(series * (near - far) + shunt * near) * near,
         far_shunt=(series * (far - near) + shunt * far) * far,

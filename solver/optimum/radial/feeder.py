@@ -12,23 +12,27 @@ from typing import Self
 
 import numpy as np
 
+from hostcap.models.graph import depth_first
+from hostcap.models.network import Network, lower
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Indices
 from hostcap.solver.optimum.radial.circuit import reduce_network
-from hostcap.solver.optimum.radial.tree import Tree, depth_first
+from hostcap.solver.optimum.radial.tree import Tree
 
 
 class Feeder:
     def __init__(self, study: Study, timeline: Timeline, regulate: bool) -> None:
-        network = study.electricity
+        network = lower(study)
         circuit = reduce_network(network, regulate)
         order = depth_first([node.parent for node in circuit.nodes])
         place = {old: new for new, old in enumerate(order)} | {-1: -1}
         nodes = [circuit.nodes[old] for old in order]
         self.tree = Tree([place[node.parent] for node in nodes])
-        self.node_of = {bus: place[node] for bus, node in circuit.node_of.items()}
-        self.meters = [m._replace(node=place[m.node], voltage_node=place[m.voltage_node]) for m in circuit.meters]
+        self.node_of = {bus: place[node] for bus, node in network.node_of.items()}
+        self.meters = [
+            m._replace(node=place[m.node], voltage_node=place[m.voltage_node]) for m in circuit.current_limits
+        ]
         self.regulators = [unit._replace(node=place[unit.node]) for unit in circuit.regulators]
         self.regulated: Indices = np.array([unit.node for unit in self.regulators], np.intp)
         taps = [(unit.tap.neutral, unit.tap.step_percent / 100, unit.exponent) for unit in self.regulators]
@@ -42,22 +46,20 @@ class Feeder:
         self.sending: Indices = np.arange(self.tree.size)
         self.sending[self.branches] = self.tree.parent[self.branches]
         # A bus's voltage in its own per unit, per unit of its node's voltage.
-        self.bus_scale = {
-            bus.id: nodes[self.node_of[bus.id]].base_kv / bus.vn_kv for bus in network.buses if bus.id in self.node_of
-        }
+        self.bus_scale = {bus: nodes[node].base_kv / network.vn_kv[bus] for bus, node in self.node_of.items()}
 
         shunt = np.array([node.branch_shunt for node in nodes])[:, None]
         self.g_loss: Floats = shunt.real.copy()
-        for item in network.shunts:
-            if item.in_service and item.bus in self.node_of:
-                shunt[self.node_of[item.bus]] += complex(item.p_mw, -item.q_mvar) * self.bus_scale[item.bus] ** 2
+        for item in network.shunts():
+            scale = circuit.nodes[item.node].base_kv / network.nodes[item.node].vn_kv
+            shunt[place[item.node]] += item.power.conjugate() * scale**2
         self.g: Floats = shunt.real.copy()
         self.b: Floats = shunt.imag.copy()
 
-        self.grids = [grid for grid in network.grids if grid.bus in self.node_of]
-        self.roots: Indices = np.array([self.node_of[grid.bus] for grid in self.grids], np.intp)
+        self.grids = [source.grid for source in network.sources]
+        self.roots: Indices = np.array([place[source.node] for source in network.sources], np.intp)
         self.grid_v: Floats = np.array([timeline.spread(g.v_pu) / self.bus_scale[g.bus] for g in self.grids]) ** 2
-        demand = self._demand(study, timeline)
+        demand = self._demand(study, network, place, timeline)
         self.p_demand: Floats = demand[0]
         self.q_demand: Floats = demand[1]
 
@@ -71,20 +73,17 @@ class Feeder:
         ratio: Floats = 1 + (positions - self.tap_neutral) * self.tap_step
         return ratio
 
-    def _demand(self, study: Study, timeline: Timeline) -> Floats:
-        network = study.electricity
+    def _demand(self, study: Study, network: Network, place: dict[int, int], timeline: Timeline) -> Floats:
         shapes: dict[tuple[str | None, bool], int] = {}
-        items = [(load.bus, load.p_mw, load.q_mvar, load.profile, False) for load in network.loads if load.in_service]
-        items += [(s.bus, load.p_mw, load.q_mvar, load.profile, False) for s in study.stations for load in s.loads]
+        items = [(place[item.node], item.power, item.profile, item.follows_irradiance) for item in network.demands()]
         items += [
-            (g.bus, -g.p_mw, -g.q_mvar, g.profile, g.follows_irradiance) for g in network.generators if g.in_service
+            (self.node_of[station.bus], complex(load.p_mw, load.q_mvar), load.profile, False)
+            for station in study.stations
+            if station.bus in self.node_of
+            for load in station.loads
         ]
         entries = np.array(
-            [
-                (self.node_of[bus], shapes.setdefault((profile, solar), len(shapes)), p, q)
-                for bus, p, q, profile, solar in items
-                if bus in self.node_of
-            ]
+            [(node, shapes.setdefault((name, solar), len(shapes)), s.real, s.imag) for node, s, name, solar in items]
         ).reshape(-1, 4)
         peaks = np.zeros((self.tree.size, len(shapes), 2))
         np.add.at(peaks, (entries[:, 0].astype(np.intp), entries[:, 1].astype(np.intp)), entries[:, 2:])

@@ -10,18 +10,6 @@ from hostcap.solver.conic.program import Flags, Indices
 DENSE_NODES = 100  # up to here one matrix product beats running sums
 
 
-def depth_first(parent: list[int]) -> list[int]:
-    """The nodes in an order in which each subtree is contiguous and starts with its top. A root's parent is -1."""
-    children: list[list[int]] = [[] for _ in range(len(parent) + 1)]
-    for node, above in enumerate(parent):
-        children[above].append(node)
-    order, stack = [], children[-1][::-1]
-    while stack:
-        order.append(stack.pop())
-        stack += children[order[-1]][::-1]
-    return order
-
-
 class Tree:
     """A forest numbered depth first. Arrays have one row per node."""
 

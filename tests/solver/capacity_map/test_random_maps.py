@@ -8,7 +8,7 @@ import pytest
 from hostcap.solver.capacity_map import limits
 from hostcap.solver.capacity_map.block import Block
 from hostcap.solver.capacity_map.districts import districts
-from hostcap.solver.capacity_map.network import Network, Terminals
+from hostcap.solver.capacity_map.network import Subnetwork, Terminals
 from hostcap.solver.capacity_map.plants import Sites
 from hostcap.solver.capacity_map.screening import Screen
 from hostcap.solver.capacity_map.search import Search
@@ -46,7 +46,7 @@ def values(row):
 
 def whole_network(study):
     base = LoadFlow(study).run()
-    return Network(base, Terminals.of(base.circuit))
+    return Subnetwork(base, Terminals.of(base.circuit))
 
 
 @pytest.mark.parametrize("seed", range(2))
