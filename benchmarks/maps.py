@@ -1,4 +1,4 @@
-"""The `map` suites. Our time is the result's `seconds` in a warm process, with `by_limit` and `load_mw` included."""
+"""The `map` suites. Our time is the result's `seconds` in a warm process, with `by_limit`, `load_mw` and the replay."""
 
 import math
 import random
@@ -84,16 +84,24 @@ def simbench_year(code: str) -> Document:
     return study | {"profiles": profiles, "irradiance_w_m2": (1000 * sun / sun.max()).tolist()}
 
 
+def _check_replay(report: Report, name: str, result: MapResult) -> None:
+    replay = result.verification
+    report.check(bool(replay and replay.passed and not replay.buses_corrected), f"{name}: the replay gave {replay}")
+
+
 def _check_by_load_flow(report: Report, name: str, study: Document, result: MapResult) -> None:
     """For some buses, power-grid-model must find nothing broken in any period at the capacity, and something above."""
+    from hostcap.solver.criteria import criteria_of, violations
     from hostcap.solver.loadflow import Injection, LoadFlow
 
-    flow = LoadFlow(Study.model_validate(study))
+    parsed = Study.model_validate(study)
+    flow = LoadFlow(parsed)
+    criteria = criteria_of(parsed, flow.circuit)
     sun, before = flow.circuit.timeline.sun(), {(found.kind, found.element) for found in result.base_case.violations}
 
     def breaks(row: BusCapacity, share: float) -> bool:
         state = flow.run([Injection(row.bus, share * (row.pv_mw or 0) * sun)])
-        return any((found.kind, found.element) not in before for found in state.violations())
+        return any((found.kind, found.element) not in before for found in violations(criteria, state))
 
     for row in random.Random(0).sample([row for row in result.buses if row.pv_mw], CHECKED_BUSES):
         report.check(not breaks(row, 1) and breaks(row, 1.001), f"{name}: bus {row.bus} is not at its limit")
@@ -110,10 +118,11 @@ def against_bisection() -> Report:
         sizes = {row.bus: row.pv_mw for row in result.buses if row.pv_mw is not None}
         worst = max(abs(min(sizes.get(bus, math.inf), TOP_MW) - size) for bus, size in capacities.items())
         report.check(worst <= 2 * RESOLUTION_MW, f"{name}: differs from bisection by {worst:.4f} MW")
+        _check_replay(report, name, result)
         ratio = seconds / peer_seconds
         report.add(name, len(result.buses), seconds, peer_seconds, ratio, ours.peak_mb, theirs.peak_mb, 1e3 * worst)
         if len(result.buses) >= 141:
-            report.at_most(f"{name}: ratio", ratio, 0.25)
+            report.at_most(f"{name}: ratio", ratio, 0.1)
     return report
 
 
@@ -126,6 +135,7 @@ def at_scale() -> Report:
     def measure(name: str, study: Document) -> tuple[float, float]:
         measured = isolated(run_map, study)
         result, seconds = measured.value
+        _check_replay(report, name, result)
         _check_by_load_flow(report, name, study, result)
         report.add(name, len(result.buses), Study.model_validate(study).periods, seconds, measured.peak_mb)
         return seconds, measured.peak_mb

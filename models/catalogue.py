@@ -64,7 +64,8 @@ class MapCriterion(NamedTuple):
     meaning: str
 
 
-# The criteria under each of which a map gives the capacity, by their fields in `by_limit`.
+# The criteria under each of which a map gives the capacity, by their fields in `by_limit`. Each has a file of
+# that name in solver/criteria.
 MAP_CRITERIA = {
     "voltage": MapCriterion("By voltage", "Under the voltage limits"),
     "thermal": MapCriterion("By rating", "Under line currents and transformer loadings"),

@@ -21,7 +21,10 @@ class BindingLimit(OutputModel):
     period: int = quantity("period", "Counted from 0")
 
 
-_BY_LIMIT = {name: (float | None, quantity("MW", criterion.meaning)) for name, criterion in MAP_CRITERIA.items()}
+# The default lets a result open that was stored before its criterion was added.
+_BY_LIMIT = {
+    name: (float | None, quantity("MW", criterion.meaning, default=None)) for name, criterion in MAP_CRITERIA.items()
+}
 
 
 class ByLimit(output_fields(_BY_LIMIT)):  # type: ignore[misc]
@@ -32,7 +35,11 @@ class MapVerification(OutputModel):
     """The replay of the capacities on an independent AC load flow."""
 
     passed: bool
+    """Whether every row that was replayed holds as it is reported. False if any is withheld."""
     buses_checked: int = quantity("bus", "Rows replayed")
+    buses_corrected: int = quantity("bus", "Rows that failed, and were sized again on that load flow", default=0)
+    buses_withheld: int = quantity("bus", "Rows that failed and have no values", default=0)
+    load_flows: int = quantity("1", "Load flows in the replay", default=0)
 
 
 class BusCapacity(OutputModel):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from hostcap.models.checks.common import Faults, fault
+from hostcap.models.checks.common import Faults, fault, kind_of
 from hostcap.models.draft import UNREAD, Draft
 from hostcap.models.graph import parts
 from hostcap.models.network import LINK_TABLES, Branch, Network
@@ -15,7 +15,7 @@ _TABLES = ("buses", *LINK_TABLES, "grids")
 
 def check_layout(draft: Draft, network: Network) -> Faults:
     yield from _grids(network)
-    if draft.study.kind == "optimum":
+    if (kind := kind_of(draft)) and kind.needs_radial:
         islands = _islands(network)
         if len(islands) > _loose_ends(network):  # otherwise mending those ends may join them all
             yield from _island_faults(network, islands)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from hostcap.models.checks.common import Faults, fault
+from hostcap.models.checks.common import Faults, fault, kind_of
 from hostcap.models.draft import UNREAD, Draft
 from hostcap.models.graph import parts
 from hostcap.models.pipes import Gas, Heat
@@ -45,7 +45,7 @@ def _gas(draft: Draft, gas: Gas) -> Faults:
         if holder.setdefault(source.node, index) != index and source.node != UNREAD:
             detail = f"Gas node {excerpt(source.node)} already has a source."
             yield fault(("gas", "sources", index, "node"), "duplicate_source", detail)
-    if draft.study.kind == "optimum" and draft.has("gas", "pipes") and draft.has("gas", "sources"):
+    if (kind := kind_of(draft)) and kind.uses_pipes and draft.has("gas", "pipes") and draft.has("gas", "sources"):
         place = {node.id: index for index, node in enumerate(gas.nodes)}
         for part in _unfed(gas, [source.node for source in gas.sources]):
             detail = f"No gas source is connected to the island of {named('node', part, 40)}."
@@ -61,7 +61,7 @@ def _heat(draft: Draft, heat: Heat) -> Faults:
                 f"{shown(heat.loss_per_km)} is {lost * 100:.0f} %.{advice}"
             )
             yield fault(("heat", "pipes", index, "length_m"), "total_heat_loss", detail)
-    if draft.study.kind == "optimum" and draft.has("heat", "pipes") and draft.has("stations"):
+    if (kind := kind_of(draft)) and kind.uses_pipes and draft.has("heat", "pipes") and draft.has("stations"):
         demands = {node.id: index for index, node in enumerate(heat.nodes) if node.demand_mw > 0}
         for part in _unfed(heat, [s.heat_node for s in draft.study.stations if s.heat_node is not None]):
             if wanting := [node for node in part if node in demands]:

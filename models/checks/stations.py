@@ -1,6 +1,6 @@
 """Stations have what their devices need, and the study has something to size."""
 
-from hostcap.models.checks.common import Faults, fault, highest
+from hostcap.models.checks.common import Faults, fault, highest, kind_of
 from hostcap.models.draft import UNREAD, Draft, Path
 from hostcap.models.graph import parts
 from hostcap.models.network import Network, Windings
@@ -17,9 +17,10 @@ def check_stations(draft: Draft, network: Network | None) -> Faults:
     for index, station in enumerate(study.stations):
         yield from _networks(draft, ("stations", index), station)
         yield from _devices(("stations", index), station)
-    if study.kind == "map" and highest(study.irradiance_w_m2) == 0:
+    kind = kind_of(draft)
+    if kind and kind.adds_plant and highest(study.irradiance_w_m2) == 0:
         yield fault(("irradiance_w_m2",), "no_sun", "The irradiance is 0 in every period, so any plant would fit.")
-    if study.kind == "optimum":
+    if kind and kind.optimises:
         yield from _plants(draft)
         if network:
             yield from _sites(draft, network)

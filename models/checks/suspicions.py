@@ -6,6 +6,7 @@ from hostcap.models.checks.common import highest
 from hostcap.models.checks.layout import branch_name, parallel_groups, shifts_differ
 from hostcap.models.checks.pipes import pipe_parts
 from hostcap.models.checks.references import profile_references
+from hostcap.models.kinds import KINDS
 from hostcap.models.network import Conductor, Network, Windings, lower
 from hostcap.models.study import MapOptions, Objective, SolverOptions, Study
 from hostcap.models.wording import excerpt, listing, named, shown
@@ -17,15 +18,18 @@ _LOW_PRESSURE_MBAR = 200
 def study_warnings(study: Study) -> list[str]:
     network = lower(study)
     found = [*_ignored(study), *_inputs(study), *_supply(network), *_branches(network)]
-    if study.kind == "optimum":
-        found += [*_stations(study), *_gas_and_heat(study)]
+    if KINDS[study.kind].optimises:
+        found += _stations(study)
+    if KINDS[study.kind].uses_pipes:
+        found += _gas_and_heat(study)
     return found
 
 
 def _ignored(study: Study) -> Iterator[str]:
-    if study.kind != "map" and study.map != _DEFAULT_MAP:
+    kind = KINDS[study.kind]
+    if kind.options != "map" and study.map != _DEFAULT_MAP:
         yield f"The options under `map` are ignored, as the study's kind is `{study.kind}`."
-    if study.kind == "optimum":
+    if kind.optimises:
         return
     if held := [f"`{name}`" for name in ("gas", "heat", "stations") if getattr(study, name)]:
         yield (

@@ -13,8 +13,10 @@ from hostcap.models.formats.options import Imported, ImportOptions
 from hostcap.models.formats.profiles import Profiles
 from hostcap.models.formats.reading import Reading
 from hostcap.models.formats.sheets import key
+from hostcap.models.kinds import KINDS
 from hostcap.models.network import Network, lower
 from hostcap.models.refusals import refuse_any
+from hostcap.models.study import Kind
 from hostcap.models.wording import excerpt, hint, shown
 
 
@@ -34,8 +36,8 @@ def finish(reading: Reading, options: ImportOptions, profiles: Profiles | None, 
         if is_network:
             _switch_off_islands(reading, network)
             _merge_grids(reading, network)
-        if options.sites or (options.kind == "optimum" and not draft.study.stations):
-            _add_sites(reading, options, network)
+        if options.sites or (options.kind and KINDS[options.kind].sites == "stations" and not draft.study.stations):
+            _add_sites(reading, options, draft.study.kind, network)
         elif options.site_max_mw is not None:
             reading.warn("The option site_max_mw is ignored, as no sites are given.")
         draft = _draft(reading)
@@ -126,7 +128,7 @@ def _merge_grids(reading: Reading, network: Network) -> None:
     grids[:] = [grid for index, grid in enumerate(grids) if index not in doubles]
 
 
-def _add_sites(reading: Reading, options: ImportOptions, network: Network) -> None:
+def _add_sites(reading: Reading, options: ImportOptions, kind: Kind, network: Network) -> None:
     document = reading.document
     known = {bus.id for bus in network.electricity.buses}
     names = [name.strip() for text in options.sites for name in ([text] if text in known else text.split(","))]
@@ -136,9 +138,9 @@ def _add_sites(reading: Reading, options: ImportOptions, network: Network) -> No
         if bus not in known:
             reading.refuse("Option sites", "unknown_id", f"There is no bus {shown(bus)}.{hint(bus, known)}")
     sites = [bus for bus in sites if bus in known]
-    if document.get("kind") == "flow":
-        reading.warn("The option sites is ignored in a `flow` study. Add a proposed plant under `generators`.")
-    elif document.get("kind") == "map":
+    if KINDS[kind].sites is None:
+        reading.warn(f"The option sites is ignored in a `{kind}` study. Add a proposed plant under `generators`.")
+    elif KINDS[kind].sites == "map.buses":
         reading.holder(("map",))["buses"] = sites or None
     else:
         taken = {station["bus"] for station in document.get("stations", ()) if station.get("pv") is not None}

@@ -18,8 +18,9 @@ from scipy.sparse.csgraph import connected_components
 
 from hostcap.models.timeline import Floats
 from hostcap.solver.capacity_map.block import Block, spans
-from hostcap.solver.capacity_map.limits import Family, Limits, Steps, both_ways, growth
+from hostcap.solver.capacity_map.limits import Limits, growth
 from hostcap.solver.capacity_map.network import Folds, Subnetwork
+from hostcap.solver.criteria.circles import Changes, Family, both_ways
 from hostcap.solver.loadflow import Circuit
 from hostcap.solver.loadflow.branches import Complexes, Indices
 from hostcap.solver.loadflow.model import Model
@@ -62,7 +63,7 @@ def districts(
             folded[zone[chosen]] = False
             if folded.any():
                 nodes, limit = roots[folded], bands[:, folded].ravel()
-                guards = Steps.of([("voltage_step", GUARD)] * len(limit), limit=limit, **both_ways(circuit, nodes))
+                guards = Changes.of([("voltage_step", GUARD)] * len(limit), limit=limit, **both_ways(circuit, nodes))
                 kept &= ~(inner & folded[zone])
                 yield District(
                     Subnetwork(whole.base, whole.terminals, kept, Folds(nodes, power[:, folded])), [guards], chosen

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from hostcap.models.timeline import Floats
 from hostcap.solver.capacity_map.block import Block
 from hostcap.solver.capacity_map.network import Subnetwork
+from hostcap.solver.capacity_map.trials import RUNAWAY_PU
 from hostcap.solver.loadflow.branches import Complexes, Indices, squared
 
 _TOLERANCE = 2e-6  # error left in the voltages, relative to the change at the plant's node
 _MOST_ITERATIONS = 300
 _HIGHEST_LEVEL = 4.0
-_RUNAWAY_PU = 2.5  # above any voltage limit
 
 
 class Sites:
@@ -50,7 +50,7 @@ def level_for(turn: Complexes, relative_power: Floats) -> Floats:
 
 def highest_level(turn: Complexes, v_pu: Floats) -> Floats:
     """Where growth ends at the latest. Behind a resistance the voltage runs away, which counts as a collapse."""
-    level = turn.real - np.sqrt(np.minimum(v_pu / _RUNAWAY_PU, 0.9) ** 2 - turn.imag**2)
+    level = turn.real - np.sqrt(np.minimum(v_pu / RUNAWAY_PU, 0.9) ** 2 - turn.imag**2)
     return np.where(level > 0, level, _HIGHEST_LEVEL)
 
 

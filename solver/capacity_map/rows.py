@@ -8,21 +8,15 @@ import numpy as np
 from hostcap.models.electricity import Bus
 from hostcap.models.findings import describe
 from hostcap.models.map_result import BindingLimit, BusCapacity, ByLimit
-from hostcap.models.study import MapOptions
 from hostcap.solver.capacity_map.search import Bound
 from hostcap.solver.capacity_map.survey import Survey
-from hostcap.solver.loadflow import State
-
-_NO_LIMIT = {
-    "thermal": "No energised line or transformer has a rating.",
-    "export": "No grid has an export limit.",
-    "voltage_step": "No limit is set in map.max_voltage_step_pu.",
-}
+from hostcap.solver.criteria import CRITERIA
 
 
 class Rows:
-    def __init__(self, base: State, options: MapOptions, survey: Survey) -> None:
-        self._base, self._options, self._survey = base, options, survey
+    def __init__(self, survey: Survey) -> None:
+        base = survey.base
+        self._base, self._options, self._survey = base, survey.options, survey
         self._sun = base.circuit.timeline.sun()
         self._peak_irradiance = float(base.circuit.timeline.irradiance().max())
         failed = np.flatnonzero(~base.converged)
@@ -33,9 +27,9 @@ class Rows:
         circuit = self._base.circuit
         node = circuit.node_of.get(bus.id)
         if node is None:
-            return self._empty(bus, "It is cut off from every grid." if bus.in_service else "It is out of service.")
+            return self.empty(bus, "It is cut off from every grid." if bus.in_service else "It is out of service.")
         if node < circuit.grid_nodes:
-            return self._empty(bus, "A grid holds this bus's voltage, so its capacity is the upstream network's.")
+            return self.empty(bus, "A grid holds this bus's voltage, so its capacity is the upstream network's.")
 
         reasons: dict[str, str] = {}
         bounds = _counted({name: by_node[node] for name, by_node in self._survey.pv.items()})
@@ -71,21 +65,21 @@ class Rows:
         sizes: dict[str, float | None] = dict.fromkeys(ByLimit.model_fields)
         for name in sizes:
             if name not in bounds:
-                reasons[name] = _NO_LIMIT[name] if bounds else self._no_pv
+                reasons[name] = CRITERIA[name].absent if bounds else self._no_pv
             elif bounds[name].kind == "voltage_collapse" and name != "voltage":
                 reasons[name] = f"Voltage collapse comes first, at about {bounds[name].size_mw:.4g} MW."
             else:
                 sizes[name] = bounds[name].size_mw
         return ByLimit(**sizes)
 
-    def _empty(self, bus: Bus, reason: str) -> BusCapacity:
+    def empty(self, bus: Bus, reason: str) -> BusCapacity:
         missing = ["pv_rated_mw", "limit", *ByLimit.model_fields, "load_mw", "load_limit"]
         return BusCapacity(
             bus=bus.id,
             pv_mw=None,
             pv_rated_mw=None,
             limit=None,
-            by_limit=ByLimit(**dict.fromkeys(ByLimit.model_fields)),
+            by_limit=ByLimit(),
             load_mw=None,
             load_limit=None,
             reason=reason,

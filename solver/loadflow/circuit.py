@@ -36,6 +36,7 @@ class Circuit:
         self._read_injections()
         # The buses to which voltage limits apply.
         self.buses = [bus for bus in study.electricity.buses if self.node_of.get(bus.id, -1) >= self.grid_nodes]
+        self.bus_ids = [bus.id for bus in self.buses]
         self.bus_node = np.array([self.node_of[bus.id] for bus in self.buses], np.intp)
         self.v_min = np.array([bus.v_min_pu for bus in self.buses])
         self.v_max = np.array([bus.v_max_pu for bus in self.buses])

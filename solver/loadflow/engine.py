@@ -1,6 +1,7 @@
 """Runs the load flow of a study over its periods."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,11 @@ class LoadFlow:
 
     def __init__(self, study: Study) -> None:
         self.circuit = Circuit(study)
-        self._model: Model | None = None
+        self._chunk = max(_CHUNK // max(self.circuit.nodes, 1), 1)
+
+    @cached_property
+    def _model(self) -> Model:
+        return Model(self.circuit, self.circuit.branches)
 
     def run(
         self,
@@ -51,7 +56,7 @@ class LoadFlow:
             if bus in circuit.node_of
         ]
         state = State(circuit, chosen)
-        size, done = max(_CHUNK // max(circuit.nodes, 1), 1), 0
+        size, done = self._chunk, 0
         for model, branches, group in self._tap_groups(taps or {}, chosen):
             for first in range(0, len(group), size):
                 if progress:
@@ -68,6 +73,18 @@ class LoadFlow:
                 done += len(columns)
         return state
 
+    def run_each(self, nodes: Indices, periods: Indices, power: Complexes) -> Iterator[tuple[slice, State]]:
+        """A load flow for each power, fed in alone at its node in its period. The states come a chunk at a time."""
+        circuit = self.circuit
+        for first in range(0, len(nodes), self._chunk):
+            part = slice(first, first + self._chunk)
+            state = State(circuit, periods[part])
+            columns, injection = np.arange(len(state.periods)), circuit.injection(state.periods)
+            injection[nodes[part], columns] += power[part]
+            voltage = self._model.solve(injection, circuit.grid_v_pu[:, state.periods])
+            self._record(state, columns, circuit.branches, injection, voltage)
+            yield part, state
+
     def _by_period(self, value: ArrayLike) -> Complexes:
         return np.full(self.circuit.timeline.periods, value, complex)
 
@@ -78,7 +95,6 @@ class LoadFlow:
         if not self.circuit.nodes:
             return
         if not taps:
-            self._model = self._model or Model(self.circuit, self.circuit.branches)
             yield self._model, self.circuit.branches, np.arange(len(periods))
             return
         settings, group = np.unique([np.asarray(row)[periods] for row in taps.values()], axis=1, return_inverse=True)

@@ -1,41 +1,17 @@
-"""The outcome of a load flow, and how it stands against the limits."""
+"""The outcome of a load flow."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hostcap.models.catalogue import LIMITS, LimitKind
-from hostcap.models.findings import Finding, finding
+from hostcap.models.catalogue import LIMITS
 from hostcap.models.network import BRANCH_LIMITS, Origin
 from hostcap.models.series import NetworkSeries, Table
 from hostcap.models.timeline import Floats
 from hostcap.solver.loadflow.branches import Complexes, Indices
 from hostcap.solver.loadflow.circuit import Circuit
-
-
-class Margins(NamedTuple):
-    """An amount beyond each family of limits: what was found, or what is tolerated."""
-
-    voltage_pu: float
-    loading_percent: float  # of the line's or transformer's limit
-    export_mw: float
-
-
-ROUNDING = Margins(voltage_pu=1e-9, loading_percent=1e-6, export_mw=1e-7)
-
-
-class _Check(NamedTuple):
-    """One kind of limit. The arrays have a row per element and a column per period."""
-
-    kind: LimitKind
-    margin: str  # the field of `Margins` in whose unit `excess` is
-    elements: list[str]
-    value: Floats
-    limit: Floats
-    excess: Floats
 
 
 class State:
@@ -66,50 +42,12 @@ class State:
         """In lines and transformers."""
         return np.asarray(self.branch_loss_mw.sum(axis=0))
 
-    def excess(self) -> Margins:
-        """The worst excess of each family over the periods that have a solution. Zero where the limits hold."""
-        worst = dict.fromkeys(Margins._fields, 0.0)
-        for check in self._checks():
-            worst[check.margin] = float(np.fmax.reduce(check.excess, axis=None, initial=worst[check.margin]))
-        return Margins(**worst)
-
-    def violations(self, tolerance: Margins = ROUNDING) -> list[Finding]:
-        """The limits that are passed by more than the tolerance: voltage collapse first, then by relative excess."""
-        ranked = []
-        for check in self._checks():
-            broken = check.excess > getattr(tolerance, check.margin)
-            for row in np.flatnonzero(broken.any(axis=1)):
-                worst = np.nanargmax(check.excess[row])
-                value, limit = (
-                    float(check.value[row, worst]),
-                    float(np.broadcast_to(check.limit, broken.shape)[row, worst]),
-                )
-                found = finding(check.kind, check.elements[row], self.periods[broken[row]].tolist(), value, limit)
-                ranked.append((abs(value - limit) / max(limit, 1.0), found))
-        return self._collapse() + [found for _, found in sorted(ranked, key=lambda pair: -pair[0])]
-
-    def _collapse(self) -> list[Finding]:
-        if self.converged.all():
-            return []
-        periods = self.periods[~self.converged].tolist()
-        if self.weakest_bus is None:
-            return [finding("voltage_collapse", self.circuit.grids[0].bus, periods, None, 0.0)]
-        bus = self.circuit.buses[self.weakest_bus]
-        return [finding("voltage_collapse", bus.id, periods, None, bus.v_min_pu)]
-
-    def _checks(self) -> Iterator[_Check]:
-        circuit = self.circuit
-        buses, v_pu = [bus.id for bus in circuit.buses], self.v_pu[circuit.bus_node]
-        v_min, v_max = circuit.v_min[:, None], circuit.v_max[:, None]
-        yield _Check("voltage_max", "voltage_pu", buses, v_pu, v_max, v_pu - v_max)
-        yield _Check("voltage_min", "voltage_pu", buses, v_pu, v_min, v_min - v_pu)
-        for table, kind in BRANCH_LIMITS.items():
-            rows = [row for row, branch in enumerate(circuit.network.branches) if branch.origin.table == table]
-            ids = [circuit.network.branches[row].origin.id for row in rows]
-            load, limit = self.branch_load[rows], circuit.branches.limit[rows][:, None]
-            yield _Check(kind, "loading_percent", ids, load, limit, load * (100 / limit) - 100)
-        export, limit = -self.grid_power.real, circuit.max_export[:, self.periods]
-        yield _Check("export", "export_mw", [grid.bus for grid in circuit.grids], export, limit, export - limit)
+    def during(self, columns: Indices) -> "State":
+        """Some of its columns, in any order and with repeats."""
+        part = State(self.circuit, self.periods[columns])
+        for name in ("voltage", "branch_load", "branch_loss_mw", "grid_power"):
+            getattr(self, name).take(columns, 1, getattr(part, name))
+        return part
 
     def series(self) -> NetworkSeries:
         """A row for every element of the study. A branch that is not energised carries nothing."""

@@ -9,8 +9,8 @@ from hostcap.models.network import Windings
 from hostcap.models.series import NetworkSeries
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
-from hostcap.solver.loadflow import Circuit, Injection, LoadFlow, Margins
-from hostcap.solver.verify import tolerances
+from hostcap.solver.criteria import criteria_of, violations, worst_excess
+from hostcap.solver.loadflow import Circuit, Injection, LoadFlow
 from hostcap.solver.verify.audit import Audit
 from hostcap.solver.verify.devices import Feed
 
@@ -20,7 +20,7 @@ Taps = dict[str, NDArray[np.int64]]
 @dataclass(frozen=True)
 class ElectricReplay:
     series: NetworkSeries
-    excess: Margins | None  # None if some period has no load flow
+    excess: dict[str, float]  # by criterion; empty if some period has no load flow
 
 
 def replay_electricity(
@@ -43,14 +43,12 @@ def replay_electricity(
 
     injections = [Injection(station.bus, s.real, s.imag) for station, s in zip(study.stations, power, strict=True)]
     state = flow.run(injections, _checked_taps(circuit, taps, audit))
-    excess = state.excess()
-    tolerated = Margins(tolerances.VOLTAGE_PU, tolerances.LOADING_PERCENT, tolerance_mw)
-    solved = bool(state.converged.all())
-    if not (solved and all(found <= limit for found, limit in zip(excess, tolerated, strict=True))):
-        audit.violations.extend(state.violations(tolerated))
+    criteria = criteria_of(study, circuit)
+    tolerated = {name: criterion.tolerance(tolerance_mw) for name, criterion in criteria.items()}
+    audit.violations.extend(violations(criteria, state, tolerated))
     series = state.series()
     series = replace(series, totals=series.totals | {"load_mw": series.totals["load_mw"] + own_load_mw})
-    return ElectricReplay(series, excess if solved and known.all() else None)
+    return ElectricReplay(series, worst_excess(criteria, state) if state.converged.all() and known.all() else {})
 
 
 def _checked_taps(circuit: Circuit, taps: Taps, audit: Audit) -> Taps:

@@ -68,13 +68,12 @@ def replay(study: Study, plan: Plan, flow: LoadFlow | None = None) -> Replay:
         + weights.collector_weight * energy.collector_mwh
         - weights.loss_weight * (energy.electric_loss_mwh + energy.heat_loss_mwh)
     )
-    voltage, loading, export = electric.excess or (None, None, None)
     verification = Verification(
         passed=not audit.violations,
         periods=timeline.periods,
-        voltage_excess_pu=voltage,
-        loading_excess_percent=loading,
-        export_excess_mw=export,
+        voltage_excess_pu=electric.excess.get("voltage"),
+        loading_excess_percent=electric.excess.get("thermal"),
+        export_excess_mw=electric.excess.get("export"),
         gas_pressure_excess_mbar=gas.pressure_excess_mbar if gas else None,
         gas_backflow_mw=gas.backflow_mw if gas else None,
         heat_imbalance_mw=heat.imbalance_mw if heat else None,

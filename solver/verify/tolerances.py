@@ -1,7 +1,8 @@
-"""How far past a limit a replayed answer may be. These cover rounding in the solvers and are no safety margin."""
+"""How far past a limit a replayed answer may be. These cover rounding in the solvers and are no safety margin.
 
-VOLTAGE_PU = 1e-6
-LOADING_PERCENT = 1e-3  # of a line's current limit or a transformer's loading limit
+Each criterion on the electric network states its own.
+"""
+
 GAS_PRESSURE_MBAR = 1e-3
 POWER_MW = 1e-6  # export, gas backflow, heat and every device; also in Mvar and MVA, and per hour for stored energy
 POWER_SHARE = 1e-7  # of the network's size, which takes over from POWER_MW above 10 MW

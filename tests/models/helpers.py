@@ -7,8 +7,8 @@ import pytest
 from hostcap.models.faults import InvalidInput
 from hostcap.models.formats.workbook.example import EXAMPLE
 from hostcap.models.study import Study
-from hostcap.solver.flow import solve_flow
 from hostcap.solver.monitor import Clock, Monitor
+from hostcap.solver.studies.flow import solve as solve_flow
 
 REMOVE = ...
 

@@ -8,18 +8,23 @@ import pytest
 from hostcap.solver.capacity_map import limits
 from hostcap.solver.capacity_map.block import Block
 from hostcap.solver.capacity_map.districts import districts
-from hostcap.solver.capacity_map.network import Subnetwork, Terminals
+from hostcap.solver.capacity_map.network import Subnetwork
 from hostcap.solver.capacity_map.plants import Sites
 from hostcap.solver.capacity_map.screening import Screen
 from hostcap.solver.capacity_map.search import Search
+from hostcap.solver.criteria import criteria_of
+from hostcap.solver.criteria.voltage import Voltage
 from hostcap.solver.loadflow import LoadFlow
+from hostcap.solver.loadflow.terminals import Terminals
 from hostcap.solver.run import solve
 from tests.solver.capacity_map.brute_force import BruteForce
 from tests.solver.capacity_map.random_maps import random_map, random_town
 
 
 def faults(study, count):
-    rows = [row for row in solve(study).result.buses if row.pv_mw is not None]
+    result = solve(study).result
+    assert (result.verification.passed, result.verification.buses_corrected) == (True, 0)
+    rows = [row for row in result.buses if row.pv_mw is not None]
     assert rows
     judge = BruteForce(study)
     return [fault for row in random.Random(0).sample(rows, min(count, len(rows))) for fault in judge.faults(row)]
@@ -53,7 +58,7 @@ def whole_network(study):
 def test_folding_leaves_the_answers_as_they_are(seed):
     study = random_town(seed)
     whole = whole_network(study)
-    *folded, _ = districts(whole, [limits.voltages(whole.circuit)], whole.nodes, lambda: None)
+    *folded, _ = districts(whole, [Voltage(study, whole.circuit).circles(whole.terminals)], whole.nodes, lambda: None)
     assert max(len(district.network.nodes) for district in folded) < len(whole.nodes) / 2
 
     sample = random.Random(seed).sample(solve(study).result.buses[1:], 19)  # too few to fold for
@@ -64,16 +69,13 @@ def test_folding_leaves_the_answers_as_they_are(seed):
 
 def floors_over_exact(seed):
     """For each kind of limit and of plant: the screening's floors, as shares of the powers that load flows give."""
-    network = whole_network(random_map(seed, periods=6))
+    study = random_map(seed, periods=6)
+    study.map.max_voltage_step_pu = 0.03
+    network = whole_network(study)
     periods, rng = np.flatnonzero(network.base.converged), np.random.default_rng(seed)
-    circuit, shares = network.circuit, []
-    families = [
-        limits.voltages(circuit),
-        limits.currents(network),
-        limits.exports(network),
-        limits.steps(circuit, 0.03),
-    ]
-    for family in (family for family in families if len(family.sign)):
+    shares = []
+    for criterion in criteria_of(study, network.circuit).values():
+        family = criterion.circles(network.terminals)
         combined, power = limits.Limits(network, [family]), rng.choice([1, 1 - 0.5j, 1 + 0.3j, -1])
         with np.errstate(all="ignore"):
             exact = Search(combined, network.nodes.tolist(), power, lambda _: None).by_period(periods)

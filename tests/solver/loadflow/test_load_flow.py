@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from hostcap.models.study import Study
+from hostcap.solver.criteria import criteria_of, violations, worst_excess
 from hostcap.solver.loadflow import Injection, LoadFlow
 from tests.judges.horizons import over_hours
 from tests.judges.pandapower_judge import PandapowerNetwork
@@ -35,7 +36,8 @@ def assert_agrees(study, injection=None, taps=None):
         assert exports == pytest.approx(theirs.export_mw, abs=1e-7)
         assert series.totals["loss_mw"][period] == pytest.approx(theirs.loss_mw, abs=1e-7)
         broken |= {(*key, period) for key, excess in theirs.excess.items() if excess > 1e-6}
-    assert {(found.kind, found.element, period) for found in state.violations() for period in found.periods} == broken
+    found = violations(criteria_of(study, state.circuit), state)
+    assert {(item.kind, item.element, period) for item in found for period in item.periods} == broken
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -110,24 +112,30 @@ def test_heavy_generation_gives_the_stable_solution():
 
 
 def test_chosen_periods_and_chunks_give_the_same_states():
-    flow, shares = LoadFlow(Study.model_validate(over_hours(document("map-day"), 4000))), []
+    study = Study.model_validate(over_hours(document("map-day"), 4000))
+    flow, shares = LoadFlow(study), []
+    criteria = criteria_of(study, flow.circuit)
     plant = [Injection("18", 5 * flow.circuit.timeline.sun())]
     whole = flow.run(plant, progress=shares.append)
-    worst = whole.violations()[0]
+    worst = violations(criteria, whole)[0]
     chosen = [worst.periods[-1], 0]
     part = flow.run(plant, periods=chosen)
     assert len(shares) > 1
     np.testing.assert_allclose(part.voltage, whole.voltage[:, chosen], atol=1e-12)
-    assert part.violations()[0].periods == chosen[:1]
+    assert violations(criteria, part)[0].periods == chosen[:1]
     assert (worst.kind, worst.element) == ("voltage_max", "18")
-    assert whole.excess() == pytest.approx((worst.value - worst.limit, 0, 0))
+    assert {name: excess for name, excess in worst_excess(criteria, whole).items() if excess} == pytest.approx(
+        {"voltage": worst.value - worst.limit}
+    )
 
 
 def test_a_period_without_a_solution_spoils_no_other():
     demand = np.zeros(24)
     demand[5] = -20
-    state = LoadFlow(Study.model_validate(document("map-day"))).run([Injection("33", demand)])
+    study = Study.model_validate(document("map-day"))
+    state = LoadFlow(study).run([Injection("33", demand)])
+    criteria = criteria_of(study, state.circuit)
     assert np.flatnonzero(~state.converged).tolist() == np.flatnonzero(np.isnan(state.loss_mw)).tolist() == [5]
-    (found,) = state.violations()
+    (found,) = violations(criteria, state)
     assert (found.kind, found.element, found.periods, found.value) == ("voltage_collapse", "33", [5], None)
-    assert state.excess() == (0, 0, 0)
+    assert set(worst_excess(criteria, state).values()) == {0}

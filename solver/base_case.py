@@ -1,30 +1,22 @@
-"""`kind: flow`: the network as it stands."""
+"""The load flow of the network as it stands, and its summary."""
 
 from hostcap.models.map_result import BaseCase
-from hostcap.models.result import FlowResult
-from hostcap.models.series import Solution
-from hostcap.models.study import Study
+from hostcap.solver.criteria import Criteria, violations
 from hostcap.solver.loadflow import LoadFlow, State
 from hostcap.solver.monitor import Clock, Monitor
 
 
-def solve_flow(study: Study, monitor: Monitor, clock: Clock) -> Solution:
-    state = run_base_case(study, monitor, clock)
-    result = FlowResult(base_case=summarise(state), warnings=base_case_warnings(state))
-    return Solution(result, {"electricity": state.series()})
-
-
-def run_base_case(study: Study, monitor: Monitor, clock: Clock, share: float = 1.0) -> State:
+def run_base_case(flow: LoadFlow, monitor: Monitor, clock: Clock, share: float = 1.0) -> State:
     """The load flow of all periods. `share` is the part of the whole job that this makes up."""
 
     def progress(fraction: float) -> None:
         clock.check()
         monitor.progress(share * fraction, "Load flow of the network as it stands")
 
-    return LoadFlow(study).run(progress=progress)
+    return flow.run(progress=progress)
 
 
-def summarise(state: State) -> BaseCase:
+def summarise(state: State, criteria: Criteria) -> BaseCase:
     circuit = state.circuit
     peak = int(circuit.load_mw.argmax())
     # Extremes over the solved periods alone would hide the worst ones.
@@ -35,7 +27,7 @@ def summarise(state: State) -> BaseCase:
         loss_mw=float(state.loss_mw[peak]) if state.converged[peak] else None,
         v_min_pu=float(v_pu.min()) if known else None,
         v_max_pu=float(v_pu.max()) if known else None,
-        violations=state.violations(),
+        violations=violations(criteria, state),
     )
 
 

@@ -1,0 +1,77 @@
+"""Lets no row that fails its replay stand: it is sized again on power-grid-model, or withheld."""
+
+import random
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from hostcap.models.electricity import Bus
+from hostcap.models.map_result import BusCapacity, MapVerification
+from hostcap.models.wording import named
+from hostcap.solver.capacity_map.replay import Replay
+from hostcap.solver.capacity_map.rows import Rows
+from hostcap.solver.capacity_map.survey import Survey
+
+SAMPLE = 1000  # rows at distinct nodes
+
+# Efforts, in nodes times load flows. A million take a second or two.
+_ROUTINE_EFFORT = 30_000  # on replaying rows in every period
+_ALARMED_EFFORT = 20_000_000  # the same, once a row has failed
+_LOAD_EFFORT = 1_000_000  # on replaying extra loads
+_CORRECTION_EFFORT = 50_000_000
+
+_WITHHELD = "It is withheld: the capacity that was found broke a limit when replayed on an independent load flow."
+
+
+class Verified(NamedTuple):
+    rows: list[BusCapacity]
+    verification: MapVerification
+    warnings: list[str]
+
+
+def verified_rows(survey: Survey, buses: list[Bus]) -> Verified:
+    circuit, maker, replay = survey.base.circuit, Rows(survey), Replay(survey)
+    rows = [maker.row(bus) for bus in buses]
+    places: dict[int, list[int]] = {}  # coupled buses have the same values, and share a replay
+    for place, row in enumerate(rows):
+        if row.pv_mw is not None or row.load_mw is not None or any(row.per_period_mw or ()):
+            places.setdefault(circuit.node_of[row.bus], []).append(place)
+
+    def failures(nodes: list[int], effort: int, loads: int) -> set[int]:
+        return replay.failures({node: rows[places[node][0]] for node in nodes}, effort, loads)
+
+    def rows_at(nodes: Iterable[int]) -> list[int]:
+        return sorted(place for node in nodes for place in places[node])
+
+    survey.report("Replaying the capacities")
+    nodes = random.Random(0).sample(list(places), len(places))
+    checked = nodes[:SAMPLE]
+    failed = failures(checked, _ROUTINE_EFFORT, _LOAD_EFFORT // max(circuit.nodes, 1))
+    corrected: set[int] = set()
+    if failed:
+        # The solver has erred, so nothing that was left unchecked can be trusted.
+        checked = nodes
+        failed |= failures([node for node in nodes if node not in failed], _ALARMED_EFFORT, len(nodes))
+        survey.report("Correcting the capacities that failed their replay")
+        resized = sorted(failed)[: _CORRECTION_EFFORT // survey.effort_to_resize]
+        survey.resize(resized)
+        for place in rows_at(resized):
+            rows[place] = maker.row(buses[place])
+        corrected = set(resized) - failures(resized, _ALARMED_EFFORT, len(resized))
+    mended, withheld = rows_at(corrected), rows_at(failed - corrected)
+    for place in withheld:
+        rows[place] = maker.empty(buses[place], _WITHHELD)
+
+    verification = MapVerification(
+        passed=not withheld,
+        buses_checked=len(rows_at(checked)),
+        buses_corrected=len(mended),
+        buses_withheld=len(withheld),
+        load_flows=replay.load_flows,
+    )
+    warnings = [
+        f"The capacity first found at {named('bus', [buses[place].id for place in chosen])} broke a limit when "
+        f"replayed on an independent load flow, and {outcome}."
+        for chosen, outcome in ((mended, "was corrected on that load flow"), (withheld, "is withheld"))
+        if chosen
+    ]
+    return Verified(rows, verification, warnings)

@@ -1,0 +1,75 @@
+"""The map's fast form of a limit: a phasor that is linear in the voltages must stay inside a circle, or outside it."""
+
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from hostcap.models.catalogue import LimitKind
+from hostcap.models.timeline import Floats
+from hostcap.solver.loadflow import Circuit, State
+from hostcap.solver.loadflow.branches import Complexes, Indices
+
+
+class Standing(NamedTuple):
+    """How limits stand in the base case, as arrays of (limits, periods)."""
+
+    phasor: Complexes
+    slack: Floats  # how far its magnitude may move towards the limit
+    broken: NDArray[np.bool_]  # already, so that the slack is the negligible amount
+
+    @classmethod
+    def of(cls, phasor: Complexes, slack: Floats, rounding: Floats | float, negligible: Floats | float) -> "Standing":
+        broken = slack <= rounding
+        return cls(phasor, np.where(broken, negligible, slack), broken)
+
+
+@dataclass(frozen=True)
+class Family:
+    """Limits on one kind of quantity. Each field has a row per limit."""
+
+    kind: NDArray[np.object_]
+    element: NDArray[np.object_]
+    matrix: Any  # gives the phasors from the voltages of all nodes
+    sign: Floats  # 1 for an upper limit on the magnitude, -1 for a lower one
+    limit: NDArray[Any]
+    in_loop: NDArray[np.bool_]  # a current to which injections add in both directions
+
+    @classmethod
+    def of(
+        cls, names: list[tuple[LimitKind, str]], matrix: Any, limit: Any, sign: Any = 1.0, in_loop: Any = False
+    ) -> Self:
+        kind, element = np.array(names, object).reshape(-1, 2).T
+        return cls(kind, element, matrix, np.full(len(names), sign), limit, np.full(len(names), in_loop))
+
+    def inside(self, kept: NDArray[np.bool_]) -> Self:
+        """The limits that depend on these nodes alone."""
+        if kept.all():
+            return self
+        rows = np.flatnonzero(abs(self.matrix) @ ~kept == 0)
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def standing(self, base: State, periods: Indices) -> Standing:
+        raise NotImplementedError
+
+    def _phasor(self, base: State, periods: Indices) -> Complexes:
+        nodes = np.unique(self.matrix.indices)
+        return np.asarray(self.matrix[:, nodes] @ base.voltage[np.ix_(nodes, periods)])
+
+
+class Changes(Family):
+    """Limits on the change in a voltage."""
+
+    def standing(self, base: State, periods: Indices) -> Standing:
+        phasor, step = self._phasor(base, periods), self.limit[:, None]
+        slack = np.where(self.sign[:, None] > 0, step, np.minimum(step, np.abs(phasor)))
+        return Standing(phasor, slack, np.zeros(phasor.shape, bool))
+
+
+def both_ways(circuit: Circuit, nodes: Indices) -> dict[str, Any]:
+    """The matrix and the signs for upper limits on the voltages of some nodes, followed by lower ones."""
+    rows = np.arange(2 * len(nodes))
+    matrix = sparse.csr_array((np.ones(len(rows), complex), (rows, np.tile(nodes, 2))), (len(rows), circuit.nodes))
+    return {"matrix": matrix, "sign": np.repeat([1.0, -1.0], len(nodes))}

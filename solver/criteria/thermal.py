@@ -1,0 +1,64 @@
+"""The current at each end of a branch stays within its rating. The excess is in % of the limit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hostcap.models.catalogue import LimitKind
+from hostcap.models.study import Study
+from hostcap.solver.criteria.circles import Family, Standing
+from hostcap.solver.criteria.criterion import Check, Criterion
+from hostcap.solver.loadflow import Circuit, State
+from hostcap.solver.loadflow.branches import Indices
+from hostcap.solver.loadflow.terminals import Terminals
+
+
+class Thermal(Criterion):
+    rounding = 1e-6
+    negligible = 0.01
+    absent = "No energised line or transformer has a rating."
+
+    def __init__(self, study: Study, circuit: Circuit) -> None:
+        super().__init__(study, circuit)
+        branches = circuit.network.branches
+        rated: dict[LimitKind, list[int]] = {}
+        for row in np.flatnonzero(np.isfinite(circuit.branches.limit)).tolist():
+            rated.setdefault(branches[row].limit_kind, []).append(row)
+        self._rated = [
+            (kind, np.array(rows), [branches[row].origin.id for row in rows]) for kind, rows in rated.items()
+        ]
+
+    @property
+    def applies(self) -> bool:
+        return bool(self._rated)
+
+    def tolerance(self, power_mw: float) -> float:
+        return 1e-3
+
+    def check(self, state: State, before: State | None) -> Iterator[Check]:
+        for kind, rows, ids in self._rated:
+            load, limit = state.branch_load[rows], self.circuit.branches.limit[rows, None]
+            yield Check(kind, ids, load, limit, load * (100 / limit) - 100)
+
+    def circles(self, terminals: Terminals) -> Family:
+        network, branches = self.circuit.network, self.circuit.branches
+        # Without a shunt the currents at both ends are in a fixed ratio, and one of them decides.
+        shunted = branches.half_shunt != 0
+        start_decides = branches.start_scale > branches.end_scale * np.abs(branches.ratio)
+        limit = np.append(branches.limit / branches.start_scale, branches.limit / branches.end_scale)
+        rows = np.flatnonzero(np.isfinite(limit) & np.append(shunted | start_decides, shunted | ~start_decides))
+        rated = [network.branches[number] for number in (rows % len(branches.limit)).tolist()]
+        names = [(branch.limit_kind, branch.origin.id) for branch in rated]
+        looped = {branch.ends for loop in network.loops() for branch in loop}
+        in_loop = np.array([branch.ends in looped for branch in rated], bool)
+        return _Currents.of(names, terminals.current[rows], limit[rows], in_loop=in_loop)
+
+
+class _Currents(Family):
+    def standing(self, base: State, periods: Indices) -> Standing:
+        phasor, percent = self._phasor(base, periods), self.limit[:, None] / 100
+        slack = self.limit[:, None] - np.abs(phasor)
+        return Standing.of(phasor, slack, Thermal.rounding * percent, Thermal.negligible * percent)
+
+
+CRITERION = Thermal
