@@ -1,23 +1,27 @@
-"""Reads whatever file a user brings, for the import route and the commands alike."""
+"""Reads whatever files a user brings, for the import route and the commands alike."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from hostcap.models.faults import InvalidInput
-from hostcap.models.formats import Imported, ImportOptions, Profiles, import_file
+from hostcap.models.formats import FORMATS, Bundle, Imported, ImportOptions, Profiles, import_files, import_network
 from hostcap.models.refusals import Refusal, UnreadableJson
 
-FileFormat = Literal["auto", "pandapower", "matpower", "xlsx"]
+if TYPE_CHECKING:
+    FileFormat = str
+else:
+    FileFormat = Literal["auto", *FORMATS]  # FastAPI and Typer take their choices from it
 
 
 def read_upload(
-    data: bytes, format: FileFormat, filename: str | None, options: ImportOptions, profiles: Profiles | None = None
+    files: Bundle, format: FileFormat, options: ImportOptions, profiles: Profiles | None = None
 ) -> Imported:
     """Raises `InvalidInput`."""
     try:
-        return import_file(filename, data, options, profiles, None if format == "auto" else format)
+        if format == "auto":
+            return import_files(files, options, profiles)
+        return import_network(format, files, options, profiles)
     except UnreadableJson as error:  # to the sender, a file that cannot be read like any other
-        if format != "auto" or (filename or "").lower().endswith(".json") or b"{" in data[:100]:
+        if format != "auto" or files.suffix == ".json" or b"{" in files.data[:100]:
             raise InvalidInput(error.faults) from None
-        raise Refusal.because(
-            "This is not a study in JSON, a pandapower network in JSON, a MATPOWER case or an xlsx workbook."
-        ) from None
+        *others, last = ["a study in JSON", *(known.description for known in FORMATS.values())]
+        raise Refusal.because(f"This is not {', '.join(others)} or {last}.") from None

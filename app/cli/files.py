@@ -17,7 +17,7 @@ from hostcap.app.cli.common import BAD_INPUT, printable, stop
 from hostcap.app.uploads import FileFormat, read_upload
 from hostcap.models import formats
 from hostcap.models.faults import InvalidInput
-from hostcap.models.formats import Imported, ImportOptions
+from hostcap.models.formats import Bundle, Imported, ImportOptions
 from hostcap.models.parsing import study_document
 
 T = TypeVar("T")
@@ -49,7 +49,9 @@ class Source:
             faults = (f"--{str(item['loc'][0]).replace('_', '-')}: {item['msg']}" for item in error.errors())
             stop("\n".join(faults), BAD_INPUT)
         profiles = None if self.profiles is None else _read(self.profiles, formats.read_profiles)
-        return _read(self.file, lambda data: read_upload(data, self.format, self.file.name, options, profiles))
+        return _read(
+            self.file, lambda data: read_upload(Bundle.of(data, self.file.name), self.format, options, profiles)
+        )
 
 
 def takes_a_study(command: Callable[..., None]) -> Callable[..., None]:

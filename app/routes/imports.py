@@ -14,7 +14,17 @@ from hostcap.app.dependencies import Stored
 from hostcap.app.problems import problems
 from hostcap.app.routes.replies import FILE_BODY, XLSX, download, file_response, json_reply
 from hostcap.app.uploads import FileFormat, read_upload
-from hostcap.models.formats import Imported, ImportOptions, Profiles, read_profiles, template, write_workbook
+from hostcap.models.fields import OutputModel
+from hostcap.models.formats import (
+    FORMATS,
+    Bundle,
+    Imported,
+    ImportOptions,
+    Profiles,
+    read_profiles,
+    template,
+    write_workbook,
+)
 from hostcap.models.parsing import study_document
 
 router = APIRouter(prefix="/v1", tags=["imports"], responses=problems(401))
@@ -31,6 +41,26 @@ register_url_convertor("word", _Word())
 class ImportQuery(ImportOptions):
     filename: str | None = Field(default=None, max_length=1000)
     """Helps `auto` to tell the format."""
+
+
+class ImportFormat(OutputModel):
+    name: str
+    description: str
+    suffixes: list[str]
+
+
+class ImportFormatList(OutputModel):
+    formats: list[ImportFormat]
+
+
+@router.get("/imports")
+def list_import_formats(_: Owner) -> ImportFormatList:
+    """The formats of network files that can be imported."""
+    formats = [
+        ImportFormat(name=name, description=format.description, suffixes=list(format.suffixes))
+        for name, format in FORMATS.items()
+    ]
+    return ImportFormatList(formats=formats)
 
 
 @router.post("/imports/profiles", response_model=Profiles, responses=_UNREADABLE, openapi_extra=FILE_BODY)
@@ -56,7 +86,7 @@ async def import_file(
 
     def convert() -> Response:
         options = ImportOptions.model_validate(query.model_dump(exclude={"filename"}))
-        imported = read_upload(body, format, query.filename, options)
+        imported = read_upload(Bundle.of(body, query.filename), format, options)
         return json_reply(to_json({"study": study_document(imported.study), "warnings": imported.warnings}))
 
     return await app.parse(convert)

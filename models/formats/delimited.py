@@ -5,6 +5,7 @@ import io
 import re
 
 from hostcap.models.decoding import legacy_text
+from hostcap.models.formats.bundle import CONTAINER_MARKS
 from hostcap.models.formats.reading import Reading
 from hostcap.models.formats.sheets import MAX_CELLS, Cell, Row, Sheet
 from hostcap.models.refusals import Refusal, TooLarge
@@ -14,7 +15,7 @@ _ONE_NUMBER = re.compile(r"\s*[-+]?\d+(,\d+)?([eE][-+]?\d+)?\s*")
 
 
 def read_delimited(data: bytes, reading: Reading) -> Sheet:
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if data.startswith(CONTAINER_MARKS):
         raise Refusal.because("The file is a workbook, not CSV. Save its sheet of profiles as CSV.")
     text, is_legacy = legacy_text(data)
     if is_legacy:

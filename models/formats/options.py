@@ -1,13 +1,9 @@
 """What an import takes and gives."""
 
-from typing import Literal
-
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from hostcap.models.fields import OutputModel, quantity
 from hostcap.models.study import Kind, Study
-
-Format = Literal["pandapower", "matpower", "xlsx"]
 
 
 class ImportOptions(BaseModel):

@@ -82,3 +82,13 @@ def test_a_stored_study_goes_through_a_workbook_to_the_same_answer(service):
     workbook = service.http.get(f"/v1/studies/{first}/input.xlsx").content
     second = service.solve(imported(service, "xlsx", workbook)["study"])["id"]
     assert service.result(second)["capacity"] == pytest.approx(service.result(first)["capacity"], abs=1e-6)
+
+
+def test_the_formats_that_are_listed_are_those_that_the_route_takes_and_a_refusal_names(service):
+    formats = service.get("/v1/imports")["formats"]
+    parameters = service.get("/openapi.json")["paths"]["/v1/imports/{format}"]["post"]["parameters"]
+    (choices,) = (parameter["schema"]["enum"] for parameter in parameters if parameter["name"] == "format")
+    assert choices == ["auto", *(format["name"] for format in formats)]
+    assert {"pandapower", "matpower", "xlsx"} <= set(choices)
+    refusal = problem(service.http.post("/v1/imports/auto", content=b"some other file"), 422)["errors"][0]["detail"]
+    assert all(format["description"] in refusal for format in formats)

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from hostcap.models.formats import ImportOptions, detect_format, import_file, read_profiles, template
+from hostcap.models.formats import Bundle, ImportOptions, detect_format, import_files, read_profiles, template
 from hostcap.models.parsing import parse_study, study_document, validate_study
 from tests import grids
 from tests.models.helpers import REMOVE, edited, faults, refusal, village
@@ -11,7 +11,7 @@ FEEDER = (grids.MATPOWER_CASES / "case33bw.m").read_bytes()
 
 
 def read(data=FEEDER, profiles=None, **options):
-    return import_file(None, data, ImportOptions(**options), profiles).study
+    return import_files(Bundle.of(data), ImportOptions(**options), profiles).study
 
 
 def test_an_import_is_a_map_that_can_be_posted_as_it_is():
@@ -68,9 +68,15 @@ def test_a_study_is_changed_only_as_asked():
     assert read(lacking, read_profiles(b"homes\n1\n2\n3\n4\n5\n6")).profiles["homes"] == [1, 2, 3, 4, 5, 6]
 
 
+def detected(name, data):
+    return detect_format(Bundle.of(data, name))
+
+
 def test_content_decides_the_format_before_the_name():
-    assert detect_format("grid.json", grids.file("cigre_mv").decode().encode("utf-16")) == "pandapower"
-    assert detect_format("grid.txt", FEEDER) == "matpower"
-    assert detect_format("grid.m", template()) == "xlsx"
-    assert detect_format("GRID.M", b"nonsense") == "matpower"
-    assert detect_format("study.json", json.dumps(village(name="mpc.bus")).encode()) is None
+    assert detected("grid.json", grids.file("cigre_mv").decode().encode("utf-16")) == "pandapower"
+    assert detected("grid.txt", FEEDER) == "matpower"
+    assert detected("grid.m", template()) == "xlsx"
+    assert detected("GRID.M", b"nonsense") == "matpower"
+    assert detected("study.json", json.dumps(village(name="mpc.bus")).encode()) is None
+    assert detected("study.json", b"nonsense") is None
+    assert detected("grid.m", b"PK\x03\x04 mpc.bus") == "xlsx"

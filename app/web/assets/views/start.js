@@ -12,10 +12,13 @@ const IMPORT_OPTIONS = {
   simbench_profiles: "Take a SimBench network's year of profiles",
 };
 
+const ONE_OF = new Intl.ListFormat("en-GB", { type: "disjunction" });
+
 const fetchExample = ({ name }) => get(`v1/examples/${name}`);
 
 export async function startView({ show, signal }) {
   const { examples } = await get("v1/examples", signal);
+  const { formats } = await get("v1/imports", signal);
   const scenarios = examples.filter(({ name }) => name.startsWith("scenario-"));
   const draft = currentDraft();
 
@@ -38,7 +41,7 @@ export async function startView({ show, signal }) {
         ),
         draft && h("p", h("a", { href: "#/edit" }, `Continue with “${studyName(draft.study)}”`)),
       ),
-      dropZone(signal),
+      dropZone(formats, signal),
     ),
     h("h2", "Or start from an example"),
     h("div.cards", examples.filter((example) => !scenarios.includes(example)).map(exampleCard)),
@@ -66,7 +69,8 @@ function exampleCard(example) {
   );
 }
 
-function dropZone(signal) {
+function dropZone(formats, signal) {
+  const suffixes = new Set([".json", ...formats.flatMap((format) => format.suffixes)]);
   const outcome = h("div");
   const boxes = Object.keys(IMPORT_OPTIONS).map((name) => h("input", { type: "checkbox", name }));
   const options = boxes.map((box) => h("label.toggle", box, IMPORT_OPTIONS[box.name]));
@@ -93,8 +97,8 @@ function dropZone(signal) {
     "div.drop",
     { ondrop, ondragover: () => zone.classList.add("over"), ondragleave: () => zone.classList.remove("over") },
     h("h2", "Drop a network file here"),
-    h("p.muted", "pandapower JSON, MATPOWER .m, a workbook, or a saved study"),
-    filePicker("Choose a file", ".json,.m,.xlsx", open, "label.button.primary"),
+    h("p.muted", `A saved study, ${ONE_OF.format(formats.map(({ description }) => description))}`),
+    filePicker("Choose a file", [...suffixes].join(), open, "label.button.primary"),
     action("Download the workbook template", () => download("v1/imports/template.xlsx"), "button.link"),
     h("details", h("summary", "Import options"), options),
   );

@@ -1,0 +1,54 @@
+"""The formats of network files. Detection, messages, and the choices of the route, the commands and the page follow."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hostcap.models.formats.bundle import Bundle
+from hostcap.models.formats.matpower import read_matpower
+from hostcap.models.formats.options import ImportOptions
+from hostcap.models.formats.pandapower import read_pandapower
+from hostcap.models.formats.reading import Reading
+from hostcap.models.formats.workbook import read_workbook
+
+
+@dataclass(frozen=True, kw_only=True)
+class Format:
+    description: str
+    """As it reads in a sentence."""
+    recognises: Callable[[Bundle], bool]
+    """By content."""
+    suffixes: tuple[str, ...]
+    """They decide where no format recognises the content."""
+    read: Callable[[Bundle, ImportOptions], Reading]
+
+
+# The first that fits is taken, so a format stands before any that is more general.
+FORMATS: dict[str, Format] = {
+    "pandapower": Format(
+        description="a pandapower network in JSON",
+        recognises=lambda files: files.is_json and '"_module"' in files.start and '"_class"' in files.start,
+        suffixes=(".json",),
+        read=lambda files, options: read_pandapower(files.data, options),
+    ),
+    "matpower": Format(
+        description="a MATPOWER case",
+        recognises=lambda files: not files.is_json and ("mpc.baseMVA" in files.start or "mpc.bus" in files.start),
+        suffixes=(".m",),
+        read=lambda files, options: read_matpower(files.data, options),
+    ),
+    "xlsx": Format(
+        description="an xlsx workbook",
+        recognises=lambda files: files.is_container,
+        suffixes=(".xlsx", ".xlsm", ".xls", ".ods"),  # the reader says how to convert the last two
+        read=lambda files, _: read_workbook(files.data),
+    ),
+}
+
+
+def detect_format(files: Bundle) -> str | None:
+    """By content, or else by name. None for any other file, such as a study in JSON."""
+    if found := next((name for name, format in FORMATS.items() if format.recognises(files)), None):
+        return found
+    if files.is_json or files.suffix == ".json":
+        return None
+    return next((name for name, format in FORMATS.items() if files.suffix in format.suffixes), None)
