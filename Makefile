@@ -16,9 +16,11 @@ test: .venv/installed-dev
 test-browser: .venv/installed-dev
 	$(BIN)/pytest -m browser $(ARGS)
 
-lint: .venv/installed-dev $(LINKS)/hostcap
+# Needs Node and npm, for the page. No other target does.
+lint: .venv/installed-dev node_modules/installed $(LINKS)/hostcap
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	npm run --silent lint
 	cd $(LINKS) && ../bin/mypy --config-file ../../pyproject.toml
 	cd $(LINKS) && ../bin/lint-imports --config ../../pyproject.toml
 
@@ -33,6 +35,10 @@ constraints:
 $(LINKS)/hostcap: package | $(BIN)/pip
 	rm -rf $@ && mkdir -p $@
 	cd $@ && ln -s $(addprefix ../../../,app examples migrations models solver $(wildcard package/*.py)) .
+
+node_modules/installed: package.json package-lock.json
+	npm ci --ignore-scripts --no-audit --no-fund
+	touch $@
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -21,5 +21,3 @@ export const count = (n, one, many = `${one}s`) => `${number(n, 0)} ${n === 1 ? 
 export const moment = (iso) => new Date(iso).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 
 export const studyName = (study) => study.name || "Unnamed study";
-
-export const KINDS = { map: "Capacity map", optimum: "Joint sizing", flow: "Load flow" };

@@ -49,7 +49,7 @@ export class Form {
       try {
         const value = typed ? read(typed) : undefined;
         // Emptying a field over differing values brings them back, so that a slip cannot wipe out every rating.
-        paths.forEach((path, index) => this.set(path, !typed && mixed ? before[index] : value));
+        for (const [index, path] of paths.entries()) this.set(path, !typed && mixed ? before[index] : value);
         this.#untaken.delete(key);
       } catch (error) {
         if (!(error instanceof Unreadable)) throw error;
@@ -106,8 +106,8 @@ export class Form {
       !chosen && h("option", { disabled: true, selected: true }, values.size > 1 ? "varies" : [...values]),
       options.map(([value, text]) => h("option", { value, selected: value === chosen?.[0] }, text)),
     );
-    const id = (select.id = uniqueId());
-    return h("div.field", h("label", { for: id }, label), select, this.#place(paths, select).message);
+    select.id = uniqueId();
+    return h("div.field", h("label", { for: select.id }, label), select, this.#place(paths, select).message);
   }
 
   /** A checkbox over values that are present or not. `turn(path, on)` makes the change. */

@@ -23,12 +23,11 @@ function groups(paths, title, many, fields) {
   return sets.map(([legend, own]) => h("fieldset", h("legend", legend), fields(own, legend)));
 }
 
-export function limitsSection(form) {
+export function limitsSection(form, { optimises }) {
   const { study } = form;
-  const optimum = (study.kind ?? "optimum") === "optimum";
   const all = { bus: BUSES, line: LINES, transformer: TRANSFORMERS };
   const pipes = (label, ...path) =>
-    optimum && study[path[0]] && form.number(label, [path], { percent: path[1] === "loss_per_km" });
+    optimises && study[path[0]] && form.number(label, [path], { percent: path[1] === "loss_per_km" });
   return [
     h(
       "div.fields",
@@ -57,12 +56,11 @@ export function limitsSection(form) {
   ];
 }
 
-export function tapSection(form) {
+export function tapSection(form, { optimises }) {
   const tapped = form.each(TRANSFORMERS).filter((path) => form.get(path).tap);
   if (!tapped.length) return null;
-  const optimum = (form.study.kind ?? "optimum") === "optimum";
   return [
-    optimum && form.toggle("Choose tap positions in each period", within(tapped, "tap", "on_load")),
+    optimises && form.toggle("Choose tap positions in each period", within(tapped, "tap", "on_load")),
     groups(
       tapped,
       (path) => `Transformer ${form.get(path).id}`,
@@ -79,11 +77,11 @@ export function tapSection(form) {
 }
 
 /** The limits of the one element that was chosen in the drawing. */
-export function elementSection(form, element) {
+export function elementSection(form, { optimises }, element) {
   const list = { bus: BUSES, line: LINES, transformer: TRANSFORMERS }[element?.type];
   if (!list) return h("fieldset", h("legend", "Own limits"), h("p.muted", "Click a bus or branch to set its own."));
   const path = [...list, form.get(list).findIndex(({ id }) => id === element.id)];
-  const onLoad = form.get(path).tap && (form.study.kind ?? "optimum") === "optimum";
+  const onLoad = form.get(path).tap && optimises;
   return h(
     "fieldset",
     h("legend", `Limits of ${element.type} ${element.id} alone`),

@@ -1,27 +1,7 @@
-// The question that a study asks, and the options that go with each kind.
+// The options that go with each kind of study.
 
 import { h } from "../dom.js";
-import { KINDS } from "../format.js";
-import { choice } from "../widgets/choice.js";
-import { isProposed, pickByName, PICKS } from "./picks.js";
-
-const QUESTIONS = {
-  map: "How much fits at each bus on its own?",
-  optimum: "How much fits at chosen sites together?",
-  flow: "Does the network, or one plant, keep the limits?",
-};
-
-export function questionSection(form) {
-  function choose(kind) {
-    form.study.kind = kind;
-    form.changed(true);
-  }
-  const options = Object.entries(QUESTIONS).map(([kind, text]) => [kind, [h("strong", KINDS[kind]), h("small", text)]]);
-  return [
-    form.text("Name", ["name"]),
-    choice("Question", options, form.study.kind ?? "optimum", choose, "div.questions"),
-  ];
-}
+import { isProposed, PICKS, pickByName } from "./picks.js";
 
 export function objectiveSection(form) {
   const weight = (label, name) => form.number(label, [["objective", name]]);
@@ -44,7 +24,7 @@ export function solverSection(form) {
     form.number("Time limit", at("time_limit_s"), { empty: "the service's" }),
     form.number("Certify the gap to", at("certify_gap"), { percent: true, empty: "off" }),
     form.select("Method", at("method"), [
-      ["refined", "Cuts and refinement"],
+      ["refined", "Relaxation and refinement"],
       ["paper", "The paper's cuts alone"],
     ]),
     form.select("Cone solver", at("cone_solver"), [
@@ -56,9 +36,9 @@ export function solverSection(form) {
 
 export function mapSection(form) {
   const at = (name) => [["map", name]];
-  const buses = [...PICKS.map.picked(form.study).keys()];
+  const buses = [...PICKS.mapBuses.picked(form.study).keys()];
   return [
-    pickByName(form),
+    pickByName(form, PICKS.mapBuses),
     h(
       "p.muted",
       buses.length
@@ -80,24 +60,24 @@ export function mapSection(form) {
 }
 
 /** A proposed plant is a generator like any other, so it stays in view, and can be removed, in every kind of study. */
-export function proposedSection(form) {
+export function proposedSection(form, { picks }) {
   const paths = form.each(["electricity", "generators"]).filter((path) => isProposed(form.get(path)));
-  const flow = form.study.kind === "flow";
-  if (!flow && !paths.length) return null;
+  const proposing = picks === PICKS.proposedPlants;
+  if (!proposing && !paths.length) return null;
 
   function plant(path) {
     const { bus } = form.get(path);
     const field = (label, name) => form.number(label, [[...path, name]], { key: `${bus} ${name}` });
     function onclick() {
-      PICKS.flow.drop(form.study, [bus]);
+      PICKS.proposedPlants.drop(form.study, [bus]);
       form.changed(true);
     }
     const fields = h("div.fields", field("Output", "p_mw"), field("Reactive output", "q_mvar"));
     return h("fieldset", h("legend", `At bus ${bus}`), fields, h("p", h("button.link", { onclick }, "Remove")));
   }
 
-  const note = flow
+  const note = proposing
     ? "Without one, the network is checked as it stands."
     : "These count as built, and take up capacity.";
-  return [flow && pickByName(form), h("p.muted", note), paths.map(plant)];
+  return [proposing && pickByName(form, picks), h("p.muted", note), paths.map(plant)];
 }

@@ -1,4 +1,4 @@
-// What picking a bus means in each kind of study: a station, a bus to map, or a proposed plant.
+// What picking a bus can mean: a station, a bus to map, or a proposed plant.
 
 import { h } from "../dom.js";
 import { number } from "../format.js";
@@ -20,12 +20,13 @@ const setAside = new WeakMap();
 
 // Each has `picked(study)`, a caption by bus id, and `add` and `drop`, which take the study and a list of bus ids.
 export const PICKS = {
-  optimum: {
+  sites: {
     hint: "Click a bus to add a site there, and again to remove it.",
     symbol: "Site",
     picked: (study) => new Map((study.stations ?? []).map(({ bus, id }) => [bus, id])),
     add(study, buses) {
-      const stations = (study.stations ??= []);
+      study.stations ??= [];
+      const { stations } = study;
       for (const bus of buses) {
         const earlier = (setAside.get(study) ?? []).filter((station) => station.bus === bus);
         stations.push(...(earlier.length ? earlier : [{ id: unusedId(stations, `site-${bus}`), bus, pv: {} }]));
@@ -38,7 +39,7 @@ export const PICKS = {
       study.stations = study.stations.filter((station) => !gone(station));
     },
   },
-  map: {
+  mapBuses: {
     hint: "Every bus is mapped, unless you click some.",
     symbol: "Bus to map",
     picked: (study) => new Map((study.map?.buses ?? []).map((bus) => [bus, ""])),
@@ -50,13 +51,14 @@ export const PICKS = {
       if (!study.map.buses.length) delete study.map.buses;
     },
   },
-  flow: {
+  proposedPlants: {
     hint: "Click a bus to try a plant there, and again to remove it.",
     symbol: "Proposed plant",
     picked: ({ electricity }) =>
       new Map((electricity.generators ?? []).filter(isProposed).map(({ bus, p_mw }) => [bus, `${number(p_mw)} MW`])),
     add({ electricity }, buses) {
-      const generators = (electricity.generators ??= []);
+      electricity.generators ??= [];
+      const { generators } = electricity;
       for (const bus of buses) {
         const p_mw = electricity.buses.find(({ id }) => id === bus).vn_kv <= LOW_VOLTAGE_KV ? 0.03 : 1;
         generators.push({ id: unusedId(generators, PROPOSED + bus), bus, p_mw, follows_irradiance: true });
@@ -68,17 +70,13 @@ export const PICKS = {
   },
 };
 
-export const picksOf = (study) => PICKS[study.kind ?? "optimum"];
-
-export function togglePick(study, bus) {
-  const picks = picksOf(study);
+export function togglePick(study, picks, bus) {
   (picks.picked(study).has(bus) ? picks.drop : picks.add)(study, [bus]);
 }
 
 /** Picks buses by their ids, for those who would rather type than click. */
-export function pickByName(form, ...more) {
+export function pickByName(form, picks, ...more) {
   const { study } = form;
-  const picks = picksOf(study);
   const input = h("input", { placeholder: "Bus ids", "aria-label": "Buses to add", "data-key": "buses" });
   input.addEventListener("input", () => input.setCustomValidity(""));
 

@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 import { count } from "../format.js";
-import { pickByName, PICKS } from "./picks.js";
+import { PICKS, pickByName } from "./picks.js";
 import { describeDevices } from "./schema.js";
 
 const unlimited = { empty: "unlimited" };
@@ -23,7 +23,7 @@ export function sitesSection(form, view) {
     const barred = new Set([...stations, ...grids].map(({ bus }) => bus));
     const loaded = new Set(loads.map(({ bus }) => bus));
     const wanted = buses.filter(({ id, in_service }) => in_service !== false && loaded.has(id) && !barred.has(id));
-    PICKS.optimum.add(
+    PICKS.sites.add(
       study,
       wanted.map(({ id }) => id),
     );
@@ -48,7 +48,7 @@ export function sitesSection(form, view) {
     stations.map(({ id, bus }, index) => h("option", { selected: index === one }, `${id}, at bus ${bus}`)),
   );
   return [
-    pickByName(form, everyLoad),
+    pickByName(form, PICKS.sites, everyLoad),
     stations.length === 0 && h("p.muted", "There are no sites yet. Pick them in the drawing, or name their buses."),
     form.faultsOf([["stations"]]),
     stations.length > 0 && [

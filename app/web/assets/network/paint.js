@@ -33,7 +33,9 @@ export function paint(context, scene, viewport, look, chosen) {
     if (stroke) context.stroke();
   };
   const circle = shape((x, y, size) => context.arc(x, y, size, 0, 2 * Math.PI));
-  const diamond = shape((x, y, size) => CORNERS.forEach(([dx, dy]) => context.lineTo(x + dx * size, y + dy * size)));
+  const diamond = shape((x, y, size) => {
+    for (const [dx, dy] of CORNERS) context.lineTo(x + dx * size, y + dy * size);
+  });
 
   context.clearRect(0, 0, viewport.width, viewport.height);
   context.lineJoin = "round";

@@ -3,6 +3,7 @@
 import { get, studyPath } from "../api.js";
 import { fill, h } from "../dom.js";
 import { number } from "../format.js";
+import { kindOf } from "../kinds.js";
 import { choice } from "../widgets/choice.js";
 import { toast } from "../widgets/notice.js";
 import { colourOf, scaleLegend } from "./scale.js";
@@ -16,7 +17,7 @@ const power = (mw) => (mw > 5e-5 && mw < 0.1 ? `${number(1000 * mw, 1)} kW` : `$
 
 export function resultDrawing(job, summary, layout, signal) {
   const { scales, marks } = summary.colouring;
-  const isMap = job.kind === "map";
+  const { drawing } = kindOf(job);
   const capacity = new Map(Object.entries(summary.colouring.capacity_mw).map(([id, mw]) => [keyOf("bus", id), mw]));
   const mapRows = rowsByBus(summary.tables.find((table) => table.name === "buses"));
   const statesIn = scales.some(({ name }) => name === "voltage")
@@ -28,7 +29,7 @@ export function resultDrawing(job, summary, layout, signal) {
     const [state, row, offer] = [states.get(key), mapRows.get(key), offers?.get(key)?.[period]];
     const figure = (label, value, text) => Number.isFinite(value) && `${label} ${text(value)}`;
     return [
-      figure(isMap ? "Capacity" : "PV", capacity.get(key), power),
+      figure(drawing.capacity, capacity.get(key), power),
       row?.limit_kind ? `Limit: ${row.limit}` : row?.limit,
       figure("In this period", offer, power),
       figure("Extra load", row?.load_mw, power),
@@ -101,7 +102,7 @@ export function resultDrawing(job, summary, layout, signal) {
   });
   const [periodText, legend] = [h("span"), h("div")];
   const timeline = h("div.timeline", periodText, slider);
-  const sites = isMap ? [] : [...capacity].filter(([, mw]) => mw > 5e-5);
+  const sites = drawing.plants ? [...capacity].filter(([, mw]) => mw > 5e-5) : [];
   viewer.show({ sites: new Map(sites.map(([key, mw]) => [key, power(mw)])) });
   update();
 
@@ -123,12 +124,12 @@ export function resultDrawing(job, summary, layout, signal) {
     symbols([
       ["grid", "Grid connection"],
       sites.length && ["site", "PV plant"],
-      marks.some((mark) => !mark.broken) && ["binds", isMap ? "Main limits" : "A limit binds"],
+      marks.some((mark) => !mark.broken) && ["binds", drawing.binds],
       marks.some((mark) => mark.broken) && ["broken", "A limit is broken"],
-      isMap && ["cause", "Limits the chosen bus"],
+      drawing.cause && ["cause", drawing.cause],
       layout.branches.some((branch) => !branch.closed) && ["open", "Open"],
     ]),
-    isMap && h("p.muted", "Voltage and loading are those of the network as given, without a new plant."),
+    drawing.note && h("p.muted", drawing.note),
   );
 
   function locate(type, id) {
@@ -145,6 +146,9 @@ function rowsByBus(table) {
 
 function periodName(summary, period) {
   let left = period;
-  const cycle = summary.inputs.find(({ name }) => name === "cycles")?.rows.find(([, length]) => (left -= length) < 0);
-  return `Period ${period}${cycle ? ` · ${cycle[0]}` : ""}`;
+  for (const [cycle, length] of summary.inputs.find(({ name }) => name === "cycles")?.rows ?? []) {
+    if (left < length) return `Period ${period} · ${cycle}`;
+    left -= length;
+  }
+  return `Period ${period}`;
 }

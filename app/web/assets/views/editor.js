@@ -5,12 +5,13 @@ import { fill, h, saveFile } from "../dom.js";
 import { currentDraft, keepDraft, run } from "../draft.js";
 import { Form } from "../editor/form.js";
 import { elementSection, limitsSection, tapSection } from "../editor/limits.js";
-import { mapSection, objectiveSection, proposedSection, questionSection, solverSection } from "../editor/options.js";
-import { picksOf, togglePick } from "../editor/picks.js";
+import { proposedSection } from "../editor/options.js";
+import { togglePick } from "../editor/picks.js";
+import { questionSection } from "../editor/question.js";
 import { loadSchema } from "../editor/schema.js";
-import { sitesSection } from "../editor/sites.js";
 import { periodCount, timeSection } from "../editor/time.js";
 import { count, studyName } from "../format.js";
+import { kindOf } from "../kinds.js";
 import { keyOf } from "../network/scene.js";
 import { symbols, Viewer } from "../network/viewer.js";
 import { action, problem, warnings } from "../widgets/notice.js";
@@ -35,7 +36,7 @@ export async function editorView({ show, signal }) {
 
   function pick(element) {
     view.element = element;
-    if (element.type === "bus") togglePick(study, element.id);
+    if (element.type === "bus") togglePick(study, kindOf(study).picks, element.id);
     changed(true);
   }
 
@@ -48,26 +49,26 @@ export async function editorView({ show, signal }) {
   }
 
   function build() {
-    const optimum = (study.kind ?? "optimum") === "optimum";
+    const kind = kindOf(study);
+    const own = ([title, content]) => section(title, content(form, view));
     fill(
       panel,
       h("div.card.stack", questionSection(form)),
-      section("Proposed plants", proposedSection(form)),
-      section("Limits", limitsSection(form)),
-      optimum && section("Sites and devices", sitesSection(form, view)),
-      study.kind === "map" && section("Map options", mapSection(form)),
-      section("Tap changers", tapSection(form)),
+      section("Proposed plants", proposedSection(form, kind)),
+      section("Limits", limitsSection(form, kind)),
+      kind.sections?.map(own),
+      section("Tap changers", tapSection(form, kind)),
       section(
         "Sun and demand",
         timeSection(form, (texts) => draft.warnings.push(...texts)),
       ),
-      optimum && [section("Objective", objectiveSection(form)), section("Solver", solverSection(form))],
+      kind.lastSections?.map(own),
     );
     const open = layout.branches.some(({ closed }) => !closed) && ["open", "Open"];
     fill(
       beside,
-      symbols([["grid", "Grid connection"], ["site", picksOf(study).symbol], open]),
-      elementSection(form, view.element),
+      symbols([["grid", "Grid connection"], ["site", kind.picks.symbol], open]),
+      elementSection(form, kind, view.element),
     );
     form.showFaults();
   }
@@ -81,8 +82,9 @@ export async function editorView({ show, signal }) {
     ];
     const networks = ["gas", "heat"].filter((name) => study[name]).map((name) => `${name} network`);
     facts.textContent = [...sizes, ...networks, count(periodCount(study), "period")].join(" · ");
-    hint.textContent = picksOf(study).hint;
-    viewer.show({ sites: new Map([...picksOf(study).picked(study)].map(([bus, text]) => [keyOf("bus", bus), text])) });
+    const { picks } = kindOf(study);
+    hint.textContent = picks.hint;
+    viewer.show({ sites: new Map([...picks.picked(study)].map(([bus, text]) => [keyOf("bus", bus), text])) });
     keepDraft(draft);
     stopChecking();
     timer = setTimeout(check, CHECK_AFTER_MS);
@@ -101,8 +103,7 @@ export async function editorView({ show, signal }) {
   }
 
   async function check() {
-    // The lack of a site is no fault yet while the user is about to pick one.
-    if ((study.kind ?? "optimum") === "optimum" && !study.stations?.length) return showOutcome(null);
+    if (kindOf(study).awaitsPick?.(study)) return showOutcome(null);
     checking = new AbortController();
     try {
       studyWarnings = (await post("v1/studies?dry_run=true", study, checking.signal)).warnings;

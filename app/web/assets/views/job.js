@@ -3,7 +3,8 @@
 import { follow, get, post, studyPath } from "../api.js";
 import { fill, h } from "../dom.js";
 import { editCopy } from "../draft.js";
-import { KINDS, moment, number, studyName } from "../format.js";
+import { moment, number, studyName } from "../format.js";
+import { kindOf } from "../kinds.js";
 import { action } from "../widgets/notice.js";
 import { plotFigure } from "../widgets/plot.js";
 import { resultContent, resultTools } from "./result.js";
@@ -31,7 +32,7 @@ export async function jobView({ show, signal }, id) {
       const cancel = action("Cancel", () => post(studyPath(id, "/cancel")));
       show(studyName(running), heading(running, cancel), watching.element, gaps);
     }
-    watching.update(running, running.kind === "optimum" && (await updateGaps()));
+    watching.update(running, kindOf(running).optimises && (await updateGaps()));
   });
 
   const copy = action("Copy and change", () => editCopy(id));
@@ -49,7 +50,7 @@ export async function jobView({ show, signal }, id) {
 }
 
 function heading(job, ...tools) {
-  const facts = [KINDS[job.kind], moment(job.created_at), job.reference].filter(Boolean).join(" · ");
+  const facts = [kindOf(job).title, moment(job.created_at), job.reference].filter(Boolean).join(" · ");
   return h("header.row", h("div.grow", h("h1", studyName(job)), h("p.muted", facts)), h("div.row", tools));
 }
 

@@ -5,13 +5,13 @@ import { fill, h } from "../dom.js";
 import { relativesOf } from "../draft.js";
 import { number } from "../format.js";
 import { apiKey } from "../key.js";
+import { kindOf } from "../kinds.js";
 import { resultDrawing } from "../network/result-drawing.js";
 import { choice } from "../widgets/choice.js";
 import { action, listed, warnings } from "../widgets/notice.js";
 import { plotFigure } from "../widgets/plot.js";
 import { dataTable } from "../widgets/table.js";
 
-const LEADING_TABLES = ["stations", "buses", "measures", "limits", "violations"];
 const ELEMENT_COLUMNS = ["bus", "line", "transformer"];
 
 export function resultTools({ id }) {
@@ -35,6 +35,7 @@ export function resultTools({ id }) {
 
 export function resultContent(job, summary, layout, signal) {
   const { verdict, headline, detail, figures } = summary.answer;
+  const { leadingTables } = kindOf(job);
   const drawing = resultDrawing(job, summary, layout, signal);
 
   function table(data) {
@@ -63,7 +64,7 @@ export function resultContent(job, summary, layout, signal) {
     h("h2.unseen", "Result"),
     h("div.overview", answer, drawing.element),
     warnings(summary.warnings),
-    summary.tables.filter(({ name }) => LEADING_TABLES.includes(name)).map(table),
+    summary.tables.filter(({ name }) => leadingTables.includes(name)).map(table),
     summary.plots.length > 0 && [
       h("h2", "Plots"),
       h(
@@ -74,7 +75,7 @@ export function resultContent(job, summary, layout, signal) {
     h("h2", "Details"),
     oneAtATime([
       ...summary.tables
-        .filter(({ name }) => !LEADING_TABLES.includes(name))
+        .filter(({ name }) => !leadingTables.includes(name))
         .map((data) => [data.title, () => table(data)]),
       ["Inputs", () => [summary.inputs.map(table), h("p", action("Download the study as a workbook", saveInput))]],
       ["Assumptions", () => h("div.card", listed(summary.assumptions))],

@@ -2,7 +2,8 @@
 
 import { get, remove, studyPath } from "../api.js";
 import { fill, h } from "../dom.js";
-import { count, KINDS, moment, studyName } from "../format.js";
+import { count, moment, studyName } from "../format.js";
+import { kindOf } from "../kinds.js";
 import { action } from "../widgets/notice.js";
 
 export async function studiesView({ show, signal }) {
@@ -30,7 +31,7 @@ export async function studiesView({ show, signal }) {
         job.reference && h("p.muted", job.reference),
       ),
       h("td", h(`span.badge.${job.status}`, job.status)),
-      h("td", KINDS[job.kind]),
+      h("td", kindOf(job).title),
       h("td", moment(job.created_at)),
     );
     return element;

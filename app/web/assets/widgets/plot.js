@@ -13,7 +13,7 @@ export function plotFigure(plot, title = plot.title) {
   if (plot.positions.length) {
     addCursor(picture, plot, (index) => {
       where.textContent = plot.positions[index] ?? "";
-      plot.legend.forEach((entry, row) => (readings[row].textContent = entry.readings[index] ?? ""));
+      for (const [row, entry] of plot.legend.entries()) readings[row].textContent = entry.readings[index] ?? "";
     });
   }
   return h(

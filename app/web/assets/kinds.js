@@ -1,0 +1,60 @@
+// The kinds of study, in the order in which the editor offers them. No other file asks which kind a study is.
+
+import { mapSection, objectiveSection, solverSection } from "./editor/options.js";
+import { PICKS } from "./editor/picks.js";
+import { sitesSection } from "./editor/sites.js";
+
+/**
+ * picks          what a click on a bus does in the editor
+ * optimises      it takes gas, heat and on-load taps, and is solved in rounds that can be watched
+ * sections       the editor's own sections as [title, build], after the limits; `lastSections` close the editor
+ * awaitsPick     whether the study is not worth checking yet, as the user is about to pick a bus
+ * leadingTables  the result's tables that stand above the plots
+ * drawing        the result's: its words for a bus's capacity and a marked limit, and whether the capacities are
+ *                `plants` that stand in the network together
+ */
+export const KINDS = {
+  map: {
+    title: "Capacity map",
+    question: "How much fits at each bus on its own?",
+    picks: PICKS.mapBuses,
+    sections: [["Map options", mapSection]],
+    leadingTables: ["buses", "violations"],
+    drawing: {
+      capacity: "Capacity",
+      binds: "Main limits",
+      cause: "Limits the chosen bus",
+      note: "Voltage and loading are those of the network as given, without a new plant.",
+    },
+  },
+  optimum: {
+    title: "Joint sizing",
+    question: "How much fits at chosen sites together?",
+    picks: PICKS.sites,
+    optimises: true,
+    sections: [["Sites and devices", sitesSection]],
+    lastSections: [
+      ["Objective", objectiveSection],
+      ["Solver", solverSection],
+    ],
+    awaitsPick: (study) => !study.stations?.length,
+    leadingTables: ["stations", "measures", "limits", "violations"],
+    drawing: { capacity: "PV", binds: "A limit binds", plants: true },
+  },
+  flow: {
+    title: "Load flow",
+    question: "Does the network, or one plant, keep the limits?",
+    picks: PICKS.proposedPlants,
+    leadingTables: ["violations"],
+    drawing: {},
+  },
+};
+
+/** A study that names no kind is an optimum, as it is to the service. */
+export const kindName = (studyOrJob) => studyOrJob.kind ?? "optimum";
+
+export function kindOf(studyOrJob) {
+  const name = kindName(studyOrJob);
+  if (!Object.hasOwn(KINDS, name)) throw new Error(`This page does not know studies of the kind “${name}”.`);
+  return KINDS[name];
+}
