@@ -1,9 +1,13 @@
 """Every layer knows every kind of study."""
 
+import re
+from pathlib import Path
 from typing import get_args
 
 import pytest
 
+from hostcap.app import web
+from hostcap.app.report.kinds import PRESENTERS
 from hostcap.models.kinds import KINDS
 from hostcap.models.parsing import validate_study
 from hostcap.models.result import RESULT
@@ -23,7 +27,10 @@ FEEDER = {
 
 def test_the_tables_hold_the_same_kinds():
     results = RESULT.json_schema()["discriminator"]["mapping"]
-    assert set(get_args(Kind)) == set(KINDS) == set(SOLVERS) == set(results)
+    on_the_page = re.findall(
+        r"^  (\w+): \{$", (Path(web.__file__).parent / "assets" / "kinds.js").read_text("utf-8"), re.M
+    )
+    assert set(get_args(Kind)) == set(KINDS) == set(SOLVERS) == set(results) == set(PRESENTERS) == set(on_the_page)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -5,29 +5,29 @@ from rich.console import Console
 from rich.table import Table
 
 from hostcap.app.cli.common import printable
-from hostcap.app.report.answer import answer
-from hostcap.app.report.tables import Cell, Column, DataTable, result_tables
+from hostcap.app.report.kinds import present
+from hostcap.app.report.tables import Cell, Column, DataTable
 from hostcap.app.report.wording import number
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
 
 MOST_ROWS = 40
-_MAIN_TABLES = ("stations", "limits", "measures", "violations")
 
 
 def print_summary(study: Study, solution: Solution) -> None:
     console = Console(markup=False, emoji=False, highlight=False)  # names and ids are users' text
     if not console.is_terminal:
         console.width = 1000  # a file or a pipe gets whole lines
-    told = answer(study, solution.result)
+    presenter = present(study, solution)
+    told = presenter.answer()
     if study.name:
         console.print(printable(study.name))
     console.print(printable(told.headline), style="bold")
     console.print(printable(told.detail))
     for figure in told.figures:
         console.print(printable(f"  {figure.label}: {figure.value} {figure.note}".rstrip()))
-    for place, table in enumerate(result_tables(study, solution, [])):
-        if table.rows and (place == 0 or table.name in _MAIN_TABLES):
+    for place, table in enumerate(presenter.tables()):
+        if table.rows and (place == 0 or table.name in presenter.terminal_tables):
             _print_table(console, table)
     for warning in solution.result.warnings:
         console.print(f"Warning: {printable(warning)}", style="yellow")

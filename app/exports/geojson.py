@@ -4,7 +4,8 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
-from hostcap.app.report.tables import Cell, result_tables
+from hostcap.app.report.kinds import present
+from hostcap.app.report.tables import Cell
 from hostcap.models.faults import Fault, InvalidInput
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.series import Solution
@@ -21,7 +22,7 @@ def to_geojson(
     """All features, or one layer's. Raises `InvalidInput` where the network has no geographic coordinates."""
     tables = {
         table.name: {row[0]: dict(zip((c.name for c in table.columns), row, strict=True)) for row in table.rows}
-        for table in result_tables(study, solution, iterations)
+        for table in present(study, solution, iterations).tables()
     }
     features = [
         {"type": "Feature", "id": index, "geometry": _geometry(points), "properties": {"layer": name} | properties}

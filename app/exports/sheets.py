@@ -1,17 +1,16 @@
 """Every table of a result, with the long per-period ones made only as they are read."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hostcap.app.report.inputs import input_tables
-from hostcap.app.report.tables import Cell, DataTable, cells, result_tables
-from hostcap.models.optimum_result import Dispatch, Iteration
-from hostcap.models.result import MapResult, OptimumResult
+from hostcap.app.report.kinds import present
+from hostcap.app.report.tables import Cell, DataTable, Schedule, cells
+from hostcap.models.optimum_result import Iteration
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
-from hostcap.models.timeline import Floats, Timeline
+from hostcap.models.timeline import Timeline
 
 # The column that names the elements of a table of series.
 _ELEMENTS = {"buses": "bus", "grids": "bus", "sources": "node"}
@@ -27,16 +26,16 @@ class Sheet(NamedTuple):
 
 def sheets(study: Study, solution: Solution, iterations: Sequence[Iteration]) -> list[Sheet]:
     """The one that holds the answer comes first."""
+    presenter, periods = present(study, solution, iterations), study.periods
+    states = (
+        Schedule(f"{network}_{name}", _ELEMENTS.get(name, name[:-1]), table.ids, table.columns)
+        for network, series in solution.series.items()
+        for name, table in series.tables.items()
+    )
     return [
-        *map(_from_table, result_tables(study, solution, iterations)),
-        *map(_from_table, input_tables(study)),
+        *map(_from_table, [*presenter.tables(), *presenter.inputs()]),
         _periods(study, solution),
-        *_schedules(solution, study.periods),
-        *(
-            _by_period(f"{network}_{name}", _ELEMENTS.get(name, name[:-1]), table.ids, table.columns, series.periods)
-            for network, series in solution.series.items()
-            for name, table in series.tables.items()
-        ),
+        *(_by_period(schedule, periods) for schedule in (*presenter.schedules(), *states)),
     ]
 
 
@@ -59,28 +58,8 @@ def _periods(study: Study, solution: Solution) -> Sheet:
     return Sheet("periods", list(columns), timeline.periods, zip(*columns.values(), strict=True))
 
 
-def _schedules(solution: Solution, periods: int) -> Iterator[Sheet]:
-    result = solution.result
-    if isinstance(result, OptimumResult):
-        columns = {name: [getattr(s.dispatch, name) for s in result.stations] for name in Dispatch.model_fields}
-        used = {name: rows for name, rows in columns.items() if any(rows)}
-        yield _by_period("dispatch", "station", [station.id for station in result.stations], used, periods)
-        positions = {"position": [tap.positions for tap in result.taps]}
-        yield _by_period("taps", "transformer", [tap.transformer for tap in result.taps], positions, periods)
-    elif isinstance(result, MapResult):
-        offered = [row for row in result.buses if row.per_period_mw is not None]
-        offers = {"pv_mw": [row.per_period_mw for row in offered]}
-        yield _by_period("per_period", "bus", [row.bus for row in offered], offers, periods)
-
-
-def _by_period(
-    name: str,
-    element: str,
-    ids: list[str],
-    columns: Mapping[str, Floats | Sequence[Sequence[float | None] | None]],
-    periods: int,
-) -> Sheet:
-    """A row for each element and period. A column holds each element's values, or None where it has none."""
+def _by_period(schedule: Schedule, periods: int) -> Sheet:
+    name, element, ids, columns = schedule
 
     def rows() -> Iterator[Sequence[Cell]]:
         for index, key in enumerate(ids):

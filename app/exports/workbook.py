@@ -12,11 +12,10 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 from hostcap.app.exports.sheets import Sheet, sheets
-from hostcap.app.report.answer import sentence
-from hostcap.app.report.inputs import assumptions, fingerprint
+from hostcap.app.report.inputs import fingerprint
+from hostcap.app.report.kinds import present
 from hostcap.app.report.tables import Cell
 from hostcap.models.optimum_result import Iteration
-from hostcap.models.result import OptimumResult
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
 
@@ -46,18 +45,13 @@ def to_xlsx(study: Study, solution: Solution, iterations: Sequence[Iteration] = 
 
 
 def _summary(study: Study, solution: Solution, left_out: list[str]) -> Iterator[tuple[str, Cell]]:
-    result = solution.result
+    result, presenter = solution.result, present(study, solution)
     yield from (("name", study.name), ("reference", study.reference), ("kind", study.kind))
-    yield "answer", sentence(study, result)
-    if isinstance(result, OptimumResult):
-        yield from result.capacity or ()
-        names = ("outcome", "objective_mwh", "upper_bound_mwh", "optimality_gap", "reason")
-        yield from ((name, value) for name in names if (value := getattr(result, name)) is not None)
-    else:
-        yield from ((f"base_case_{name}", value) for name, value in result.base_case if name != "violations")
+    yield "answer", presenter.answer().text
+    yield from presenter.facts()
     yield from (("warning", warning) for warning in result.warnings)
     yield from (("left_out", f"{name} is too long for a workbook: get result.csv?table={name}") for name in left_out)
-    yield from (("assumption", assumption) for assumption in assumptions(study))
+    yield from (("assumption", assumption) for assumption in presenter.assumptions())
     yield from (("seconds", result.seconds), ("study_sha256", fingerprint(study)))
     yield from ((f"version_{name}", version) for name, version in result.versions.items())
 

@@ -1,16 +1,15 @@
 """What a drawing of the network shows: its colour scales, and the elements to mark."""
 
 import math
-from collections import Counter
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
-from hostcap.app.report.wording import capitalised, count, limit_name, when
+from hostcap.app.report.wording import capitalised, limit_name, when
 from hostcap.models.catalogue import LIMITS, LimitKind
 from hostcap.models.fields import OutputModel, quantity
-from hostcap.models.findings import Finding, describe
-from hostcap.models.result import MapResult, OptimumResult, Result
+from hostcap.models.findings import Finding
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
 from hostcap.models.timeline import Timeline
@@ -20,10 +19,10 @@ from hostcap.models.timeline import Timeline
 _CAPACITY = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
 _VOLTAGE = ("#0b4f9c", "#67a9cf", "#e4e4e0", "#f1a340", "#a84300")
 _LOADING = ("#c6d3dc", "#e8b64c", "#e0702f", "#a52c60", "#33104f")
-_MOST_MAP_MARKS = 5  # of a map's limits: those that most buses share, then those of the weakest buses
 
 ElementType = Literal["bus", "line", "transformer"]
 ScaleName = Literal["capacity", "per_period", "voltage", "loading"]
+_DRAWN_AS: dict[str, ElementType] = {"bus": "bus", "station": "bus", "line": "line", "transformer": "transformer"}
 
 
 class Scale(OutputModel):
@@ -56,31 +55,7 @@ class Colouring(OutputModel):
     period: int = quantity("period", "The one that tells most")
 
 
-def colouring(study: Study, solution: Solution) -> Colouring:
-    result = solution.result
-    capacity = _capacity(result)
-    scales = _state_scales(solution)
-    if capacity:
-        at = 0 if isinstance(result, MapResult) else len(scales)
-        scales.insert(at, _capacity_scale("capacity", "Capacity", list(capacity.values())))
-    if isinstance(result, MapResult):
-        offers = [value for row in result.buses for value in row.per_period_mw or () if value is not None]
-        if offers:
-            scales.insert(1, _capacity_scale("per_period", "Capacity by period", offers))
-    marks = _marks(study, result)
-    return Colouring(scales=scales, capacity_mw=capacity, marks=marks, period=_telling_period(study, result))
-
-
-def _capacity(result: Result) -> dict[str, float]:
-    if isinstance(result, MapResult):
-        return {row.bus: row.pv_mw for row in result.buses if row.pv_mw is not None}
-    by_bus: dict[str, float] = {}
-    for station in result.stations if isinstance(result, OptimumResult) else []:
-        by_bus[station.bus] = by_bus.get(station.bus, 0.0) + station.pv_mw
-    return by_bus
-
-
-def _capacity_scale(name: ScaleName, title: str, values: list[float]) -> Scale:
+def capacity_scale(name: ScaleName, title: str, values: list[float]) -> Scale:
     """In equal ratios, since the few buses beside a substation can take many times what the others can."""
     low, high = round(min(values), 4), round(max(values), 4)
     between = np.geomspace(max(low, high / 30), high, 5)[1:] if high > 0 else np.zeros(1)
@@ -89,7 +64,7 @@ def _capacity_scale(name: ScaleName, title: str, values: list[float]) -> Scale:
     return Scale(name=name, title=title, unit="MW", stops=stops, colours=[_CAPACITY[pick] for pick in picks])
 
 
-def _state_scales(solution: Solution) -> list[Scale]:
+def state_scales(solution: Solution) -> list[Scale]:
     if "electricity" not in solution.series:
         return []
     tables = solution.series["electricity"].tables
@@ -104,42 +79,26 @@ def _state_scales(solution: Solution) -> list[Scale]:
     return scales
 
 
-def _findings(result: Result) -> tuple[list[Finding], list[Finding]]:
-    """The limits that are broken, and those that bind."""
-    return (
-        (result.violations, result.limits) if isinstance(result, OptimumResult) else (result.base_case.violations, [])
-    )
+def mark(kind: LimitKind, element: str, text: str, broken: bool = False, periods: Sequence[int] = ()) -> Mark | None:
+    """None for a limit outside the electric network. For a station's limit, `element` is the station's bus."""
+    type_ = _DRAWN_AS.get(LIMITS[kind].element_type)
+    return type_ and Mark(type=type_, id=element, text=capitalised(text), broken=broken, periods=list(periods))
 
 
-def _marks(study: Study, result: Result) -> list[Mark]:
-    bus_of = {station.id: station.bus for station in study.stations}
-    periods = study.periods
+def finding_marks(study: Study, broken: Sequence[Finding], binding: Sequence[Finding] = ()) -> list[Mark]:
+    bus_of, periods = {station.id: station.bus for station in study.stations}, study.periods
     marks = []
-
-    def add(kind: LimitKind, element: str, text: str, broken: bool, during: list[int]) -> None:
-        type_ = LIMITS[kind].element_type
-        if type_ == "station":
-            type_, element = "bus", bus_of.get(element, element)
-        if type_ not in ("bus", "line", "transformer"):
-            return
-        during = during if len(during) < periods else []
-        marks.append(Mark(type=type_, id=element, text=capitalised(text), broken=broken, periods=during))
-
-    for broken, findings in zip((True, False), _findings(result), strict=True):
+    for is_broken, findings in ((True, broken), (False, binding)):
         for found in findings:
-            text = f"{limit_name(found)} {'is broken' if broken else 'binds'}{when(found, periods)}"
-            add(found.kind, found.element, text, broken, found.periods)
-    if isinstance(result, MapResult):
-        weakest_first = sorted(result.buses, key=lambda row: row.pv_mw or 0)
-        limits = Counter((row.limit.kind, row.limit.element) for row in weakest_first if row.limit)
-        for (kind, element), buses in limits.most_common(_MOST_MAP_MARKS):
-            add(kind, element, f"{describe(kind, element)} binds for {count(buses, 'bus', 'buses')}", False, [])
-    return marks
+            text = f"{limit_name(found)} {'is broken' if is_broken else 'binds'}{when(found, periods)}"
+            element = bus_of[found.element] if LIMITS[found.kind].element_type == "station" else found.element
+            during = found.periods if len(found.periods) < periods else []
+            marks.append(mark(found.kind, element, text, is_broken, during))
+    return list(filter(None, marks))
 
 
-def _telling_period(study: Study, result: Result) -> int:
+def telling_period(study: Study, broken: Sequence[Finding], binding: Sequence[Finding] = ()) -> int:
     """Of the periods in which the first limit acts: the middle one if it is broken, and else the sunniest."""
-    broken, binding = _findings(result)
     if broken and broken[0].periods:
         return broken[0].periods[len(broken[0].periods) // 2]
     candidates = next((found.periods for found in binding if found.periods), range(study.periods))

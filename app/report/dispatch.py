@@ -1,11 +1,12 @@
 """Plots of the stations' schedules: each network's balance, storage, reactive power, curtailment and taps."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from hostcap.app.report import palette
 from hostcap.app.report.chart import Plot, Style, Trace, bars, plot
+from hostcap.models.optimum_result import StationResult
 from hostcap.models.result import OptimumResult
 from hostcap.models.series import Network, Solution
 from hostcap.models.stations import DEVICES
@@ -25,9 +26,9 @@ _NOISE = 1e-6  # smaller powers are the solver's rounding
 Flow = tuple[str, Floats, str]
 
 
-def balance_plots(study: Study, solution: Solution) -> Iterator[Plot]:
+def balance_plots(study: Study, solution: Solution, stations: Sequence[StationResult]) -> Iterator[Plot]:
     for network, title in _TITLES.items():
-        flows = balance(study, solution, network) if network in solution.series else []
+        flows = balance(study, solution, stations, network) if network in solution.series else []
         flows = [(label, mw.round(6), colour) for label, mw, colour in flows if (np.abs(mw) > _NOISE).any()]
         if not flows:
             continue
@@ -40,10 +41,10 @@ def balance_plots(study: Study, solution: Solution) -> Iterator[Plot]:
             yield plot(name, title, "MW", "Period", range(study.periods), traces)
 
 
-def balance(study: Study, solution: Solution, network: Network) -> list[Flow]:
+def balance(study: Study, solution: Solution, stations: Sequence[StationResult], network: Network) -> list[Flow]:
     """All that enters and leaves a network. It sums to zero in each period, apart from the power of shunts."""
     series = solution.series[network]
-    flows: list[Flow] = [(DEVICES[k].label, mw, DEVICES[k].colour) for k, mw in _fed(study, solution, network).items()]
+    flows: list[Flow] = [(DEVICES[k].label, mw, DEVICES[k].colour) for k, mw in _fed(study, stations, network).items()]
     if network == "electricity":
         imported = series.tables["grids"].columns["p_mw"].sum(axis=0)
         flows += [("Given generators", series.totals["generation_mw"], palette.SAND), ("Grid", imported, palette.BLUE)]
@@ -54,11 +55,11 @@ def balance(study: Study, solution: Solution, network: Network) -> list[Flow]:
     return [("Demand", -demand, palette.GREY), *losses, *flows]
 
 
-def _fed(study: Study, solution: Solution, network: Network) -> dict[str, Floats]:
+def _fed(study: Study, stations: Sequence[StationResult], network: Network) -> dict[str, Floats]:
     """By kind of device, over all stations."""
     given = {station.id: station for station in study.stations}
     fed: dict[str, Floats] = {}
-    for station in solution.result.stations if isinstance(solution.result, OptimumResult) else []:
+    for station in stations:
         for name, device in given[station.id].devices.items():
             share = getattr(DEVICES[name].column(device), "p" if network == "electricity" else network)
             for ending, sign in _LEVELS.items():

@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from operator import itemgetter
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hostcap.app.report.drawing import draw
 from hostcap.app.report.inputs import fingerprint
+from hostcap.app.report.kinds import present
 from hostcap.app.report.layout import lay_out
 from hostcap.app.report.summary import summarise
-from hostcap.app.report.tables import DataTable
 from hostcap.app.report.wording import number
 from hostcap.models.kinds import KINDS
 from hostcap.models.optimum_result import Iteration
@@ -27,23 +26,16 @@ _templates.filters["number"] = number
 
 def render_report(study: Study, solution: Solution, iterations: Sequence[Iteration]) -> str:
     summary = summarise(study, solution, iterations)
-    tables = {table.name: table for table in summary.tables}
+    sections = present(study, solution, iterations).sections({table.name: table for table in summary.tables})
     layout = lay_out(study.electricity)
     scales = [scale for scale in summary.colouring.scales if scale.name != "per_period"][:2]
     return _templates.get_template("report.html").render(
         study=study,
         title=KINDS[study.kind].title,
         summary=summary,
-        tables=tables,
-        weakest=_weakest(tables["buses"]) if "buses" in tables else None,
-        drawings=[(scale, draw(solution, layout, summary.colouring, scale)) for scale in scales],
+        sections=sections,
+        drawings=[(scale, draw(solution, layout, summary.colouring, scale, sections.draws_plants)) for scale in scales],
         fingerprint=fingerprint(study),
         written=datetime.now(UTC),
         policy=REPORT_POLICY,
     )
-
-
-def _weakest(buses: DataTable) -> DataTable:
-    size = [column.name for column in buses.columns].index("pv_mw")
-    rows = sorted((row for row in buses.rows if row[size] is not None), key=itemgetter(size))[:10]
-    return buses.model_copy(update={"title": "The weakest buses", "note": "The appendix has every bus.", "rows": rows})

@@ -17,7 +17,7 @@ _MOST_LABELS, _MOST_CAPTIONS = 80, 12
 _WIRE, _BROKEN = "#8d99a6", "#d1105a"
 
 
-def draw(solution: Solution, layout: Layout, colouring: Colouring, scale: Scale) -> Markup:
+def draw(solution: Solution, layout: Layout, colouring: Colouring, scale: Scale, with_plants: bool) -> Markup:
     """Coloured by one scale, in the period that tells most."""
     kx, ky = (_WIDTH - 2 * _MARGIN) / (layout.width or 1), _MOST_HEIGHT / (layout.height or 1)
     kx, ky = (kx, min(ky, 44)) if layout.style == "tree" else (min(kx, ky),) * 2
@@ -41,7 +41,7 @@ def draw(solution: Solution, layout: Layout, colouring: Colouring, scale: Scale)
         wires.append(element("polyline", points=" ".join(f"{x},{y}" for x, y in points), **look))
 
     dots, labels = [], []
-    plants = colouring.capacity_mw if solution.result.kind == "optimum" else {}
+    plants = colouring.capacity_mw if with_plants else {}
     for bus in sorted(layout.buses, key=lambda bus: not bus.grid):
         x, y = at["bus", bus.id]
         if bus.grid:

@@ -1,17 +1,14 @@
-"""The plots of a study, for the page and the report alike."""
+"""Plots of the networks' states and of the solver's rounds, for the page and the report alike."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from hostcap.app.report.chart import MOST_POINTS, Plot, Trace, bars, plot
-from hostcap.app.report.dispatch import balance_plots, flexibility_plots
 from hostcap.app.report.layout import along_feeders
-from hostcap.app.report.palette import BLUE, GREEN, INK, ORANGE, VERMILION
-from hostcap.app.report.wording import device_name
+from hostcap.app.report.palette import BLUE, INK, ORANGE, VERMILION
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.pipes import Gas
-from hostcap.models.result import MapResult, OptimumResult
 from hostcap.models.series import Network, NetworkSeries, Solution, Table
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
@@ -20,21 +17,11 @@ _MOST_BARS = 7
 _MOST_IN_GIVEN_ORDER = 50  # a larger network's numbering rarely follows its feeders
 
 
-def result_plots(study: Study, solution: Solution, iterations: Sequence[Iteration]) -> list[Plot]:
-    result, series = solution.result, solution.series
-    plots = [*balance_plots(study, solution)]
-    if isinstance(result, OptimumResult):
-        plots = [*_measure_plots(result), *plots, *flexibility_plots(result)]
-    if "electricity" in series:
-        plots += _voltage_plots(study, series["electricity"].tables["buses"])
-        plots += _branch_plots(series)
-    if isinstance(result, MapResult):
-        for base_case in plots:
-            base_case.note = f"Without a new plant. {base_case.note}".strip()
-        return [*_map_plots(result), *plots]
-    if study.gas and "gas" in series:
-        plots += _pressure_plots(study.gas, series["gas"].tables["nodes"])
-    return plots + gap_plots(study, iterations)
+def electric_plots(study: Study, solution: Solution) -> Iterator[Plot]:
+    """Voltages, loadings and losses."""
+    if "electricity" in solution.series:
+        yield from _voltage_plots(study, solution.series["electricity"].tables["buses"])
+        yield from _branch_plots(solution.series)
 
 
 def gap_plots(study: Study, iterations: Sequence[Iteration]) -> list[Plot]:
@@ -54,27 +41,7 @@ def gap_plots(study: Study, iterations: Sequence[Iteration]) -> list[Plot]:
     return plots
 
 
-def _measure_plots(result: OptimumResult) -> Iterator[Plot]:
-    for field, title, unit, colour in (("pv_mw", "PV", "MW", ORANGE), ("objective_mwh", "Objective", "MWh", GREEN)):
-        worth = [(device_name(m.measure), getattr(m, field)) for m in result.measures or []]
-        if items := [(label, round(value, 4), colour) for label, value in worth if value is not None]:
-            yield bars(f"measures_{field}", f"{title} that each measure adds", unit, items)
-
-
-def _map_plots(result: MapResult) -> Iterator[Plot]:
-    for field, title, colour in (("pv_mw", "PV capacity", ORANGE), ("load_mw", "Room for extra load", BLUE)):
-        sized = [(size, row.bus) for row in result.buses if (size := getattr(row, field)) is not None]
-        sized.sort(key=lambda pair: pair[0])
-        if len(sized) > 1:
-            trace = Trace(title, colour, "stack", np.array([size for size, _ in sized]), keep="min")
-            yield plot(field, f"{title} by bus, rising", "MW", "Bus", [bus for _, bus in sized], [trace])
-    offers = np.array([row.per_period_mw for row in result.buses if row.per_period_mw], float)
-    if offers.size and offers.shape[1] > 1:
-        traces = [_band("Weakest to strongest bus", ORANGE, offers, axis=0)]
-        yield plot("per_period", "Power that a bus can feed in", "MW", "Period", range(offers.shape[1]), traces)
-
-
-def _band(label: str, colour: str, values: Floats, axis: int) -> Trace:
+def band(label: str, colour: str, values: Floats, axis: int) -> Trace:
     return Trace(label, colour, "band", np.fmax.reduce(values, axis=axis), np.fmin.reduce(values, axis=axis))
 
 
@@ -88,7 +55,7 @@ def _voltage_plots(study: Study, buses: Table) -> Iterator[Plot]:
     return _envelopes("voltage", "Voltage", "p.u.", "Bus", ids, v_pu[order], limits[order])
 
 
-def _pressure_plots(gas: Gas, nodes: Table) -> Iterator[Plot]:
+def pressure_plots(gas: Gas, nodes: Table) -> Iterator[Plot]:
     limits = np.tile([gas.p_min_mbar, gas.p_max_mbar], (len(nodes.ids), 1))
     return _envelopes("gas_pressure", "Gas pressure", "mbar", "Node", nodes.ids, nodes.columns["pressure_mbar"], limits)
 
@@ -108,13 +75,13 @@ def _envelopes(
             for limit in (lower, upper)
             if len(distinct := np.unique(limit.values[np.isfinite(limit.values)])) == 1
         ]
-        traces = [_band("Lowest to highest", BLUE, values, axis=0), *shared]
+        traces = [band("Lowest to highest", BLUE, values, axis=0), *shared]
         yield plot(f"{name}_envelope", f"{title} envelope", unit, "Period", range(periods), traces)
     # A line through more elements would have to average them, and so hide the extremes.
     if periods == 1 and len(values) <= MOST_POINTS:
         state = Trace(title, BLUE, "line", values[:, 0])
     else:
-        state = _band("Lowest to highest", BLUE, values, axis=1)
+        state = band("Lowest to highest", BLUE, values, axis=1)
     yield plot(f"{name}_profile", f"{title} profile", unit, element, ids, [state, lower, upper])
 
 

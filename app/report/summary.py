@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 
-from hostcap.app.report.answer import Answer, answer
+from hostcap.app.report.answer import Answer
 from hostcap.app.report.chart import Plot
-from hostcap.app.report.colouring import Colouring, colouring
-from hostcap.app.report.inputs import assumptions, input_tables
-from hostcap.app.report.plots import result_plots
-from hostcap.app.report.tables import DataTable, result_tables
+from hostcap.app.report.colouring import Colouring
+from hostcap.app.report.kinds import present
+from hostcap.app.report.tables import DataTable
 from hostcap.models.fields import OutputModel, quantity
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.series import Solution
@@ -30,16 +29,16 @@ class Summary(OutputModel):
 
 
 def summarise(study: Study, solution: Solution, iterations: Sequence[Iteration]) -> Summary:
-    result = solution.result
+    result, presenter = solution.result, present(study, solution, iterations)
     return Summary(
-        answer=answer(study, result),
+        answer=presenter.answer(),
         warnings=result.warnings,
         periods=study.periods,
-        colouring=colouring(study, solution),
-        tables=_for_reading(result_tables(study, solution, iterations)),
-        plots=result_plots(study, solution, iterations),
-        inputs=_for_reading(input_tables(study)),
-        assumptions=assumptions(study),
+        colouring=presenter.colouring(),
+        tables=_for_reading(presenter.tables()),
+        plots=presenter.plots(),
+        inputs=_for_reading(presenter.inputs()),
+        assumptions=presenter.assumptions(),
         seconds=result.seconds,
         versions=result.versions,
     )

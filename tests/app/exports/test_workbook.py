@@ -6,7 +6,7 @@ from openpyxl import load_workbook
 from openpyxl.utils.escape import unescape
 
 from hostcap.app.exports import to_xlsx, workbook
-from hostcap.app.report.answer import sentence
+from hostcap.app.report.kinds import present
 from tests.app.web.solved import AWKWARD, CONTROL_NAME, DOCUMENTS, solved
 
 
@@ -23,7 +23,7 @@ def column(sheet, name):
 def test_every_kind_of_result_opens_on_its_answer_and_holds_no_formula(name):
     study, solution, _ = solved(name)
     data = to_xlsx(*solved(name))
-    assert dict(load_workbook(io.BytesIO(data)).active.values)["answer"] == sentence(study, solution.result)
+    assert dict(load_workbook(io.BytesIO(data)).active.values)["answer"] == present(study, solution).answer().text
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         assert not any(b"<f>" in archive.read(part) for part in archive.namelist())
 

@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import pytest
 
-from hostcap.app.report.answer import answer, sentence
+from hostcap.app.report.kinds import present
 from hostcap.app.report.wording import gap_percent, period_ranges, power
 from hostcap.models.findings import describe
 from tests.app.web.solved import solved
@@ -8,12 +10,12 @@ from tests.app.web.solved import solved
 
 def told(name, **changes):
     study, solution, _ = solved(name)
-    return answer(study, solution.result.model_copy(update=changes))
+    return present(study, replace(solution, result=solution.result.model_copy(update=changes))).answer()
 
 
 def test_an_optimum_says_how_much_what_limits_it_that_it_was_verified_and_its_gap():
     study, solution, _ = solved("district")
-    text = sentence(study, solution.result)
+    text = present(study, solution).answer().text
     size, first = solution.result.capacity, solution.result.limits[0]
     assert text.startswith(
         f"The network can take {size.pv_mw:.3f} MW of PV and {size.collector_mw:.3f} MW of solar collectors, "
@@ -28,6 +30,12 @@ def test_what_was_not_verified_or_bounded_is_not_claimed():
     assert unchecked.verdict == "bad"
     assert "was not verified" in unchecked.detail
     assert "is not known" in unchecked.detail
+
+
+def test_an_optimum_without_a_bound_says_why():
+    unbounded = told("district", upper_bound_mwh=None, optimality_gap=None, reason="The bound was not proven.")
+    assert "is not known. The bound was not proven." in unbounded.detail
+    assert "upper bound" not in str(unbounded.figures)
 
 
 def test_an_infeasible_study_names_the_worst_violation_and_gives_no_capacity():

@@ -3,7 +3,7 @@ from html.parser import HTMLParser
 import pytest
 
 from hostcap.app.report import render_report
-from hostcap.app.report.answer import answer
+from hostcap.app.report.kinds import present
 from tests.app.web.solved import AWKWARD, DOCUMENTS, solved, solved_document
 from tests.judges.random_studies import random_document
 
@@ -31,7 +31,7 @@ def report(name):
 def test_every_kind_of_result_gets_a_whole_report_that_fetches_nothing(name):
     study, solution, _ = solved(name)
     page = report(name)
-    assert answer(study, solution.result).headline in page.texts
+    assert present(study, solution).answer().headline in page.texts
     assert {"Answer", "Limits", "Verification", "Inputs", "Assumptions", "Versions"} <= set(page.texts)
     assert f"power-grid-model {solution.result.versions['power-grid-model']}" in page.text
     assert "svg" in page.tags
@@ -67,5 +67,5 @@ def test_random_networks_get_a_report(seed):
     document = random_document(seed, real_elements=True, devices=True, buses=12, periods=1 + seed % 4)
     study, solution, rounds = solved_document(document | {"kind": ("map", "flow", "optimum")[seed % 3]})
     page = Parsed(render_report(study, solution, rounds))
-    assert answer(study, solution.result).headline in page.texts
+    assert present(study, solution).answer().headline in page.texts
     assert not any("nan" in value for key, value in page.attributes if key in ("d", "points", "cx", "cy", "y"))

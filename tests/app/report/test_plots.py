@@ -4,16 +4,15 @@ import numpy as np
 import pytest
 
 from hostcap.app.report.chart import Trace, plot
-from hostcap.app.report.colouring import colouring
 from hostcap.app.report.dispatch import balance
-from hostcap.app.report.plots import result_plots
+from hostcap.app.report.kinds import present
 from tests.app.web.solved import DOCUMENTS, solved
 
 SVG = "{http://www.w3.org/2000/svg}"
 
 
 def plots_of(name):
-    return {drawn.name: drawn for drawn in result_plots(*solved(name))}
+    return {drawn.name: drawn for drawn in present(*solved(name)).plots()}
 
 
 def axis(drawn):
@@ -41,7 +40,9 @@ def test_each_measure_has_its_plot():
 def test_what_a_dispatch_plot_shows_balances_in_every_period(name):
     study, solution, _ = solved(name)
     for network in solution.series:
-        flows = np.array([mw for _, mw, _ in balance(study, solution, network)])
+        flows = np.array(
+            [mw for _, mw, _ in balance(study, solution, getattr(solution.result, "stations", []), network)]
+        )
         assert np.abs(flows).max() > 0.1
         assert flows.sum(axis=0) == pytest.approx(0, abs=1e-4), network
 
@@ -83,7 +84,7 @@ def test_a_year_is_drawn_in_days_and_keeps_its_one_worst_hour():
 
 def test_the_drawing_opens_on_a_period_in_which_the_first_limit_binds_and_marks_it():
     study, solution, _ = solved("export-day")
-    first, shown = solution.result.limits[0], colouring(study, solution)
+    first, shown = solution.result.limits[0], present(study, solution).colouring()
     assert shown.period in first.periods
     assert (shown.marks[0].type, shown.marks[0].id, shown.marks[0].broken) == ("bus", first.element, False)
     v_pu = solution.series["electricity"].tables["buses"].columns["v_pu"]

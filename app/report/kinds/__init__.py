@@ -1,0 +1,22 @@
+"""One presenter for each kind of study."""
+
+from collections.abc import Sequence
+
+from hostcap.app.report.kinds.capacity_map import MapPresenter
+from hostcap.app.report.kinds.flow import FlowPresenter
+from hostcap.app.report.kinds.optimum import OptimumPresenter
+from hostcap.app.report.kinds.presenter import Presenter
+from hostcap.models.optimum_result import Iteration
+from hostcap.models.result import Result
+from hostcap.models.series import Solution
+from hostcap.models.study import Kind, Study
+
+PRESENTERS: dict[Kind, type[Presenter[Result]]] = {
+    "optimum": OptimumPresenter,
+    "map": MapPresenter,
+    "flow": FlowPresenter,
+}
+
+
+def present(study: Study, solution: Solution, iterations: Sequence[Iteration] = ()) -> Presenter[Result]:
+    return PRESENTERS[solution.result.kind](study, solution, iterations)

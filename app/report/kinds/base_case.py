@@ -1,0 +1,52 @@
+"""What the kinds share whose series are those of the network as it stands."""
+
+from collections.abc import Iterator, Mapping
+from typing import TypeVar
+
+from hostcap.app.report.answer import Figure
+from hostcap.app.report.chart import Plot
+from hostcap.app.report.colouring import Colouring, finding_marks, state_scales, telling_period
+from hostcap.app.report.dispatch import balance_plots
+from hostcap.app.report.kinds.presenter import Presenter
+from hostcap.app.report.plots import electric_plots
+from hostcap.app.report.tables import Cell, DataTable, finding_table
+from hostcap.app.report.wording import power
+from hostcap.models.result import FlowResult, MapResult
+
+R = TypeVar("R", bound=MapResult | FlowResult)
+
+
+class BaseCasePresenter(Presenter[R]):
+    terminal_tables = ("violations",)
+
+    def plots(self) -> list[Plot]:
+        return [*balance_plots(self.study, self.solution, []), *electric_plots(self.study, self.solution)]
+
+    def colouring(self) -> Colouring:
+        broken = self.result.base_case.violations
+        marks, period = finding_marks(self.study, broken), telling_period(self.study, broken)
+        return Colouring(scales=state_scales(self.solution), capacity_mw={}, marks=marks, period=period)
+
+    def facts(self) -> Iterator[tuple[str, Cell]]:
+        return ((f"base_case_{name}", value) for name, value in self.result.base_case if name != "violations")
+
+    def own_assumptions(self) -> Iterator[str]:
+        if any(unit.tap for unit in self.study.electricity.transformers):
+            yield "Taps stay at their given positions."
+
+    def base_figures(self) -> list[Figure]:
+        base = self.result.base_case
+        note = "" if base.loss_mw is None else f"with {power(base.loss_mw)} of losses"
+        figures = [Figure(label="Peak load", value=power(base.load_mw), note=note)]
+        if base.v_min_pu is not None and base.v_max_pu is not None:
+            voltages = f"{base.v_min_pu:.3f}–{base.v_max_pu:.3f}"
+            figures.append(Figure(label="Voltage as given", value=voltages, note="p.u."))
+        return figures
+
+    def violation_table(self) -> DataTable:
+        title = "Limits broken in the network as given"
+        return finding_table("violations", title, self.result.base_case.violations, self.study.periods)
+
+    @staticmethod
+    def violation_section(tables: Mapping[str, DataTable]) -> DataTable | str:
+        return tables.get("violations", "The network as given breaks no limit.")

@@ -1,0 +1,31 @@
+"""A `flow`: whether the network keeps its limits."""
+
+from collections.abc import Mapping
+
+from hostcap.app.report.answer import Answer, breach
+from hostcap.app.report.kinds.base_case import BaseCasePresenter
+from hostcap.app.report.kinds.presenter import Sections, pick
+from hostcap.app.report.tables import DataTable, state_tables
+from hostcap.app.report.wording import count
+from hostcap.models.result import FlowResult
+
+
+class FlowPresenter(BaseCasePresenter[FlowResult]):
+    def answer(self) -> Answer:
+        detail = f"This is an AC load flow of {count(self.study.periods, 'period')}."
+        if broken := self.result.base_case.violations:
+            headline = f"The network {breach(self.study, broken)}"
+            return Answer(verdict="bad", headline=headline, detail=detail, figures=self.base_figures())
+        headline = "The network keeps within all its limits."
+        return Answer(verdict="good", headline=headline, detail=detail, figures=self.base_figures())
+
+    def tables(self) -> list[DataTable]:
+        voltages, *branches = state_tables(self.study, self.solution)
+        return [voltages, self.violation_table(), *branches]
+
+    def sections(self, tables: Mapping[str, DataTable]) -> Sections:
+        return Sections(
+            limits=[self.violation_section(tables)],
+            verification=["The figures come from a full AC load flow of the network, on power-grid-model."],
+            appendix=pick(tables, "voltages", "lines", "transformers"),
+        )

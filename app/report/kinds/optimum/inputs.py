@@ -1,0 +1,50 @@
+"""The settings that only an `optimum` has, and what its answer takes for granted."""
+
+from collections.abc import Iterator
+
+from hostcap.app.report.inputs import span
+from hostcap.app.report.kinds.presenter import SIZES
+from hostcap.app.report.wording import count, number
+from hostcap.models.study import Study
+
+_METHODS = {"refined": "a cone relaxation, then sequential quadratic programming", "paper": "the paper's cuts alone"}
+
+
+def settings(study: Study) -> Iterator[tuple[str, str]]:
+    if gas := study.gas:
+        limits = span((gas.p_min_mbar, gas.p_max_mbar), "mbar")
+        yield "Gas network", f"{count(len(gas.nodes), 'node')}, {count(len(gas.pipes), 'pipe')}, {limits}"
+    if heat := study.heat:
+        data = f"{number(100 * heat.loss_per_km)} % lost per km, {number(heat.max_velocity_m_s)} m/s"
+        size = f"{count(len(heat.nodes), 'node')}, {count(len(heat.pipes), 'pipe')}"
+        yield "Heat network", f"{size}, {data}, ΔT {number(heat.delta_t_k)} K"
+    weights, solver = study.objective, study.solver
+    yield (
+        "Weights",
+        f"PV {weights.pv_weight:g}, collectors {weights.collector_weight:g}, losses {weights.loss_weight:g}",
+    )
+    yield (
+        "Method",
+        f"{_METHODS[solver.method]}, gaps to {solver.electric_tolerance:g} p.u. and {solver.gas_tolerance:g} mbar",
+    )
+    if solver.certify_gap is not None:
+        yield "Gap to certify", span(100 * solver.certify_gap, "%")
+    if solver.time_limit_s is not None:
+        yield "Time limit", span(solver.time_limit_s, "s")
+
+
+def assumptions(study: Study) -> Iterator[str]:
+    yield SIZES
+    if any(unit.tap and unit.tap.on_load for unit in study.electricity.transformers) or any(
+        s.converters or s.stores or (s.pv and (s.pv.max_curtailment or s.pv.min_power_factor < 1))
+        for s in study.stations
+    ):
+        yield "The capacity holds only while devices, inverters and taps follow the reported schedule."
+    yield (
+        "The objective is weighted solar energy minus weighted network losses. Of equal answers, the one that loses "
+        "least is taken."
+    )
+    if study.gas:
+        yield "The gas network is at low pressure and stores no gas. A source never takes gas back."
+    if study.heat:
+        yield "Heat pipes lose a fixed share per km. Temperatures and hydraulics are not modelled."

@@ -1,0 +1,95 @@
+"""What each kind of study must say about its result."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Generic, TypeVar, cast
+
+from hostcap.app.report.answer import Answer
+from hostcap.app.report.chart import Plot
+from hostcap.app.report.colouring import Colouring
+from hostcap.app.report.inputs import input_tables
+from hostcap.app.report.tables import Cell, DataTable, Schedule
+from hostcap.models.optimum_result import Iteration
+from hostcap.models.result import Result
+from hostcap.models.series import Solution
+from hostcap.models.study import Study
+
+R = TypeVar("R", bound=Result, covariant=True)
+
+SIZES = (
+    "A plant's size is its output at the highest irradiance. The size at 1000 W/m² is the one for a connection request."
+)
+_ALWAYS_ASSUMED = (
+    "The network is balanced and in steady state, and loads draw constant power. Unbalance, protection, "
+    "short-circuit power and harmonics were not studied.",
+    "Each grid connection holds its bus at the given voltage, and that bus is exempt from the limits.",
+    "Only the periods given were studied. A lighter load or a stronger sun than theirs leaves less room.",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sections:
+    """What stands under the report's headings: tables, and texts as paragraphs."""
+
+    answer: Sequence[DataTable | str] = ()
+    limits: Sequence[DataTable | str]
+    verification: Sequence[DataTable | str]
+    appendix: Sequence[DataTable] = ()
+    most_appendix_rows: int | None = None
+    drawn_network: str = "the network"  # whose voltages and loadings the drawings show
+    draws_plants: bool = False  # the capacities stand in the network together
+
+
+class Presenter(ABC, Generic[R]):
+    """One result for the page, the report, the exports and the terminal, none of which asks for its kind."""
+
+    terminal_tables: ClassVar[tuple[str, ...]]
+    """Printed by the commands, beside the table that holds the answer."""
+
+    def __init__(self, study: Study, solution: Solution, iterations: Sequence[Iteration]) -> None:
+        self.study, self.solution, self.iterations = study, solution, iterations
+
+    @property
+    def result(self) -> R:
+        return cast(R, self.solution.result)
+
+    @abstractmethod
+    def answer(self) -> Answer: ...
+
+    @abstractmethod
+    def tables(self) -> list[DataTable]:
+        """The table that holds the answer comes first. Some may have no rows."""
+
+    @abstractmethod
+    def plots(self) -> list[Plot]: ...
+
+    @abstractmethod
+    def colouring(self) -> Colouring: ...
+
+    @abstractmethod
+    def sections(self, tables: Mapping[str, DataTable]) -> Sections:
+        """Lays out the report, from those of the tables that have rows."""
+
+    @abstractmethod
+    def facts(self) -> Iterator[tuple[str, Cell]]:
+        """The result's single values, for the workbook's summary."""
+
+    @abstractmethod
+    def own_assumptions(self) -> Iterator[str]: ...
+
+    def own_settings(self) -> Iterable[tuple[str, str]]:
+        return ()
+
+    def schedules(self) -> Iterable[Schedule]:
+        return ()
+
+    def assumptions(self) -> list[str]:
+        return [*_ALWAYS_ASSUMED, *self.own_assumptions()]
+
+    def inputs(self) -> list[DataTable]:
+        return input_tables(self.study, self.own_settings())
+
+
+def pick(tables: Mapping[str, DataTable], *names: str) -> list[DataTable]:
+    return [tables[name] for name in names if name in tables]
