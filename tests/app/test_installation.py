@@ -1,8 +1,11 @@
-"""The wheel, installed away from the checkout."""
+"""The source distribution and its wheel, built and installed away from the checkout."""
 
+import re
+import shutil
 import subprocess
 import sys
 import sysconfig
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -11,6 +14,7 @@ from tests.reference import expected
 from tests.services import Deployment
 
 CHECKOUT = Path(__file__).parents[2]
+MODULES = ("app", "models", "solver", "migrations")
 
 
 def run(*command):
@@ -19,11 +23,34 @@ def run(*command):
     return done.stdout
 
 
-def test_the_wheel_serves_a_study_from_a_folder_with_modules_of_its_own(tmp_path):
-    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, CHECKOUT)
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    """Built by way of the source distribution, from no more than the Dockerfile copies."""
+    source = tmp_path_factory.mktemp("source")
+    for line in re.findall(r"^COPY (?!--)(.*) \S+$", (CHECKOUT / "Dockerfile").read_text(), re.M):
+        for name in line.split():
+            (shutil.copytree if (CHECKOUT / name).is_dir() else shutil.copy)(CHECKOUT / name, source / name)
+    run(sys.executable, "-m", "build", "--no-isolation", source)
+    (built,) = (source / "dist").glob("*.whl")
+    return built
+
+
+def test_the_wheel_holds_every_source_file_and_nothing_else(wheel):
+    folders = {"package": "hostcap"} | {name: f"hostcap/{name}" for name in (*MODULES, "examples")}
+    sources = {
+        f"{package}/{file.relative_to(CHECKOUT / folder).as_posix()}"
+        for folder, package in folders.items()
+        for file in (CHECKOUT / folder).rglob("[!.]*")
+        if file.is_file() and file.suffix not in (".pyc", ".md")
+    }
+    with zipfile.ZipFile(wheel) as archive:
+        assert {name for name in archive.namelist() if ".dist-info/" not in name} == sources
+
+
+def test_the_wheel_serves_a_study_from_a_folder_with_modules_of_its_own(wheel, tmp_path):
     run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
     python = tmp_path / "venv" / "bin" / "python"
-    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-index", *tmp_path.glob("*.whl"))
+    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", "--no-index", wheel)
     # The dependencies are borrowed. A folder named in a .pth file has no .pth files of its own read, so the
     # checkout's editable install stays out of sight.
     (packages,) = (tmp_path / "venv").glob("lib/*/site-packages")
@@ -32,7 +59,7 @@ def test_the_wheel_serves_a_study_from_a_folder_with_modules_of_its_own(tmp_path
 
     folder = tmp_path / "a planner's folder (100%)"
     folder.mkdir()
-    for name in ("app", "models", "solver", "migrations"):
+    for name in MODULES:
         (folder / f"{name}.py").write_text("raise SystemExit('the wrong module was imported')")
     with Deployment(folder, executable=python.with_name("hostcap")) as deployment:
         service = deployment.serve(database_url="")  # the default
