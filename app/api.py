@@ -13,7 +13,7 @@ from hostcap.app.metrics import Metrics
 from hostcap.app.middleware import Cors, Observe
 from hostcap.app.openapi import openapi_document
 from hostcap.app.problems import handle_errors, problems
-from hostcap.app.routes import examples, exports, imports, operations, page, results, series, studies
+from hostcap.app.routes import examples, exports, formats, imports, operations, page, results, series, studies
 from hostcap.app.settings import Settings
 from hostcap.app.storage.migrate import open_database
 
@@ -30,7 +30,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.context = Context(settings, open_database(settings))
     app.state.metrics = Metrics(app.state.context)
 
-    for routes in (studies, results, series, imports, exports, examples, operations, page):
+    for routes in (studies, results, series, imports, formats, exports, examples, operations, page):
         app.include_router(routes.router, responses=problems(403, 503))
     handle_errors(app)
     app.openapi = cache(partial(openapi_document, app))  # type: ignore[method-assign]

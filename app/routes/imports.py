@@ -14,17 +14,7 @@ from hostcap.app.dependencies import Stored
 from hostcap.app.problems import problems
 from hostcap.app.routes.replies import FILE_BODY, XLSX, download, file_response, json_reply
 from hostcap.app.uploads import FileFormat, read_upload
-from hostcap.models.fields import OutputModel
-from hostcap.models.formats import (
-    FORMATS,
-    Bundle,
-    Imported,
-    ImportOptions,
-    Profiles,
-    read_profiles,
-    template,
-    write_workbook,
-)
+from hostcap.models.formats import Bundle, Imported, ImportOptions, Profiles, read_profiles, template, write_workbook
 from hostcap.models.parsing import study_document
 
 router = APIRouter(prefix="/v1", tags=["imports"], responses=problems(401))
@@ -41,26 +31,6 @@ register_url_convertor("word", _Word())
 class ImportQuery(ImportOptions):
     filename: str | None = Field(default=None, max_length=1000)
     """Helps `auto` to tell the format."""
-
-
-class ImportFormat(OutputModel):
-    name: str
-    description: str
-    suffixes: list[str]
-
-
-class ImportFormatList(OutputModel):
-    formats: list[ImportFormat]
-
-
-@router.get("/imports")
-def list_import_formats(_: Owner) -> ImportFormatList:
-    """The formats of network files that can be imported."""
-    formats = [
-        ImportFormat(name=name, description=format.description, suffixes=list(format.suffixes))
-        for name, format in FORMATS.items()
-    ]
-    return ImportFormatList(formats=formats)
 
 
 @router.post("/imports/profiles", response_model=Profiles, responses=_UNREADABLE, openapi_extra=FILE_BODY)

@@ -85,7 +85,7 @@ def test_a_stored_study_goes_through_a_workbook_to_the_same_answer(service):
 
 
 def test_the_formats_that_are_listed_are_those_that_the_route_takes_and_a_refusal_names(service):
-    formats = service.get("/v1/imports")["formats"]
+    formats = service.get("/v1/formats")["formats"]
     parameters = service.get("/openapi.json")["paths"]["/v1/imports/{format}"]["post"]["parameters"]
     (choices,) = (parameter["schema"]["enum"] for parameter in parameters if parameter["name"] == "format")
     assert choices == ["auto", *(format["name"] for format in formats)]

@@ -31,7 +31,7 @@ OPERATIONS = {
     "get_result_xlsx": "get /v1/studies/{id}/result.xlsx",
     "get_result_geojson": "get /v1/studies/{id}/result.geojson",
     "get_report": "get /v1/studies/{id}/report",
-    "list_import_formats": "get /v1/imports",
+    "list_import_formats": "get /v1/formats",
     "import_file": "post /v1/imports/{format}",
     "import_profiles": "post /v1/imports/profiles",
     "get_template": "get /v1/imports/template.xlsx",

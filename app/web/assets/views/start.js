@@ -17,8 +17,7 @@ const ONE_OF = new Intl.ListFormat("en-GB", { type: "disjunction" });
 const fetchExample = ({ name }) => get(`v1/examples/${name}`);
 
 export async function startView({ show, signal }) {
-  const { examples } = await get("v1/examples", signal);
-  const { formats } = await get("v1/imports", signal);
+  const [{ examples }, { formats }] = await Promise.all([get("v1/examples", signal), get("v1/formats", signal)]);
   const scenarios = examples.filter(({ name }) => name.startsWith("scenario-"));
   const draft = currentDraft();
 

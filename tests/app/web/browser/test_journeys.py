@@ -105,7 +105,7 @@ def test_a_copy_without_a_device_is_compared_with_its_original(page, service):
     assert run(page, service)["stations"] == example("scenario-2")["stations"]
     page.get_by_role("link", name="Compare with the original").click()
     expect(page.get_by_role("row", name=re.compile("^PV MW"))).to_contain_text("−0.60")
-    expect(page.get_by_role("row", name=re.compile("^Power-to-gas"))).to_contain_text("input up to 0.2 MW")
+    expect(page.get_by_role("row", name=re.compile("^Power-to-gas"))).to_contain_text("Highest input 0.2 MW")
     expect(page.get_by_role("row", name=re.compile("^CHP unit"))).to_have_count(0)
 
 
