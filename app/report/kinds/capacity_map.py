@@ -66,18 +66,25 @@ class MapPresenter(BaseCasePresenter[MapResult]):
 
     def _replay(self) -> str:
         """What was replayed and how that went, in words that claim no more than that."""
-        replay, sizes = self.result.verification, len(self._capacity_mw())
+        replay = self.result.verification
         if replay is None or not replay.buses_checked:
             return "The sizes were not verified on an independent load flow."
-        if not replay.passed:
-            return (
-                f"The replay of {count(replay.buses_checked, 'size')} on an independent AC load flow did not pass. "
-                "Read the warnings before you use any size."
-            )
+        checked = count(replay.buses_checked, "bus", "buses")
         how = f"verified on an independent AC load flow{' in the period that binds' * (self.study.periods > 1)}"
-        if replay.buses_checked < sizes:
-            return f"Of the {sizes:,} sizes, {replay.buses_checked:,} were {how}. The others were not replayed."
-        return f"Each size was {how}."
+        with_values = sum(
+            row.pv_mw is not None or row.load_mw is not None or any(row.per_period_mw or ())
+            for row in self.result.buses
+        )
+        if not replay.passed:
+            told = f"The replay of {checked} on an independent AC load flow did not pass."
+        elif replay.buses_checked < with_values:
+            told = f"A sample of {replay.buses_checked:,} of the {with_values:,} buses was {how}. The others were not."
+        else:
+            told = f"Each size was {how}."
+        for buses, outcome in ((replay.buses_corrected, "was corrected"), (replay.buses_withheld, "is withheld")):
+            if buses:
+                told += f" At {count(buses, 'bus', 'buses')} the size first found broke a limit, and {outcome}."
+        return told
 
     def _capacity_mw(self) -> dict[str, float]:
         return {row.bus: row.pv_mw for row in self.result.buses if row.pv_mw is not None}
@@ -129,7 +136,7 @@ class MapPresenter(BaseCasePresenter[MapResult]):
             yield "verification", "not replayed"
         else:
             yield "verification", "passed" if replay.passed else "not passed"
-            yield "verification_buses_checked", replay.buses_checked
+            yield from ((f"verification_{name}", value) for name, value in replay if name.startswith("buses_"))
 
     def own_settings(self) -> Iterator[tuple[str, str]]:
         options = self.study.map
