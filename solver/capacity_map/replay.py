@@ -21,7 +21,7 @@ class _Claim(NamedTuple):
     period: int
 
 
-class Replay:
+class MapReplay:
     """Rows are given by their node. A row fails if it passes a limit by more than the criterion's tolerance."""
 
     def __init__(self, survey: Survey) -> None:
@@ -60,10 +60,10 @@ class Replay:
         others = [np.stack([every, np.full(len(claims), periods[0])])]
 
         self.load_flows += len(claims)
-        for part, outcome in trials.run(nodes, binding, size * output[binding] * addition.power):
-            failed.update(nodes[part][outcome.overshoot.max(axis=0) > 1].tolist())
+        for part, judged in trials.run(nodes, binding, size * output[binding] * addition.power):
+            failed.update(nodes[part][judged.overshoot.max(axis=0) > 1].tolist())
             # The share of each limit's room in its tightest period, if it worsened in proportion to the output.
-            taken = np.nan_to_num(outcome.worsening / output[binding[part]] / headroom[:, None])
+            taken = np.nan_to_num(judged.worsening / output[binding[part]] / headroom[:, None])
             for kind in trials.kinds:
                 suspects = np.stack([every[part], tightest[kind][taken[kind].argmax(axis=0)]])
                 others.append(suspects[:, taken[kind].max(axis=0) > _SUSPECT])

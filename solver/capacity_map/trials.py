@@ -22,7 +22,7 @@ RUNAWAY_PU = 2.5  # above any voltage limit: a voltage that gets here counts as 
 Powers = NDArray[np.complexfloating]
 
 
-class Outcome(NamedTuple):
+class Judgement(NamedTuple):
     """Of some trials, by the last axis. Amounts are in multiples of their criterion's tolerance."""
 
     overshoot: Floats  # (limits, trials): beyond what the map allows; infinite throughout after a collapse
@@ -55,7 +55,7 @@ class Trials:
         excess, _, allowed = self._standing(periods)
         return np.asarray((allowed - excess) / self._tolerance)
 
-    def run(self, nodes: Indices, periods: Indices, power: Powers) -> Iterator[tuple[slice, Outcome]]:
+    def run(self, nodes: Indices, periods: Indices, power: Powers) -> Iterator[tuple[slice, Judgement]]:
         """Each trial feeds in its power at its node in its period. They come back a few at a time."""
         for part, state in self.flow.run_each(nodes, periods, power.astype(complex)):
             self._check()
@@ -65,14 +65,17 @@ class Trials:
             collapsed = ~(state.v_pu.max(axis=0) < RUNAWAY_PU)
             overshoot = (excess - allowed[:, column]) / self._tolerance
             overshoot[np.isnan(overshoot) | collapsed] = np.inf
-            yield part, Outcome(overshoot, (excess - before[:, column]) / self._tolerance, broken[:, column], collapsed)
+            yield (
+                part,
+                Judgement(overshoot, (excess - before[:, column]) / self._tolerance, broken[:, column], collapsed),
+            )
 
     def worst(self, nodes: Indices, periods: Indices, power: Powers) -> tuple[Floats, Indices]:
         """For each trial: its largest overshoot, and the row of that limit or COLLAPSE."""
         overshoot, limit = np.empty(len(nodes)), np.empty(len(nodes), np.intp)
-        for part, outcome in self.run(nodes, periods, power):
-            overshoot[part] = outcome.overshoot.max(axis=0)
-            limit[part] = np.where(outcome.collapsed, COLLAPSE, outcome.overshoot.argmax(axis=0))
+        for part, judged in self.run(nodes, periods, power):
+            overshoot[part] = judged.overshoot.max(axis=0)
+            limit[part] = np.where(judged.collapsed, COLLAPSE, judged.overshoot.argmax(axis=0))
         return overshoot, limit
 
     def _standing(self, periods: Indices) -> tuple[Floats, NDArray[np.bool_], Floats]:

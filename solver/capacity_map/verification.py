@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hostcap.models.electricity import Bus
 from hostcap.models.map_result import BusCapacity, MapVerification
 from hostcap.models.wording import named
-from hostcap.solver.capacity_map.replay import Replay
+from hostcap.solver.capacity_map.replay import MapReplay
 from hostcap.solver.capacity_map.rows import Rows
 from hostcap.solver.capacity_map.survey import Survey
 
@@ -29,7 +29,7 @@ class Verified(NamedTuple):
 
 
 def verified_rows(survey: Survey, buses: list[Bus]) -> Verified:
-    circuit, maker, replay = survey.base.circuit, Rows(survey), Replay(survey)
+    circuit, maker, replay = survey.base.circuit, Rows(survey), MapReplay(survey)
     rows = [maker.row(bus) for bus in buses]
     places: dict[int, list[int]] = {}  # coupled buses have the same values, and share a replay
     for place, row in enumerate(rows):

@@ -189,3 +189,14 @@ def test_random_maps_come_out_the_same_in_spite_of_an_error(monkeypatch, seed):
 def test_a_stored_result_without_verification_opens():
     stored = solve(feeder()).result.model_dump(mode="json", exclude={"verification"})
     assert RESULT.validate_python(stored).verification is None
+
+
+@pytest.mark.parametrize("size", [np.nan, np.inf, 1e6])
+def test_an_absurd_size_is_corrected(monkeypatch, size):
+    sound, largest = solve(feeder()).result, search.Search.largest
+
+    def faulty(*arguments):
+        return {node: bound._replace(size_mw=size) for node, bound in largest(*arguments).items()}
+
+    monkeypatch.setattr(search.Search, "largest", faulty)
+    assert_corrected(solve(feeder()).result, sound, 1)
