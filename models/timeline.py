@@ -1,5 +1,7 @@
 """A study's time-dependent inputs as arrays with one value per period."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,6 +24,11 @@ class Timeline:
         self.cycles = [range(end - length, end) for end, length in zip(ends, lengths, strict=True)]
         # The hours that each period stands for in sums of energy.
         self.hours: Floats = study.hours_per_period * np.repeat(weights, lengths)
+
+    @cached_property
+    def previous(self) -> NDArray[np.intp]:
+        """The period before each one. A cycle's first follows its last."""
+        return np.concatenate([np.roll(cycle, 1) for cycle in self.cycles])
 
     def spread(self, value: float | list[float]) -> Floats:
         """One value per period, from a list or a single number."""

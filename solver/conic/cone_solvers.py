@@ -20,6 +20,7 @@ class Failure(Enum):
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
     TROUBLE = "the solvers ran into numerical trouble"
+    TIME_LIMIT = "the time limit was reached"
 
 
 class Raw(NamedTuple):
@@ -36,22 +37,24 @@ class ConeSolvers:
 
     def solve(self, program: Program, *, confirm: bool = False) -> Solved | Failure:
         """With `confirm`, a program counts as infeasible only when the second solver does not solve it either."""
+        if self.clock.remaining <= 0:
+            return Failure.TIME_LIMIT
         assembly = Assembly(program)
         failure = Failure.TROUBLE
         for solver in self._solvers:
-            self.clock.check()
             raw = solver(assembly.form, self.clock.remaining)
             if isinstance(raw, Raw):
-                return assembly.read(raw.y, raw.z, _doubt(assembly.form, raw))
+                return assembly.read(raw.y, raw.z, _dual_error(assembly.form, raw))
+            if self.clock.remaining <= 0:
+                return Failure.TIME_LIMIT
             if raw is not Failure.TROUBLE:
                 failure = raw
                 if not confirm:
                     break
-        self.clock.check()
         return failure
 
 
-def _doubt(form: StandardForm, raw: Raw) -> float:
+def _dual_error(form: StandardForm, raw: Raw) -> float:
     """What the residual of the dual solution could hide, so that the bound holds however accurate the solver was."""
     if len(form.targets):  # such programs are steps, and bound nothing
         return 0.0

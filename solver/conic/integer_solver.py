@@ -1,7 +1,4 @@
-"""SCIP, for programs in which integers remain.
-
-It is called directly: cvxpy would build the cones outside SCIP's time limit and hide which limit was reached.
-"""
+"""SCIP, for the small programs in which integers remain. It takes the matrices directly, as Clarabel does."""
 
 from typing import Any
 
@@ -11,11 +8,26 @@ from hostcap.models.timeline import Floats
 from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.conic.matrix import Matrix
 from hostcap.solver.conic.program import Assembly, Program, Solved
-from hostcap.solver.monitor import Clock
+from hostcap.solver.monitor import Clock, NoAnswer
+
+# Substituting a cone's variables hides its convexity, and SCIP then cuts off true solutions.
+SCIP_WITH_CONES = {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
 
 
-def solve_with_integers(program: Program, clock: Clock, *, gap: float, nodes: int = -1) -> Solved | Failure:
+def scip_settings(clock: Clock, gap: float) -> dict[str, float]:
+    seconds = min(max(clock.remaining, 0), 1e20)
+    return {"limits/gap": gap, "limits/time": seconds, "misc/catchctrlc": False, "nlp/disable": True}
+
+
+def solve_with_integers(program: Program, clock: Clock, *, gap: float, nodes: int) -> Solved | Failure:
     """The best solution found within the relative `gap`, the node limit and the time left. It has no duals."""
+    try:
+        return _solve(program, clock, gap, nodes)
+    except NoAnswer:  # the clock's
+        return Failure.TIME_LIMIT
+
+
+def _solve(program: Program, clock: Clock, gap: float, nodes: int) -> Solved | Failure:
     import pyscipopt  # most studies never need it
 
     assembly = Assembly(program)
@@ -52,14 +64,9 @@ def solve_with_integers(program: Program, clock: Clock, *, gap: float, nodes: in
     for distance in map(named, slacks(form.squares, form.targets)):
         model.addCons(distance * distance <= model.addVar(obj=0.5))
 
-    model.setParams({"limits/gap": gap, "limits/nodes": nodes, "limits/time": min(max(clock.remaining, 0), 1e20)})
-    model.setParams({"misc/catchctrlc": False, "nlp/disable": True})
-    if form.cones:  # substituting a cone's variables hides its convexity, and SCIP then cuts off true solutions
-        model.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})
-    if nodes > 0:
-        model.setPresolve(pyscipopt.scip.PY_SCIP_PARAMSETTING.FAST)
-        model.setSeparating(pyscipopt.scip.PY_SCIP_PARAMSETTING.FAST)
-        model.setHeuristics(pyscipopt.scip.PY_SCIP_PARAMSETTING.FAST)
+    model.setParams(scip_settings(clock, gap) | {"limits/nodes": nodes} | (SCIP_WITH_CONES if form.cones else {}))
+    for set_effort in (model.setPresolve, model.setSeparating, model.setHeuristics):
+        set_effort(pyscipopt.scip.PY_SCIP_PARAMSETTING.FAST)
     try:
         model.optimize()
     except Exception:  # PySCIPOpt raises nothing narrower for numerical trouble

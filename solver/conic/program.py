@@ -3,6 +3,8 @@
     maximise    gain·x − ½ Σ (square rows)²
     subject to  equality rows, at-most rows, second-order cones and bounds
 
+Each block of rows has a name and the shape of what it constrains, such as pipes × periods, and so have its duals.
+
 Assembling takes a fraction of a millisecond where cvxpy's compilation takes tens, which matters because a small study
 solves in a few milliseconds a round.
 """
@@ -51,6 +53,10 @@ class Solved:
     bound: float  # what the solver has proved about the optimum; at least `value`
     row_duals: Floats  # gain per unit added to each row's right side
     bound_duals: Floats  # gain per unit added to each variable's active bound
+    blocks: dict[str, Indices]
+
+    def duals(self, block: str) -> Floats:
+        return self.row_duals[self.blocks[block]]
 
 
 class Program:
@@ -61,6 +67,7 @@ class Program:
         self.scale: Floats = np.empty(0)
         self.gain: Floats = np.empty(0)
         self.integers: Indices = np.empty(0, np.intp)
+        self.blocks: dict[str, Indices] = {}  # the rows by their block's name
         self._implied: Floats = np.empty((2, 0))  # lower and upper bounds that the rows enforce anyway
         self._row_count = 0
         self._rhs: list[Floats] = []
@@ -99,23 +106,23 @@ class Program:
         """Marks variables of scale 1 as integers. The cone solvers ignore the mark."""
         self.integers = np.concatenate((self.integers, variables.ravel()))
 
-    def equal(self, rhs: ArrayLike) -> Indices:
+    def equal(self, name: str, rhs: ArrayLike) -> Indices:
         """Rows whose terms sum to `rhs`."""
-        return self._rows(Row.EQUAL, rhs)
+        return self._rows(name, Row.EQUAL, rhs)
 
-    def at_most(self, rhs: ArrayLike) -> Indices:
+    def at_most(self, name: str, rhs: ArrayLike) -> Indices:
         """Rows whose terms sum to at most `rhs`."""
-        return self._rows(Row.AT_MOST, rhs)
+        return self._rows(name, Row.AT_MOST, rhs)
 
-    def cones(self, constants: Floats) -> Indices:
+    def cones(self, name: str, constants: Floats) -> Indices:
         """Along the last axis, with each row its constant plus its terms: first ≥ the norm of the others."""
         dimension = constants.shape[-1]
         self._cones.append((constants.size // dimension, dimension))
-        return self._rows(Row.CONE, constants)
+        return self._rows(name, Row.CONE, constants)
 
-    def squares(self, targets: ArrayLike) -> Indices:
+    def squares(self, name: str, targets: ArrayLike) -> Indices:
         """Rows that cost half the square of their terms' distance from `targets`."""
-        return self._rows(Row.SQUARE, targets)
+        return self._rows(name, Row.SQUARE, targets)
 
     def add(self, rows: ArrayLike, variables: ArrayLike, coefficients: ArrayLike = 1.0) -> None:
         """Adds coefficient × variable to each row. The three broadcast together, and repeats add up."""
@@ -134,12 +141,14 @@ class Program:
         sums -= np.concatenate([np.empty(0), *self._rhs])
         return sums
 
-    def _rows(self, kind: Row, rhs: ArrayLike) -> Indices:
+    def _rows(self, name: str, kind: Row, rhs: ArrayLike) -> Indices:
+        assert name not in self.blocks, name
         values = np.asarray(rhs, float)
         self._rhs.append(values.ravel())
         self._kinds.append(kind)
         self._row_count += values.size
-        return np.arange(self._row_count - values.size, self._row_count).reshape(values.shape)
+        self.blocks[name] = np.arange(self._row_count - values.size, self._row_count).reshape(values.shape)
+        return self.blocks[name]
 
     def _triplets(self) -> tuple[Indices, Indices, Floats]:
         if len(self._terms) == 1:
@@ -211,4 +220,5 @@ class Assembly:
             bound=(gap - cost) * program.objective_scale,
             row_duals=duals[: program._row_count],
             bound_duals=np.bincount(self._bounded, duals[program._row_count :] * self._signs, len(y)).astype(float),
+            blocks=program.blocks,
         )

@@ -8,6 +8,7 @@ from hostcap.models.result import OptimumResult
 from hostcap.models.stations import DEVICES
 from hostcap.models.study import Study
 from hostcap.solver.monitor import Monitor, NoAnswer
+from hostcap.solver.variants import with_taps_held
 
 PV_OPTIONS = {"reactive_power": ("min_power_factor", 1.0), "curtailment": ("max_curtailment", 0.0)}
 
@@ -60,9 +61,5 @@ def _variants(study: Study) -> Iterator[tuple[str, list[str], Study]]:
         plants = {s.id: s.pv for s in study.stations if s.pv and getattr(s.pv, field) != off}
         yield from changing(name, {key: {"pv": pv.model_copy(update={field: off})} for key, pv in plants.items()})
 
-    units = study.electricity.transformers
-    fixed = {u.id: u.tap.model_copy(update={"on_load": False}) for u in units if u.tap and u.tap.on_load}
-    if fixed:
-        transformers = [unit.model_copy(update={"tap": fixed.get(unit.id, unit.tap)}) for unit in units]
-        network = study.electricity.model_copy(update={"transformers": transformers})
-        yield "tap_changer", list(fixed), plain.model_copy(update={"electricity": network})
+    if on_load := [unit.id for unit in study.electricity.transformers if unit.tap and unit.tap.on_load]:
+        yield "tap_changer", on_load, with_taps_held(plain)

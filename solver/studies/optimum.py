@@ -1,10 +1,27 @@
 """`kind: optimum`: all stations, sized together."""
 
+from typing import cast
+
+from hostcap.models.result import OptimumResult
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
 from hostcap.solver.monitor import Clock, Monitor
-from hostcap.solver.optimum.pipeline import solve_optimum
+from hostcap.solver.optimum.measures import rank_measures
+from hostcap.solver.optimum.pipeline import optimise
 
 
 def solve(study: Study, monitor: Monitor, clock: Clock) -> Solution:
-    return solve_optimum(study, monitor, clock)
+    method = optimise
+    if study.solver.method == "paper":
+        from hostcap.solver.paper.pipeline import optimise as method  # cvxpy is slow to import
+
+    solution = method(study, monitor, clock).solution()
+    result = cast(OptimumResult, solution.result)
+    if study.rank_measures and result.capacity:
+        monitor.incumbent(solution)
+
+        def solve_variant(variant: Study) -> OptimumResult:
+            return cast(OptimumResult, method(variant, Monitor(), clock).solution().result)
+
+        result.measures = rank_measures(study, result, solve_variant, monitor)
+    return solution

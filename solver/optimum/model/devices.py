@@ -1,10 +1,11 @@
-"""The stations: sizes, dispatch and their limits, with one conversion matrix for all, equations (12) to (16).
+"""The stations: sizes, dispatch and their limits, with one conversion matrix for all, equation (12).
 
-Each device is a column of the matrix and a level per period. A plant's level is its size times the sun. Curtailment,
-reactive power, charging and discharging are devices like the converters.
+Each column of the matrix has a level per period. A plant's level is its size times the sun. Curtailment, reactive
+power, charging and discharging are columns like the converters.
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,68 +14,98 @@ from hostcap.models.stations import DEVICES, Collector, Column, Pv, Station, Sto
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Flags, Indices, Program
-from hostcap.solver.optimum.model.parts import DeviceLimit, Pairs
+from hostcap.solver.optimum.model.blocks import StationLimit
+from hostcap.solver.optimum.model.complementarity import Complementarity
 
 
-class Device(NamedTuple):
+class Level(NamedTuple):
+    """What multiplies one column of the conversion matrix."""
+
     station: int
     name: str
     column: Column
     variables: Indices  # by period
-    factors: Floats  # level per unit of the variable; 0 where the device cannot act
-    worth: float = 0.0  # objective per MWh of its level
+    factors: Floats  # level per unit of the variable; 0 where it cannot act
 
 
-def area_per_mw(plant: Pv | Collector, irradiance: Floats) -> float:
-    return 1e6 / (plant.efficiency * float(irradiance.max()))
+@dataclass(frozen=True)
+class Stations:
+    """The arrays have a row for each of `levels`. The matrix's rows have one column, or one per period."""
 
+    levels: list[Level]
+    variables: Indices
+    factors: Floats
+    p: Floats
+    q: Floats
+    gas: Floats
+    heat: Floats
+    sizes: dict[tuple[int, str], int]  # by station and plant
+    stored: dict[tuple[int, str], Indices]  # by station and store
+    limits: list[StationLimit]
+    one_way: list[Complementarity]
 
-def _by_device(shares: tuple[float | list[float], ...]) -> Floats:
-    """One row of the conversion matrix, of shape (devices, 1), or (devices, periods) if some entry varies."""
-    if any(isinstance(share, list) for share in shares):
-        return np.array(np.broadcast_arrays(*shares), float)
-    return np.array(shares, float)[:, None]
-
-
-class Devices:
-    def __init__(self, program: Program, study: Study, timeline: Timeline, reach_mw: list[float]) -> None:
-        """`reach_mw` is a rough size for each station's plants, used only for scaling."""
-        self._program, self._study, self._timeline = program, study, timeline
-        self._periods = np.arange(timeline.periods)
-        self.items: list[Device] = []
-        self.sizes: dict[tuple[int, str], int] = {}
-        self.stored: dict[tuple[int, str], Indices] = {}
-        self.limits: list[DeviceLimit] = []
-        self.pairs: list[Pairs] = []
-        for number, station in enumerate(study.stations):
-            self._add_plants(number, station, reach_mw[number])
-            for name, converter in station.converters.items():
-                top = converter.max_input_mw
-                inputs = self._add_dispatched(number, name, converter.column, top)
-                self.limits.append(DeviceLimit("converter_input", station.id, name, top, inputs, False, self._periods))
-            for name, store in station.stores.items():
-                self._add_store(number, name, store)
-
-        self.variables: Indices = np.array([item.variables for item in self.items])
-        self.factors: Floats = np.array([item.factors for item in self.items])
-        self.p, self.q, self.gas, self.heat = map(_by_device, zip(*(item.column for item in self.items), strict=True))
-        worth = np.array([item.worth for item in self.items])[:, None]
-        program.reward(self.variables, worth * self.factors * timeline.hours)
-        self.stations = [study.stations[item.station] for item in self.items]
-
-    def levels(self, x: Floats) -> Floats:
+    def values(self, x: Floats) -> Floats:
         return self.factors * x[self.variables]
 
-    def level_range(self, low: Floats, high: Floats, per_level: Floats) -> tuple[Floats, Floats]:
+    def value_range(self, low: Floats, high: Floats, per_level: Floats) -> tuple[Floats, Floats]:
         """The least and most of `per_level` × level, with the variables between `low` and `high`."""
         gain = per_level * self.factors
         acts: Flags = gain != 0
         ends = [gain * np.where(acts, bound[self.variables], 0) for bound in (low, high)]
         return np.minimum(*ends), np.maximum(*ends)
 
-    def _add_plants(self, number: int, station: Station, reach_mw: float) -> None:
-        program, weights = self._program, self._study.objective
-        irradiance, sun = self._timeline.irradiance(station), self._timeline.sun(station)
+
+def add_stations(program: Program, study: Study, timeline: Timeline, typical_mw: list[float]) -> Stations:
+    """`typical_mw` is a rough size for each station's plants, used only for scaling."""
+    made = _Devices(program, timeline, study.hours_per_period)
+    for number, station in enumerate(study.stations):
+        made.add_plants(number, station, typical_mw[number])
+        for name, converter in station.converters.items():
+            made.add_converter(number, station.id, name, converter.column, converter.max_input_mw)
+        for name, store in station.stores.items():
+            made.add_store(number, station.id, name, store)
+    _, _, columns, variables, factors = zip(*made.levels, strict=True)
+    p, q, gas, heat = map(_matrix_row, zip(*columns, strict=True))
+    return Stations(
+        made.levels,
+        np.array(variables),
+        np.array(factors),
+        p,
+        q,
+        gas,
+        heat,
+        made.sizes,
+        made.stored,
+        made.limits,
+        made.one_way,
+    )
+
+
+def area_per_mw(plant: Pv | Collector, irradiance: Floats) -> float:
+    """From equations (2) and (3): output = efficiency · irradiance · area."""
+    return 1e6 / (plant.efficiency * float(irradiance.max()))
+
+
+def _matrix_row(shares: tuple[float | list[float], ...]) -> Floats:
+    if any(isinstance(share, list) for share in shares):
+        return np.array(np.broadcast_arrays(*shares), float)
+    return np.array(shares, float)[:, None]
+
+
+class _Devices:
+    """Collects the parts of `Stations`."""
+
+    def __init__(self, program: Program, timeline: Timeline, step_h: float) -> None:
+        self._program, self._timeline, self._step_h = program, timeline, step_h
+        self._periods = np.arange(timeline.periods)
+        self.levels: list[Level] = []
+        self.sizes: dict[tuple[int, str], int] = {}
+        self.stored: dict[tuple[int, str], Indices] = {}
+        self.limits: list[StationLimit] = []
+        self.one_way: list[Complementarity] = []
+
+    def add_plants(self, number: int, station: Station, typical_mw: float) -> None:
+        program, irradiance, sun = self._program, self._timeline.irradiance(station), self._timeline.sun(station)
         footprint = {}
         for name, plant in (("pv", station.pv), ("collector", station.collector)):
             if plant is None:
@@ -82,58 +113,90 @@ class Devices:
             top = math.inf if plant.max_mw is None else plant.max_mw
             per_mw = area_per_mw(plant, irradiance)
             fits = math.inf if station.area_m2 is None else station.area_m2 / per_mw
-            size = program.variables((1,), 0, min(top, fits), min(top, fits, reach_mw) or reach_mw)
+            size = program.variables((1,), 0, min(top, fits), min(top, fits, typical_mw) or typical_mw)
             self.sizes[number, name] = int(size[0])
             footprint[int(size[0])] = per_mw
             if fits < top:
                 program.implied(size)
             elif plant.max_mw is not None:
-                self.limits.append(DeviceLimit("max_size", station.id, name, top, size, are_rows=False))
-            every_period = size.repeat(len(sun))
+                self.limits.append(StationLimit("max_size", station.id, name, top, size, are_rows=False))
+            self.levels.append(Level(number, name, plant.column, size.repeat(len(sun)), sun))
             if isinstance(plant, Pv):
-                column = Column(p=1, q=plant.mvar_per_mw)
-                self.items.append(Device(number, name, column, every_period, sun, weights.pv_weight))
-                self._add_inverter(number, plant, int(size[0]), sun)
-            else:
-                self.items.append(Device(number, name, Column(heat=1), every_period, sun, weights.collector_weight))
+                self._add_inverter(number, station.id, plant, int(size[0]), sun)
         if station.area_m2 is not None and footprint:
-            row = program.at_most([station.area_m2])
+            # Σ area per MW · size ≤ the station's area
+            row = program.at_most(f"area of {station.id}", [station.area_m2])
             program.add(row, list(footprint), list(footprint.values()))
-            self.limits.append(DeviceLimit("area", station.id, None, station.area_m2, row, are_rows=True))
+            self.limits.append(StationLimit("area", station.id, None, station.area_m2, row, are_rows=True))
 
-    def _add_inverter(self, number: int, pv: Pv, size: int, sun: Floats) -> None:
-        program, station = self._program, self._study.stations[number].id
-        lit = np.flatnonzero(sun)
+    def add_converter(self, number: int, station: str, name: str, column: Column, top: float) -> None:
+        inputs = self._add_dispatched(number, name, column, top)
+        self.limits.append(StationLimit("converter_input", station, name, top, inputs, False, self._periods))
+
+    def add_store(self, number: int, station: str, name: str, store: Storage) -> None:
+        program, hours, top = self._program, self._step_h, store.max_power_mw
+        column, each_way = DEVICES[name].discharge, math.sqrt(store.efficiency)
+        charge = self._add_dispatched(number, f"{name}_charge", Column(*np.negative(column).tolist()), top)
+        discharge = self._add_dispatched(number, f"{name}_discharge", column, top)
+        both = np.array([charge, discharge])
+        # charge + discharge ≤ the power rating
+        power = program.at_most(f"{name} power of {station}", np.full(len(charge), top))
+        program.add(power, both)
+        program.implied(both)
+
+        energy = program.variables(charge.shape, 0, store.energy_mwh, min(store.energy_mwh, 24 * top) or 1.0)
+        # energy_t = (1 − standing loss)^h · energy_(t−1) + h·(√η·charge − discharge / √η), round each cycle
+        rows = program.equal(f"{name} energy of {station}", np.zeros(len(energy)))
+        program.add(rows, energy)
+        program.add(rows, energy[self._timeline.previous], -((1 - store.standing_loss_per_hour) ** hours))
+        program.add(rows, charge, -hours * each_way)
+        program.add(rows, discharge, hours / each_way)
+
+        self.stored[number, name] = energy
+        self.one_way.append(Complementarity.of(charge, discharge, top, (1 - store.efficiency) / 2))
+        self.limits.append(StationLimit("storage_power", station, name, top, power, True, self._periods))
+        self.limits.append(
+            StationLimit("storage_energy", station, name, store.energy_mwh, energy, False, self._periods)
+        )
+
+    def _add_dispatched(self, number: int, name: str, column: Column, top: float) -> Indices:
+        variables = self._program.variables(self._periods.shape, 0, top, top or 1.0)
+        self.levels.append(Level(number, name, column, variables, np.ones(len(variables))))
+        return variables
+
+    def _add_inverter(self, number: int, station: str, pv: Pv, size: int, sun: Floats) -> None:
+        """Its variables are powers over the sun, so that dawn is as well scaled as noon."""
+        program, lit = self._program, np.flatnonzero(sun)
         share, top, scale = sun[lit], program.high[size], program.scale[size]
-        delivered: list[tuple[Indices, float]] = [(np.array([size]), 1.0)]  # over the sun, as variables and factors
+        delivered: list[tuple[Indices, float]] = [(np.array([size]), 1.0)]  # as variables and factors
 
-        def in_daylight(name: str, column: Column, low: float, high: float, worth: float = 0.0) -> Indices:
-            """A device whose variable is its level over the sun, so that dawn is as well scaled as noon."""
+        def in_daylight(name: str, column: Column, low: float, high: float) -> Indices:
             variables = program.variables(lit.shape, low, high, scale)
             program.implied(variables, low=low < 0)
             every_period = np.full(len(sun), size)
             every_period[lit] = variables
-            self.items.append(Device(number, name, column, every_period, sun, worth))
+            self.levels.append(Level(number, name, column, every_period, sun))
             return variables
 
-        def within_output(variables: Indices, sign: int, ratio: float) -> Indices:
-            rows = program.at_most(np.zeros(len(lit)))
-            program.add(rows, variables, sign)
+        def within_output(name: str, variables: Indices, signs: list[int], ratio: float) -> Indices:
+            # ±variable ≤ ratio · delivered
+            rows = program.at_most(f"{name} of {station}", np.zeros((len(signs), len(lit))))
+            program.add(rows, variables, np.array(signs)[:, None])
             for variable, factor in delivered:
                 program.add(rows, variable, -ratio * factor)
-            return rows
+            return rows.ravel()
 
         if pv.max_curtailment:
-            column = Column(p=-1, q=-pv.mvar_per_mw)
-            curtailed = in_daylight("pv_curtailed", column, 0, top, -self._study.objective.pv_weight)
-            within_output(curtailed, 1, 1.0)
+            curtailed = in_daylight("pv_curtailed", Column(p=-1, q=-pv.mvar_per_mw), 0, top)
+            within_output("curtailed power", curtailed, [1], 1.0)
             delivered.append((curtailed, -1.0))
             energy = self._timeline.hours[lit] * share
-            row = program.at_most([0.0])
+            # Σ hours · curtailed ≤ the allowed share · Σ hours · available
+            row = program.at_most(f"curtailed energy of {station}", [0.0])
             program.add(row, curtailed, energy / energy.sum())
             program.add(row, size, -pv.max_curtailment)
             self.limits.append(
-                DeviceLimit("curtailment", station, "pv", pv.max_curtailment, row, True, easing=lambda x: x[[size]])
+                StationLimit("curtailment", station, "pv", pv.max_curtailment, row, True, easing=lambda x: x[[size]])
             )
         reactive = [(variable, pv.mvar_per_mw * factor) for variable, factor in delivered]
         if (cosine := pv.min_power_factor) < 1:
@@ -144,42 +207,14 @@ class Devices:
             def easing(x: Floats) -> Floats:
                 return np.tile(np.abs(x[chosen]) / (ratio**2 * cosine**3), 2)
 
-            rows = np.concatenate([within_output(chosen, sign, ratio) for sign in (1, -1)])
-            self.limits.append(DeviceLimit("power_factor", station, "pv", cosine, rows, True, np.tile(lit, 2), easing))
+            rows = within_output("power factor", chosen, [1, -1], ratio)
+            self.limits.append(StationLimit("power_factor", station, "pv", cosine, rows, True, np.tile(lit, 2), easing))
         if pv.max_apparent_mva is not None:
             rating = program.variables(lit.shape, high=pv.max_apparent_mva, scale=min(pv.max_apparent_mva, scale))
-            cones = program.cones(np.zeros((len(lit), 3)))
+            # ‖(delivered, reactive)‖ ≤ the rating
+            cones = program.cones(f"inverter rating of {station}", np.zeros((len(lit), 3)))
             program.add(cones[:, 0], rating, 1 / scale)
             for part, terms in ((1, delivered), (2, reactive)):
                 for variable, factor in terms:
                     program.add(cones[:, part], variable, factor * share / scale)
-            self.limits.append(DeviceLimit("inverter_rating", station, "pv", pv.max_apparent_mva, rating, False, lit))
-
-    def _add_dispatched(self, number: int, name: str, column: Column, top: float) -> Indices:
-        variables = self._program.variables(self._periods.shape, 0, top, top or 1.0)
-        self.items.append(Device(number, name, column, variables, np.ones(len(variables))))
-        return variables
-
-    def _add_store(self, number: int, name: str, store: Storage) -> None:
-        program, hours, top = self._program, self._study.hours_per_period, store.max_power_mw
-        column, one_way = DEVICES[name].discharge, math.sqrt(store.efficiency)
-        charge = self._add_dispatched(number, f"{name}_charge", Column(*np.negative(column).tolist()), top)
-        discharge = self._add_dispatched(number, f"{name}_discharge", column, top)
-        both = np.array([charge, discharge])
-        power = program.at_most(np.full(len(charge), top))
-        program.add(power, both)
-        program.implied(both)
-
-        energy = program.variables(charge.shape, 0, store.energy_mwh, min(store.energy_mwh, 24 * top) or 1.0)
-        before = np.concatenate([np.roll(cycle, 1) for cycle in self._timeline.cycles])
-        rows = program.equal(np.zeros(len(energy)))
-        program.add(rows, energy)
-        program.add(rows, energy[before], -((1 - store.standing_loss_per_hour) ** hours))
-        program.add(rows, charge, -hours * one_way)
-        program.add(rows, discharge, hours / one_way)
-
-        self.stored[number, name] = energy
-        self.pairs.append(Pairs.of(charge, discharge, top, (1 - store.efficiency) / 2))
-        station = self._study.stations[number].id
-        self.limits.append(DeviceLimit("storage_power", station, name, top, power, True, self._periods))
-        self.limits.append(DeviceLimit("storage_energy", station, name, store.energy_mwh, energy, False, self._periods))
+            self.limits.append(StationLimit("inverter_rating", station, "pv", pv.max_apparent_mva, rating, False, lit))

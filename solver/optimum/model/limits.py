@@ -13,10 +13,12 @@ import numpy as np
 from hostcap.models.catalogue import LimitKind
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
-from hostcap.solver.conic.program import Indices
+from hostcap.solver.conic.program import Indices, Program
+from hostcap.solver.optimum.radial.distflow import FlowVariables
 from hostcap.solver.optimum.radial.feeder import Feeder
-from hostcap.solver.optimum.radial.load_flow import Flow, State
+from hostcap.solver.optimum.radial.load_flow import Flow, FlowState
 
+NEGLIGIBLE = 1e-7  # a scaled excess that counts as none
 LOADING_WEIGHT = 0.1  # an overload of 10 % counts like 0.01 p.u. of voltage
 
 
@@ -33,22 +35,25 @@ class ElectricLimits:
         self.margin = 0.0  # kept from every limit
         self.labels: list[Label] = []
         table: list[tuple[float, ...]] = []  # node, voltage node, regulator, p, q, c, v, bound, weight
-        for meter in feeder.meters:
-            cross = 2 * meter.per_current * meter.per_voltage.conjugate()
-            terms = (cross.real, cross.imag, abs(meter.per_current) ** 2, abs(meter.per_voltage) ** 2)
-            self.labels.append(Label(meter.kind, meter.element, meter.limit))
-            table.append((meter.node, meter.voltage_node, meter.regulator, *terms, 1, LOADING_WEIGHT))
-        self.meters = slice(len(table))
+        # |a·I + b·V|² = |a|²·c + |b|²·v + 2·Re(a·b*)·p + 2·Im(a·b*)·q ≤ 1
+        for rated in feeder.current_limits:
+            cross = 2 * rated.per_current * rated.per_voltage.conjugate()
+            terms = (cross.real, cross.imag, abs(rated.per_current) ** 2, abs(rated.per_voltage) ** 2)
+            self.labels.append(Label(rated.kind, rated.element, rated.limit))
+            table.append((rated.node, rated.voltage_node, rated.regulator, *terms, 1, LOADING_WEIGHT))
+        self.currents = slice(len(table))
         roots = set(feeder.roots.tolist())
         buses = [b for b in study.electricity.buses if b.id in feeder.node_of and feeder.node_of[b.id] not in roots]
         sides: tuple[tuple[LimitKind, int], ...] = (("voltage_max", 1), ("voltage_min", -1))
+        # v_min² ≤ v ≤ v_max²
         for kind, sign in sides:
             for bus in buses:
                 node, limit = feeder.node_of[bus.id], bus.v_max_pu if sign > 0 else bus.v_min_pu
                 self.labels.append(Label(kind, bus.id, limit))
                 table.append((node, node, -1, 0, 0, 0, sign * feeder.bus_scale[bus.id] ** 2, sign * limit**2, 0.5))
-        self.voltages = slice(self.meters.stop, len(table))
+        self.voltages = slice(self.currents.stop, len(table))
         self.exports = slice(len(table), None)
+        # −p at a root ≤ the export limit
         exports = {}
         for grid, node in zip(feeder.grids, feeder.roots.tolist(), strict=True):
             if grid.max_export_mw is not None:
@@ -58,7 +63,7 @@ class ElectricLimits:
 
         columns = np.array(table, float).reshape(-1, 9).T
         self.node, self.voltage_node, self.regulator = columns[:3].astype(np.intp)
-        self.terms = State(*columns[3:7, :, None])
+        self.terms = FlowState(*columns[3:7, :, None])
         self.weight: Floats = columns[8, :, None]
         self.bound: Floats = np.repeat(columns[7, :, None], timeline.periods, axis=1)
         for row, values in exports.items():
@@ -73,7 +78,20 @@ class ElectricLimits:
         part.bound = self.bound[:, periods]
         return part
 
-    def left_sides(self, state: State) -> Floats:
+    def keeping(self, margin: float) -> Self:
+        """The same limits, counted as broken within this scaled margin."""
+        tighter = copy.copy(self)
+        tighter.margin = margin
+        return tighter
+
+    def add_rows(self, program: Program, flows: FlowVariables, rhs: Floats, factors: Floats | float = 1.0) -> Indices:
+        # factor × left side ≤ rhs, by limit and group of periods
+        rows = program.at_most("electric_limits", rhs)
+        for variables, term, node in zip(flows, self.terms, [self.node] * 3 + [self.voltage_node], strict=True):
+            program.add(rows, variables[node], term * factors)
+        return rows
+
+    def left_sides(self, state: FlowState) -> Floats:
         terms, node = self.terms, self.node
         sides: Floats = terms.p * state.p[node] + terms.q * state.q[node] + terms.c * state.c[node]
         sides += terms.v * state.v[self.voltage_node]
@@ -81,14 +99,14 @@ class ElectricLimits:
 
     def excess(self, flow: Flow) -> Floats:
         sides = self.left_sides(flow.state)
-        sides[self.meters] = np.sqrt(np.abs(sides[self.meters]))
+        sides[self.currents] = np.sqrt(np.abs(sides[self.currents]))
         sides[self.tapped] -= flow.feeder.tap_ratio(flow.positions)[self.regulator[self.tapped]] - 1
         return self.weight * (sides - self.bound) + self.margin
 
     def excess_slopes(self, sides: Floats) -> Floats:
         """The change in each excess per unit of its left side."""
         slopes = self.weight * np.ones_like(sides)
-        slopes[self.meters] /= 2 * np.sqrt(np.maximum(sides[self.meters], 1e-6))
+        slopes[self.currents] /= 2 * np.sqrt(np.maximum(sides[self.currents], 1e-6))
         return slopes
 
     def per_tap_step(self, feeder: Feeder) -> Floats:
@@ -97,14 +115,14 @@ class ElectricLimits:
         slopes[self.tapped] = -LOADING_WEIGHT * feeder.tap_step[self.regulator[self.tapped], 0]
         return slopes
 
-    def weights(self, rows: Indices, columns: Indices, factors: Floats, shape: tuple[int, int]) -> State:
+    def weights(self, rows: Indices, columns: Indices, factors: Floats, shape: tuple[int, ...]) -> FlowState:
         """Weights on the state that add up factor × left side of each of `rows`, in its column."""
         places = [self.node[rows] * shape[1] + columns] * 3 + [self.voltage_node[rows] * shape[1] + columns]
         sums = (
             np.bincount(place, factors * term[rows, 0], shape[0] * shape[1])
             for place, term in zip(places, self.terms, strict=True)
         )
-        return State(*(total.reshape(shape).astype(float, copy=False) for total in sums))
+        return FlowState(*(total.reshape(shape).astype(float, copy=False) for total in sums))
 
     def voltage_range(self, size: int) -> tuple[Floats, Floats]:
         """The lowest and highest v allowed at each node, as columns."""

@@ -1,39 +1,35 @@
 """What the gas and heat networks have in common: nodes with demand, pipes between them, and stations at the nodes."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from hostcap.models.pipes import Gas, Heat
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
-from hostcap.solver.conic.program import Indices
-from hostcap.solver.optimum.model.devices import Devices
+from hostcap.solver.conic.program import Indices, Program
+from hostcap.solver.optimum.model.devices import Stations
+
+Carrier = Literal["gas", "heat"]
 
 
 class Piping:
-    def __init__(
-        self, carrier: Literal["gas", "heat"], network: Gas | Heat, study: Study, timeline: Timeline, devices: Devices
-    ) -> None:
+    """A network's data as arrays."""
+
+    def __init__(self, carrier: Carrier, network: Gas | Heat, study: Study, timeline: Timeline) -> None:
         self.node_ids = [node.id for node in network.nodes]
         self.pipe_ids = [pipe.id for pipe in network.pipes]
-        self.index = {name: number for number, name in enumerate(self.node_ids)}
-        self.start: Indices = np.array([self.index[pipe.from_node] for pipe in network.pipes], np.intp)
-        self.end: Indices = np.array([self.index[pipe.to_node] for pipe in network.pipes], np.intp)
+        self.index = index = {name: number for number, name in enumerate(self.node_ids)}
+        self.start: Indices = np.array([index[pipe.from_node] for pipe in network.pipes], np.intp)
+        self.end: Indices = np.array([index[pipe.to_node] for pipe in network.pipes], np.intp)
         self.length_m: Floats = np.array([pipe.length_m for pipe in network.pipes])[:, None]
         self.diameter_mm: Floats = np.array([pipe.diameter_mm for pipe in network.pipes])[:, None]
+        self.station_node = [index.get(getattr(station, f"{carrier}_node"), -1) for station in study.stations]
         self.demand: Floats = np.array([node.demand_mw * timeline.profile(node.profile) for node in network.nodes])
-        for station in study.stations:
+        for station, node in zip(study.stations, self.station_node, strict=True):
             for load in station.loads:
                 if drawn := getattr(load, f"{carrier}_mw"):
-                    self.demand[self.index[getattr(station, f"{carrier}_node")]] += drawn * timeline.profile(
-                        load.profile
-                    )
-
-        self.feed: Floats = getattr(devices, carrier)  # per level of each device
-        self.attached: Indices = np.flatnonzero(self.feed.any(1))  # the devices on this network
-        nodes = [getattr(devices.stations[device], f"{carrier}_node") for device in self.attached]
-        self.attached_at: Indices = np.array([self.index[node] for node in nodes], np.intp)
+                    self.demand[node] += drawn * timeline.profile(load.profile)
 
     def pipes_at(self) -> list[list[tuple[int, int]]]:
         """For each node, its pipes with the nodes at their other ends."""
@@ -43,7 +39,34 @@ class Piping:
             pipes[end].append((pipe, start))
         return pipes
 
-    def at_nodes(self, by_device: Floats) -> Floats:
-        total = np.zeros_like(self.demand)
-        np.add.at(total, self.attached_at, by_device[self.attached])
+
+class Coupling(NamedTuple):
+    """What the stations feed into one network, equations (15) and (16)."""
+
+    stations: Stations
+    per_level: Floats  # its row of the conversion matrix
+    levels: Indices  # those that reach it
+    nodes: Indices  # of each of these
+    shape: tuple[int, ...]  # nodes and periods
+
+    @classmethod
+    def of(cls, stations: Stations, per_level: Floats, piping: Piping) -> "Coupling":
+        levels = np.flatnonzero(per_level.any(1))
+        nodes = np.array([piping.station_node[stations.levels[level].station] for level in levels], np.intp)
+        return cls(stations, per_level, levels, nodes, piping.demand.shape)
+
+    def add_to(self, program: Program, balance: Indices) -> None:
+        feeds = self.per_level * self.stations.factors
+        program.add(balance[self.nodes], self.stations.variables[self.levels], feeds[self.levels])
+
+    def fed(self, x: Floats) -> Floats:
+        return self._at_nodes(self.per_level * self.stations.values(x))
+
+    def fed_range(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        least, most = self.stations.value_range(low, high, self.per_level)
+        return self._at_nodes(least), self._at_nodes(most)
+
+    def _at_nodes(self, by_level: Floats) -> Floats:
+        total = np.zeros(self.shape)
+        np.add.at(total, self.nodes, by_level[self.levels])
         return total

@@ -64,8 +64,7 @@ def tap_ratio(tap: Tap) -> float:
     return 1 + (tap.position - tap.neutral) * tap.step_percent / 100
 
 
-def reduce_network(network: Network, regulate: bool) -> ReducedCircuit:
-    """Without `regulate`, on-load tap changers stay where they are."""
+def reduce_network(network: Network) -> ReducedCircuit:
     circuit = ReducedCircuit([ReducedNode(node.parent, node.vn_kv) for node in network.nodes])
     feeding: dict[int, list[Branch]] = {}
     stubs = []
@@ -75,18 +74,18 @@ def reduce_network(network: Network, regulate: bool) -> ReducedCircuit:
         else:
             feeding.setdefault(max(branch.start, branch.end), []).append(branch)
     for child in sorted(feeding):
-        _feed(circuit, child, feeding[child], regulate)
+        _feed(circuit, child, feeding[child])
     for branch in stubs:
         _attach_stub(circuit, branch)
     return circuit
 
 
-def _feed(circuit: ReducedCircuit, child: int, branches: list[Branch], regulate: bool) -> None:
+def _feed(circuit: ReducedCircuit, child: int, branches: list[Branch]) -> None:
     nodes = circuit.nodes
     near, far = nodes[child].parent, child
     first, tap = branches[0].nameplate, branches[0].tap
     forward = branches[0].start == near
-    regulated = regulate and tap is not None and tap.on_load
+    regulated = tap is not None and tap.on_load
     near_kv, far_kv = _winding_kv(first, forward, regulated)
     nodes[child].base_kv = nodes[near].base_kv * far_kv / near_kv
 

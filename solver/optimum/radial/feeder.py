@@ -2,8 +2,8 @@
 
 symbol  meaning, in per unit on 1 MVA
 p, q    power entering a node's feeding branch; at a root, power drawn from the grid
-c       squared current in that branch (the paper's l)
-v       squared voltage at the node
+c       squared current in that branch (the paper's i)
+v       squared voltage at the node (the paper's u)
 u       squared voltage at the branch's sending end
 """
 
@@ -22,15 +22,15 @@ from hostcap.solver.optimum.radial.tree import Tree
 
 
 class Feeder:
-    def __init__(self, study: Study, timeline: Timeline, regulate: bool) -> None:
+    def __init__(self, study: Study, timeline: Timeline) -> None:
         network = lower(study)
-        circuit = reduce_network(network, regulate)
+        circuit = reduce_network(network)
         order = depth_first([node.parent for node in circuit.nodes])
         place = {old: new for new, old in enumerate(order)} | {-1: -1}
         nodes = [circuit.nodes[old] for old in order]
         self.tree = Tree([place[node.parent] for node in nodes])
         self.node_of = {bus: place[node] for bus, node in network.node_of.items()}
-        self.meters = [
+        self.current_limits = [
             m._replace(node=place[m.node], voltage_node=place[m.voltage_node]) for m in circuit.current_limits
         ]
         self.regulators = [unit._replace(node=place[unit.node]) for unit in circuit.regulators]

@@ -4,20 +4,22 @@ Within intervals for p, q, u and c, the product c · u is at least its McCormick
 secants. As the two are equal in any true load flow, planes ≤ secants cuts off no real answer.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from hostcap.models.timeline import Floats
-from hostcap.solver.conic.program import Indices
+from hostcap.solver.conic.program import Indices, Program
+from hostcap.solver.optimum.radial.distflow import FlowVariables
+from hostcap.solver.optimum.radial.feeder import Feeder
 from hostcap.solver.optimum.radial.load_flow import LOWEST_V
-from hostcap.solver.optimum.stages.relax import Relaxation
 
 PASSES = 4
 MARGIN = 1e-7  # keeps an interior where an interval is a single point
 
 
-class Ranges(NamedTuple):
+class Intervals(NamedTuple):
     """Each of shape (2, nodes, groups): the low ends, then the high ends."""
 
     p: Floats
@@ -26,17 +28,13 @@ class Ranges(NamedTuple):
     v: Floats
 
 
-def add_interval_cuts(relaxation: Relaxation) -> None:
-    model, program, flows = relaxation.model, relaxation.program, relaxation.flows
-    with np.errstate(over="ignore", invalid="ignore"):
-        ranges = _sweep(relaxation)
-    size = model.size_mva
-    usable = (model.feeder.z2 > 0) & (ranges.c[1] < 1e6 * size**2)
-    node, group = np.nonzero(usable)
-    p, q, c = (part[:, node, group] for part in ranges[:3])
-    sending = model.feeder.sending[node]
-    u, margin = ranges.v[:, sending, group], MARGIN * size[node, 0] ** 2
-    rows = program.at_most(c * u - p[0] * p[1] - q[0] * q[1] + margin)
+def add_interval_cuts(program: Program, feeder: Feeder, flows: FlowVariables, within: Intervals, size: Floats) -> None:
+    node, group = np.nonzero((feeder.z2 > 0) & (within.c[1] < 1e6 * size**2))
+    p, q, c = (part[:, node, group] for part in within[:3])
+    sending = feeder.sending[node]
+    u, margin = within.v[:, sending, group], MARGIN * size[node, 0] ** 2
+    # u*·c + c*·u − c*·u* ≤ (p_low + p_high)·p − p_low·p_high + the same for q, with * at both low and both high ends
+    rows = program.at_most("interval_cuts", c * u - p[0] * p[1] - q[0] * q[1] + margin)
     program.add(rows, flows.c[node, group], u)
     program.add(rows, flows.v[sending, group], c)
     program.add(rows, flows.p[node, group], -p.sum(0))
@@ -45,16 +43,18 @@ def add_interval_cuts(relaxation: Relaxation) -> None:
     program.high[currents] = np.minimum(program.high[currents], c[1] + margin)
 
 
-def _sweep(relaxation: Relaxation) -> Ranges:
-    model, groups = relaxation.model, relaxation.groups
-    feeder, tree = model.feeder, model.feeder.tree
-    p_demand, q_demand = relaxation.demand_ranges()
+@np.errstate(over="ignore", invalid="ignore")
+def sweep_intervals(
+    feeder: Feeder, demand: Floats, allowed_v: Floats, tap_boost: Floats, rated_c: Callable[[Floats], Floats]
+) -> Intervals:
+    """From intervals of the active and reactive demand, of v, and of the factor by which each regulator multiplies v.
+
+    `rated_c` gives the highest c that the ratings allow, from the highest v.
+    """
+    tree, (p_demand, q_demand) = feeder.tree, demand
     boost = np.ones_like(p_demand)
-    boost[:, feeder.regulated] = relaxation.tap_range()
-    v = np.empty_like(p_demand)
-    v[0], v[1] = model.limits.voltage_range(tree.size)
-    v[0], v[1] = np.maximum(v[0], LOWEST_V), np.minimum(v[1], 25.0)
-    v[:, feeder.roots] = groups.least(feeder.grid_v), groups.most(feeder.grid_v)
+    boost[:, feeder.regulated] = tap_boost
+    v = np.array([np.maximum(allowed_v[0], LOWEST_V), np.minimum(allowed_v[1], 25.0)])
     for node in feeder.regulated:  # a regulator's inner node has no limits of its own
         low, high, inner = boost[0, node], boost[1, node], tree.parent[node]
         _narrow(v, node, v[:, inner] * (low, high))
@@ -62,7 +62,7 @@ def _sweep(relaxation: Relaxation) -> Ranges:
 
     c = np.zeros_like(v)
     for _ in range(PASSES):
-        rated = _rated_currents(relaxation, v[1])
+        rated = rated_c(v[1])
         p, q = p_demand + _times(feeder.g, v), q_demand + _times(-feeder.b, v)  # first as received, then as sent
         drop = np.zeros_like(v)
         for level in reversed(tree.levels[1:]):
@@ -77,18 +77,7 @@ def _sweep(relaxation: Relaxation) -> Ranges:
         for level in tree.levels[1:]:
             _narrow(v, level, v[:, tree.parent[level]] * boost[:, level] - drop[::-1, level])
     reach = np.sqrt(c[1] * v[1, feeder.sending])
-    return Ranges(np.clip(p, -reach, reach), np.clip(q, -reach, reach), c, v)
-
-
-def _rated_currents(relaxation: Relaxation, v_high: Floats) -> Floats:
-    """The highest c that each branch's ratings allow."""
-    limits = relaxation.model.limits
-    meters = np.flatnonzero(limits.terms.c[:, 0])
-    loading = np.sqrt(relaxation.groups.most(relaxation.lenient_bounds[meters]))
-    charging = np.sqrt(limits.terms.v[meters] * v_high[limits.voltage_node[meters]])
-    rated = np.full(v_high.shape, np.inf)
-    np.minimum.at(rated, limits.node[meters], (loading + charging) ** 2 / limits.terms.c[meters])
-    return rated
+    return Intervals(np.clip(p, -reach, reach), np.clip(q, -reach, reach), c, v)
 
 
 def _narrow(ranges: Floats, where: Indices, new: Floats) -> None:

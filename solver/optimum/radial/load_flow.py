@@ -1,4 +1,4 @@
-"""The exact DistFlow solution of a feeder, and its first derivatives in both directions.
+"""The exact DistFlow solution of a feeder by backward and forward sweeps, and its first derivatives in both directions.
 
 This steers the optimisation. Answers are verified elsewhere, on a load flow that shares nothing with it.
 """
@@ -18,7 +18,7 @@ FLOW_TOLERANCE = 1e-11
 SLOPE_TOLERANCE = 1e-6
 
 
-class State(NamedTuple):
+class FlowState(NamedTuple):
     """Values of the DistFlow variables, or changes in them, or weights on them."""
 
     p: Floats
@@ -36,12 +36,13 @@ class Slopes(NamedTuple):
     tap: Floats  # by each regulator's position
 
 
-def electric_gap(feeder: Feeder, state: State) -> Floats:
+def electric_gap(feeder: Feeder, state: FlowState) -> Floats:
     """Equation (23), by branch and period."""
     return feeder.r * np.abs(state.c * state.v[feeder.sending] - state.p**2 - state.q**2)
 
 
-def loss_mw(feeder: Feeder, state: State) -> Floats:
+def loss_mw(feeder: Feeder, state: FlowState) -> Floats:
+    """Equation (4), with the conductances of lines and transformers added."""
     loss: Floats = feeder.r[:, 0] @ state.c + feeder.g_loss[:, 0] @ state.v
     return loss
 
@@ -49,11 +50,11 @@ def loss_mw(feeder: Feeder, state: State) -> Floats:
 @dataclass(frozen=True)
 class Flow:
     feeder: Feeder
-    state: State
+    state: FlowState
     positions: Floats  # of the regulators
     boost: Floats | None  # product of the regulators' squared ratios between each node and its grid
 
-    def response(self, p_demand: Floats, q_demand: Floats, steps: Floats) -> State:
+    def response(self, p_demand: Floats, q_demand: Floats, steps: Floats) -> FlowState:
         """The state after small changes in demand and tap positions, to first order."""
         feeder, tree = self.feeder, self.feeder.tree
         by_p, by_q, by_u = self.current_slopes()
@@ -68,9 +69,9 @@ class Flow:
             c = by_p * p + by_q * q + by_u * v[feeder.sending]
             if _settled(c, last[0], SLOPE_TOLERANCE) and _settled(v, last[1], SLOPE_TOLERANCE):
                 break
-        return State(*(now + change for now, change in zip(self.state, (p, q, c, v), strict=True)))
+        return FlowState(*(now + change for now, change in zip(self.state, (p, q, c, v), strict=True)))
 
-    def slopes(self, weights: State, periods: Indices) -> Slopes:
+    def slopes(self, weights: FlowState, periods: Indices) -> Slopes:
         """For each column of `weights`, the derivatives of Σ weights · state in that column's period."""
         feeder, tree = self.feeder, self.feeder.tree
         by_p, by_q, by_u = (slope[:, periods] for slope in self.current_slopes())
@@ -103,7 +104,7 @@ class Flow:
 
 
 def load_flow(
-    feeder: Feeder, p_demand: Floats, q_demand: Floats, positions: Floats, guess: State | None = None
+    feeder: Feeder, p_demand: Floats, q_demand: Floats, positions: Floats, guess: FlowState | None = None
 ) -> Flow | None:
     """None where the sweeps do not converge, which happens near voltage collapse."""
     tree, boost = feeder.tree, None
@@ -124,7 +125,7 @@ def load_flow(
             break
         c = (p * p + q * q) / v[feeder.sending]
         if _settled(v, last[1], FLOW_TOLERANCE) and _settled(c, last[0], FLOW_TOLERANCE):
-            return Flow(feeder, State(p, q, c, v), positions, boost)
+            return Flow(feeder, FlowState(p, q, c, v), positions, boost)
     return None if guess is None else load_flow(feeder, p_demand, q_demand, positions)
 
 

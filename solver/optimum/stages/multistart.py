@@ -1,4 +1,4 @@
-"""From the relaxation's solution to the best local optimum that can be found quickly."""
+"""From the relaxation's solution to the best local optimum that further starts find quickly."""
 
 from collections.abc import Iterator
 
@@ -6,11 +6,10 @@ import numpy as np
 
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.cone_solvers import Failure
-from hostcap.solver.optimum.model.problem import Model, Point
+from hostcap.solver.optimum.model.problem import Point, Problem
 from hostcap.solver.optimum.stages.integers import choose_exactly, round_taps
-from hostcap.solver.optimum.stages.refine import Answer, Refiner, Start
-from hostcap.solver.optimum.stages.restore import Restored
-from hostcap.solver.optimum.stages.step import WIDEST, Goal, Step
+from hostcap.solver.optimum.stages.refine import Answer, Refined, Start, best_of, refine
+from hostcap.solver.optimum.stages.sqp import WIDEST, Goal, Sqp, Step, WarmStart
 
 MOST_STARTS = 12
 MIRRORED_INVERTERS = 2
@@ -20,35 +19,52 @@ OPTIMISM = 2.0  # times the room that a push leaves, as refining will find more
 CLOSE = 5e-4  # an answer this near to a bound is not worth improving
 
 
-def search(refiner: Refiner, start: Start, bound: float) -> None:
-    """Leaves the best answer, if it finds one, in `refiner.best`."""
-    model = refiner.model
-    found = refiner.refine(start)
-    if not isinstance(found, Answer):
-        found = refiner.refine(Start(model.idle())) or found
-    if found is None:
-        return
-    if model.taps.size:
-        round_taps(refiner, found.point)
-    if isinstance(found, Answer) and not _is_close(found, bound):
-        first, found = found, _push_plants(refiner, found)
-        for other in _other_starts(model, found):
-            found = _better(found, refiner.refine(Start(other), rival=_rival(found)))
-        if model.taps.size and found.point.score > _rival(first):
-            round_taps(refiner, found.point)
-    target = found.point.objective if isinstance(found, Answer) and not refiner.contested.any() else bound
-    if refiner.best is None or not _is_close(refiner.best, target):
-        choose_exactly(refiner, found.point)
+def multistart(sqp: Sqp, start: Start, bound: float | None) -> Answer | None:
+    """The best answer with whole tap positions, among those found in the time."""
+    problem = sqp.problem
+    runs: list[Refined | None] = [first := refine(sqp, start)]
+    if first.answer is None:
+        runs.append(again := refine(sqp, Start(problem.idle())))
+        first = again if again.point else first
+    point, found = first.point, first.answer
+    if point is None:
+        return None
+    runs.append(round_taps(sqp, point, _warm(found)))
+    if found and not _is_close(found, bound):
+        to_beat = _rival(found)
+        found, others = _push_plants(sqp, found)
+        for x in _mirror_images(problem, found):
+            others.append(refine(sqp, Start(x, WarmStart(found.step.working_set)), rival=_rival(found)))
+            found = _better(found, others[-1].answer)
+        runs += [*others, round_taps(sqp, found.point, _warm(found)) if found.point.score > to_beat else None]
+        point = found.point
+
+    best = _best_whole(problem, runs)
+    contested = np.any([run.contested for run in runs if run], axis=0)
+    if best and _is_close(best, point.objective if found and not contested.any() else bound):
+        return best
+    return _best_whole(problem, [*runs, choose_exactly(sqp, point, _warm(best), contested)])
 
 
-def refine_to_whole_taps(refiner: Refiner, x: Floats) -> None:
-    found = refiner.refine(Start(x), rival=_rival(refiner.best) if refiner.best else -np.inf)
-    if isinstance(found, Answer) and refiner.model.taps.size:
-        round_taps(refiner, found.point)
+def improve(sqp: Sqp, x: Floats, best: Answer | None) -> Answer | None:
+    """The better of `best` and what one more start leads to."""
+    warm = WarmStart(best.step.working_set if best else None)
+    run = refine(sqp, Start(x, warm), rival=_rival(best) if best else None)
+    rounded = round_taps(sqp, run.answer.point, run.answer.step.warm) if run.answer else None
+    return best_of(sqp.problem, [best, _best_whole(sqp.problem, [run, rounded])])
 
 
-def _is_close(answer: Answer, bound: float) -> bool:
-    return bound - answer.point.objective <= CLOSE * abs(answer.point.objective)
+def _best_whole(problem: Problem, runs: list[Refined | None]) -> Answer | None:
+    return best_of(problem, (run.whole for run in runs if run))
+
+
+def _warm(answer: Answer | None) -> WarmStart:
+    return answer.step.warm if answer else WarmStart()
+
+
+def _is_close(answer: Answer, bound: float | None) -> bool:
+    """A bound far below the answer is wrong, and no reason to stop."""
+    return bound is not None and abs(bound - answer.point.objective) <= CLOSE * abs(answer.point.objective)
 
 
 def _rival(best: Answer) -> float:
@@ -56,67 +72,69 @@ def _rival(best: Answer) -> float:
     return best.point.score + CLOSE * abs(best.point.objective) / 5
 
 
-def _better(best: Answer, found: Answer | Restored | None) -> Answer:
-    return found if isinstance(found, Answer) and found.point.score > best.point.score else best
+def _better(best: Answer, found: Answer | None) -> Answer:
+    return found if found and found.point.score > best.point.score else best
 
 
-def _other_starts(model: Model, best: Answer) -> Iterator[Floats]:
+def _mirror_images(problem: Problem, best: Answer) -> Iterator[Floats]:
     """Starts on the far side of a point where a flow changes its sign, which tangents cannot see past."""
-    ceilings = [limit.rows for limit in model.pipe_limits if limit.kind == "gas_pressure_max"]
-    if any(best.step.solved.row_duals[rows].sum() > CLOSE * abs(best.point.objective) for rows in ceilings):
-        drawing = best.point.x.copy()
-        variables = model.devices.variables[model.devices.gas[:, 0] < 0]
-        drawing[variables] = model.box.high[variables]
+    stations = problem.stations
+    if problem.gas and best.step.solved.duals("gas_pressure_max").sum() > CLOSE * abs(best.point.objective):
+        drawing, variables = best.point.x.copy(), stations.variables[stations.gas[:, 0] < 0]
+        drawing[variables] = problem.box.high[variables]
         yield drawing
     if (best.step.curvature.sum(0) < 0).any():
-        used = [item for item in model.devices.items if item.name == "pv_reactive"]
-        used.sort(key=lambda item: -np.abs(item.factors * best.point.x[item.variables]).sum())
-        for item in used[:MIRRORED_INVERTERS]:
+        used = [level for level in stations.levels if level.name == "pv_reactive"]
+        used.sort(key=lambda level: -np.abs(level.factors * best.point.x[level.variables]).sum())
+        for level in used[:MIRRORED_INVERTERS]:
             mirrored = best.point.x.copy()
-            mirrored[item.variables[item.factors > 0]] *= -1
+            mirrored[level.variables[level.factors > 0]] *= -1
             yield mirrored
 
 
-def _push_plants(refiner: Refiner, best: Answer) -> Answer:
+def _push_plants(sqp: Sqp, best: Answer) -> tuple[Answer, list[Refined]]:
     """Where losses pay, as they do under an export or voltage limit, each plant at its largest may be a local optimum.
 
     So this pushes the likeliest plants as far as the tangents allow, and refines wherever that looks promising.
     """
-    model = refiner.model
+    problem, working = sqp.problem, best.step.working_set
     tried: set[int] = set()
-    while len(tried) < (MOST_STARTS if model.feeder.p_demand.size < LARGE else MOST_STARTS // 3):
-        pushes = [(size, push) for size, push in _worth_pushing(model, best) if size not in tried]
-        if not pushes:
+    runs: list[Refined] = []
+    while len(tried) < (MOST_STARTS if problem.electric.feeder.p_demand.size < LARGE else MOST_STARTS // 3):
+        pushes = [(size, push) for size, push in _worth_pushing(problem, best) if size not in tried]
+        if not pushes or sqp.out_of_time:
             break
         size, push = pushes[0]
         tried.add(size)
         gain = best.gain.copy()
         gain[size] += PUSH * push
-        goal, region = Goal(gain, refiner.goal.loss_weight), refiner.stepper.region(best.point, WIDEST, model.box)
-        step = refiner.stepper.step(best.point, goal, region, None, note="Looking for another local optimum.")
+        goal, region = Goal(gain, sqp.goal.loss_weight), sqp.region(best.point, WIDEST, problem.box)
+        step = sqp.step(best.point, goal, region, WarmStart(working), note="Looking for another local optimum.")
         if isinstance(step, Failure):
             continue
-        reached = model.evaluate(step.solved.x, best.point.flow.state)
-        if reached is None or np.allclose(reached.x[model.sizes], best.point.x[model.sizes], atol=1e-3 * model.base_mw):
+        working, reached = step.working_set, problem.evaluate(step.solved.x, best.point.flow.state)
+        if reached is None or _prospect(best, step, reached) <= _rival(best):
             continue
-        if _prospect(best, step, reached) > _rival(best):
-            best = _better(best, refiner.refine(Start(reached.x, best.step.duals), rival=_rival(best)))
-    return best
+        if not np.allclose(reached.x[problem.sizes], best.point.x[problem.sizes], atol=1e-3 * problem.scales.base_mw):
+            runs.append(refine(sqp, Start(reached.x, best.step.warm._replace(working_set=working)), rival=_rival(best)))
+            best = _better(best, runs[-1].answer)
+            working = working | best.step.working_set
+    return best, runs
 
 
-def _worth_pushing(model: Model, best: Answer) -> list[tuple[int, float]]:
+def _worth_pushing(problem: Problem, best: Answer) -> list[tuple[int, float]]:
     """The plants whose growth meets enough negative curvature to matter, the most first.
 
     Each comes with how much more a MW of it would be worth once it has grown.
     """
-    x, total = best.point.x, best.point.x[model.sizes].sum()
+    x, total, fed = best.point.x, best.point.x[problem.sizes].sum(), problem.electric.injections
     hopes = []
-    for device, item in enumerate(model.devices.items):
-        if item.name == "pv":
-            size, node = int(item.variables[0]), model.device_node[device]
-            path = model.feeder.tree.covers(np.array([node]))[:, 0]
-            bend = np.minimum(best.step.curvature[path] @ model.p_feed[device] ** 2, 0).sum()
-            largest = min(model.box.high[size], total, 2 * max(model.program.scale[size], x[size]))
+    for row, level in enumerate(problem.stations.levels):
+        if level.name == "pv":
+            size = int(level.variables[0])
+            path = problem.electric.feeder.tree.covers(fed.node[[row]])[:, 0]
+            bend = np.minimum(best.step.curvature[path] @ fed.p[row] ** 2, 0).sum()
+            largest = min(problem.box.high[size], total, 2 * max(problem.program.scale[size], x[size]))
             hopes.append((-bend * (largest**2 - x[size] ** 2) / 2, size, -bend * largest))
     least = CLOSE * abs(best.point.objective)
     return [(size, push) for hope, size, push in sorted(hopes, reverse=True) if hope > least]
@@ -124,5 +142,5 @@ def _worth_pushing(model: Model, best: Answer) -> list[tuple[int, float]]:
 
 def _prospect(best: Answer, step: Step, reached: Point) -> float:
     """Values the room that the true flows leave beyond the tangents' at the best answer's duals."""
-    room = float((best.step.duals.electric * (step.electric_excess - reached.electric_excess)).sum())
+    room = float((best.step.electric_duals * (step.electric_excess - reached.electric_excess)).sum())
     return reached.score + OPTIMISM * room

@@ -8,6 +8,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,33 +16,48 @@ from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.conic.program import Indices, Solved
 from hostcap.solver.optimum.history import Round
 from hostcap.solver.optimum.model.problem import Box
-from hostcap.solver.optimum.radial.intervals import add_interval_cuts
+from hostcap.solver.optimum.radial.groups import Groups
 from hostcap.solver.optimum.radial.load_flow import electric_gap
-from hostcap.solver.optimum.stages.groups import Groups
-from hostcap.solver.optimum.stages.multistart import refine_to_whole_taps
-from hostcap.solver.optimum.stages.refine import Refiner
+from hostcap.solver.optimum.stages.multistart import improve
+from hostcap.solver.optimum.stages.refine import Answer
 from hostcap.solver.optimum.stages.relax import Relaxation
+from hostcap.solver.optimum.stages.sqp import Sqp
 
 WORTH_SHRINKING_AGAIN = 0.85  # mean width after a pass, over the width before
 
 
-class Tightener:
-    def __init__(self, refiner: Refiner, groups: Groups, bound: float, gap: float) -> None:
-        self._refiner, self._model, self._groups, self._gap = refiner, refiner.model, groups, gap
+class Tightened(NamedTuple):
+    bound: float | None
+    infeasible: bool  # no box has room for any answer
+    best: Answer | None
+
+
+def tighten(
+    sqp: Sqp, groups: Groups, bound: float | None, best: Answer | None, gap: float, boxes: int | None = None
+) -> Tightened:
+    """Works until the bound is within `gap` of the best answer, `boxes` have been examined, or time is up."""
+    search = _BranchAndBound(sqp, groups, math.inf if bound is None else bound, best, gap)
+    search.run(boxes)
+    return Tightened(search.bound if math.isfinite(search.bound) else None, search.bound == -math.inf, search.best)
+
+
+class _BranchAndBound:
+    def __init__(self, sqp: Sqp, groups: Groups, bound: float, best: Answer | None, gap: float) -> None:
+        self._sqp, self._problem, self._groups, self._gap = sqp, sqp.problem, groups, gap
+        self.best = best
         self._order = itertools.count()
-        self._open = [(-bound, next(self._order), self._model.box)]
+        self._open = [(-bound, next(self._order), sqp.problem.box)]
         self._closed = -math.inf  # the highest bound among boxes that were set aside
         self._recorded = bound
 
     @property
     def bound(self) -> float:
-        """Valid at any time. Minus infinity proves that the study is infeasible."""
+        """The highest over all boxes."""
         return max(self._closed, -self._open[0][0] if self._open else -math.inf)
 
-    def run(self, boxes: float = math.inf) -> None:
-        """Works until the gap is met, `boxes` have been examined, or the clock raises."""
-        for number in itertools.count():
-            if not self._open or -self._open[0][0] <= self._cutoff or number >= boxes:
+    def run(self, boxes: int | None) -> None:
+        for number in itertools.islice(itertools.count(), boxes):
+            if not self._open or -self._open[0][0] <= self._cutoff or self._sqp.out_of_time:
                 return
             negative_bound, _, box = self._open[0]
             look_around = number & (number + 1) == 0  # for a better answer, ever more rarely
@@ -53,39 +69,37 @@ class Tightener:
     @property
     def _cutoff(self) -> float:
         """Objectives up to here are within the wanted gap of the best answer."""
-        best = self._refiner.best
-        if best is None:
+        if self.best is None:
             return -math.inf
-        objective = best.point.objective
-        return objective + max(0.99 * self._gap * abs(objective), 5e-7 * self._model.program.objective_scale)
+        objective = self.best.point.objective
+        return objective + max(0.99 * self._gap * abs(objective), 5e-7 * self._problem.program.objective_scale)
 
     def _examine(self, box: Box, bound: float, look_around: bool) -> Iterator[tuple[float, Box]]:
         """Yields what remains of a box, with its bound."""
-        model, solvers = self._model, self._refiner.stepper.solvers
+        problem, solvers = self._problem, self._sqp.solvers
         while True:
-            relaxation = Relaxation(model, self._groups, box=box)
-            add_interval_cuts(relaxation)
+            relaxation = Relaxation(problem, self._groups, box)
             solved = solvers.solve(relaxation.program, confirm=True)
             if solved is Failure.INFEASIBLE:
                 return
             if isinstance(solved, Failure):
                 self._closed = max(self._closed, bound)
                 return
-            bound = min(bound, solved.bound + model.constant)
+            bound = min(bound, relaxation.bound(solved))
             self._lower_top(bound, box, relaxation.measure(solved))
             if look_around and bound > self._cutoff:
                 look_around = False
-                refine_to_whole_taps(self._refiner, relaxation.decisions(solved))
+                self.best = improve(self._sqp, relaxation.decisions(solved), self.best)
             if bound <= self._cutoff:
                 self._closed = max(self._closed, bound)
                 return
-            if len(self._open) > 1 and np.isfinite(box.high[model.sizes]).all():
+            if len(self._open) > 1 and np.isfinite(box.high[problem.sizes]).all():
                 break
             shrunk = self._shrink(relaxation, box, solved)
             if shrunk is None:
                 return
             before, box = box, shrunk
-            if _mean_shrinkage(before, box, model.sizes) > WORTH_SHRINKING_AGAIN:
+            if _mean_shrinkage(before, box, problem.sizes) > WORTH_SHRINKING_AGAIN:
                 break
         halves = self._split(relaxation, box, solved)
         if not halves:
@@ -98,52 +112,55 @@ class Tightener:
         self._open[0] = (-max(bound, others), -1, box)
         if self.bound < self._recorded - 2e-4 * abs(self.bound) or self.bound <= self._cutoff:
             self._recorded = self.bound
-            self._refiner.stepper.history.record("tighten", measured, f"Upper bound {self.bound:.6g} MWh.")
+            self._sqp.history.record("tighten", measured, f"Upper bound {self.bound:.6g} MWh.")
 
     def _shrink(self, relaxation: Relaxation, box: Box, solved: Solved) -> Box | None:
         """The box without sizes that cannot reach the cutoff. None if nothing in it can."""
-        model, program, cutoff = self._model, relaxation.program.copy(), self._cutoff
+        problem, program, cutoff = self._problem, relaxation.program.copy(), self._cutoff
         if math.isfinite(cutoff):
-            program.add(program.at_most([model.constant - cutoff]), np.arange(len(program.gain)), -program.gain)
+            # objective ≥ cutoff
+            row = program.at_most("cutoff", [problem.objective.constant - cutoff])
+            program.add(row, np.arange(len(program.gain)), -program.gain)
             self._closed = max(self._closed, cutoff)
         low, high = box.low.copy(), box.high.copy()
-        seen = [solved.x[model.sizes]]
-        for (place, size), sign in itertools.product(enumerate(model.sizes), (1, -1)):
+        seen = [solved.x[problem.sizes]]
+        for (place, size), sign in itertools.product(enumerate(problem.sizes), (1, -1)):
             ends, scale = high if sign > 0 else low, program.scale[size]
             if any(abs(values[place] - ends[size]) < 1e-3 * scale for values in seen):
                 continue
             program.gain = np.zeros(len(program.gain))
             program.gain[size], program.objective_scale = sign, scale
-            extreme = self._refiner.stepper.solvers.solve(program, confirm=True)
+            extreme = self._sqp.solvers.solve(program, confirm=True)
             if extreme is Failure.INFEASIBLE:
                 return None
             if isinstance(extreme, Solved):
                 ends[size] = np.clip(sign * (extreme.bound + 1e-6 * scale), low[size], high[size])
-                seen.append(extreme.x[model.sizes])
+                seen.append(extreme.x[problem.sizes])
         return Box(low, high)
 
     def _split(self, relaxation: Relaxation, box: Box, solved: Solved) -> list[Box]:
         """Two boxes that hold all true answers of this one, or none if the relaxation is exact here."""
-        model, x, pairs = self._model, relaxation.decisions(solved), self._model.pairs
+        problem, x, pairs = self._problem, relaxation.decisions(solved), self._problem.pairs
         low, high = box.low.copy(), box.high.copy()
-        hours = model.timeline.hours
+        electric, base_mw, hours = problem.electric, problem.scales.base_mw, problem.timeline.hours
+        feeder, fed, taps = electric.feeder, electric.injections, electric.taps
         blame = np.zeros(len(x))  # false MWh that are down to each variable's range
 
-        gap = electric_gap(model.feeder, relaxation.flows.state(model, solved.x))[:, self._groups.of] * model.hours
-        width = np.minimum(high - low, 1e3 * model.program.scale)
-        swing = (np.hypot(model.p_feed, model.q_feed) * width[model.variables]) ** 2
-        per_swing = gap / np.maximum(model.feeder.tree.below(model.at_nodes(swing)), 1e-12 * model.base_mw**2)
-        np.add.at(blame, model.variables, swing * model.feeder.tree.above(per_swing)[model.device_node])
-        if model.taps.size:
-            off_step = np.abs(x[model.taps] - np.round(x[model.taps])) * np.abs(model.feeder.tap_step)
-            blame[model.taps] = (width[model.taps] > 0) * (off_step * model.base_mw * hours + 0.1 * gap.sum(0))
-        if model.gas:
-            flow = model.gas.flow
-            blame[flow] = model.gas.gap(solved.x) / model.gas.span * model.base_mw * hours
-            low[flow], high[flow] = model.gas.flow_range(relaxation.program)
+        gap = electric_gap(feeder, relaxation.flows.state(feeder, solved.x))[:, self._groups.of] * electric.hours
+        width = np.minimum(high - low, 1e3 * problem.program.scale)
+        swing = (np.hypot(fed.p, fed.q) * width[fed.variables]) ** 2
+        per_swing = gap / np.maximum(feeder.tree.below(electric.at_nodes(swing)), 1e-12 * base_mw**2)
+        np.add.at(blame, fed.variables, swing * feeder.tree.above(per_swing)[fed.node])
+        if taps.size:
+            off_step = np.abs(x[taps] - np.round(x[taps])) * np.abs(feeder.tap_step)
+            blame[taps] = (width[taps] > 0) * (off_step * base_mw * hours + 0.1 * gap.sum(0))
+        if problem.gas:
+            flow = problem.gas.flow
+            blame[flow] = problem.gas.gap(solved.x) / problem.gas.piping.span * base_mw * hours
+            low[flow], high[flow] = problem.gas.flow_range(relaxation.program.low, relaxation.program.high)
         burnt = pairs.burnt_mw(x) * hours[pairs.period]
 
-        if max(blame.max(), burnt.max(initial=0)) < 1e-9 * model.program.objective_scale:
+        if max(blame.max(), burnt.max(initial=0)) < 1e-9 * problem.program.objective_scale:
             return []
         first, second = box.copy(), box.copy()
         if burnt.max(initial=0) > blame.max():
@@ -151,7 +168,7 @@ class Tightener:
             return [first, second]
         variable = int(blame.argmax())
         least, most = low[variable], high[variable]
-        if variable in model.taps:
+        if variable in taps:
             first.high[variable] = np.clip(math.floor(x[variable]), least, most - 1)
             second.low[variable] = first.high[variable] + 1
         else:

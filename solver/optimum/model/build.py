@@ -1,0 +1,36 @@
+"""States the hosting-capacity problem. docs/equations.md has it in full."""
+
+from hostcap.models.study import Study
+from hostcap.models.timeline import Timeline
+from hostcap.solver.conic.program import Program
+from hostcap.solver.optimum.model.complementarity import Complementarity
+from hostcap.solver.optimum.model.devices import add_stations
+from hostcap.solver.optimum.model.electricity import add_electric_network
+from hostcap.solver.optimum.model.gas import GasPiping, add_gas_network
+from hostcap.solver.optimum.model.heat import HeatPiping, add_heat_network
+from hostcap.solver.optimum.model.objective import Worth, add_objective
+from hostcap.solver.optimum.model.problem import Problem
+from hostcap.solver.optimum.model.scales import typical_scales
+from hostcap.solver.optimum.radial.feeder import Feeder
+
+
+def build(study: Study) -> Problem:
+    timeline = Timeline(study)
+    feeder = Feeder(study, timeline)
+    scales = typical_scales(study, feeder)
+    program = Program(objective_scale=Worth.of(study).solar * scales.base_mw * float(timeline.hours.mean()))
+
+    # Sizes and dispatch, within areas and ratings: (12)
+    stations = add_stations(program, study, timeline, scales.plant_mw)
+    # Heat flows, with their balances and capacities: (6), (7) and (16)
+    heat = add_heat_network(program, HeatPiping(study.heat, study, timeline), stations) if study.heat else None
+    # Gas flows and pressures, with their balances and limits: (9), (11) and (15)
+    gas = add_gas_network(program, GasPiping(study.gas, study, timeline), stations) if study.gas else None
+    # Tap positions, the stations' injections, and the limits on voltages, currents and export: (13) and (14)
+    electric = add_electric_network(program, study, timeline, feeder, stations, scales)
+    # Stores and heat pipes work one way at a time: (7)
+    pairs = Complementarity.join([*stations.one_way, *([heat.one_way] if heat else [])])
+    # Maximise solar output less losses: (1) to (5)
+    objective = add_objective(program, study, timeline, stations, electric, heat, pairs)
+
+    return Problem(study, timeline, scales, program, stations, electric, heat, gas, pairs, objective)

@@ -1,0 +1,83 @@
+"""The feeder as the decisions see it: what they inject, equations (13) and (14), its taps and its limits."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hostcap.models.study import Study
+from hostcap.models.timeline import Floats, Timeline
+from hostcap.solver.conic.program import Flags, Indices, Program
+from hostcap.solver.optimum.model.devices import Stations
+from hostcap.solver.optimum.model.limits import NEGLIGIBLE, ElectricLimits
+from hostcap.solver.optimum.model.scales import Scales
+from hostcap.solver.optimum.radial.distflow import Injections
+from hostcap.solver.optimum.radial.feeder import Feeder
+from hostcap.solver.optimum.radial.load_flow import Flow, FlowState, load_flow, loss_mw
+
+
+@dataclass(frozen=True)
+class ElectricNetwork:
+    """In the live periods, in which some decision reaches the feeder. One load flow settles the others."""
+
+    live: Indices
+    hours: Floats
+    feeder: Feeder
+    limits: ElectricLimits
+    injections: Injections
+    taps: Indices  # by regulator and period; with a regulator, every period is live
+    fixed_loss_mwh: float  # in the other periods
+    broken_regardless: bool  # some limit is broken in the other periods
+
+    def at_nodes(self, by_level: Floats) -> Floats:
+        total = np.zeros((self.feeder.tree.size, by_level.shape[1]))
+        np.add.at(total, self.injections.node, by_level)
+        return total
+
+    def injected(self, x: Floats) -> tuple[Floats, Floats]:
+        values = x[self.injections.variables]
+        return self.at_nodes(self.injections.p * values), self.at_nodes(self.injections.q * values)
+
+    def load_flow(self, x: Floats, guess: FlowState | None) -> Flow | None:
+        feeder, (p, q) = self.feeder, self.injected(x)
+        return load_flow(feeder, feeder.p_demand - p, feeder.q_demand - q, x[self.taps], guess)
+
+    @cached_property
+    def sites(self) -> int:
+        return len(set(self.injections.node.tolist()))
+
+    @cached_property
+    def stretches(self) -> tuple[Flags, Floats]:
+        """Runs of branches with the same injections beyond them: those, and which nodes belong to each run."""
+        beyond = self.feeder.tree.covers(self.injections.node)
+        runs: dict[bytes, list[int]] = {}
+        for node in np.flatnonzero(beyond.any(1)).tolist():
+            runs.setdefault(beyond[node].tobytes(), []).append(node)
+        members = np.zeros((len(runs), len(beyond)))
+        for run, nodes in enumerate(runs.values()):
+            members[run, nodes] = 1
+        return beyond[[nodes[0] for nodes in runs.values()]], members
+
+
+def add_electric_network(
+    program: Program, study: Study, timeline: Timeline, feeder: Feeder, stations: Stations, scales: Scales
+) -> ElectricNetwork:
+    """Adds only the taps. Each stage adds the power flow in its own form."""
+    p, q = stations.p * stations.factors, stations.q * stations.factors
+    acting = ((p != 0) | (q != 0)).any(0) | bool(feeder.regulators)
+    acting[0] |= not acting.any()
+    live, others = np.flatnonzero(acting), np.flatnonzero(~acting)
+    nodes = np.array([feeder.node_of[study.stations[level.station].bus] for level in stations.levels], np.intp)
+    injections = Injections(nodes, stations.variables[:, live], p[:, live], q[:, live])
+    ranges = np.array([(unit.tap.min, unit.tap.max) for unit in feeder.regulators]).reshape(-1, 2, 1)
+    taps = program.variables((len(ranges), len(live)), ranges[:, 0], ranges[:, 1])
+
+    limits, loss_mwh, broken = ElectricLimits(study, timeline, feeder, scales.base_mw), 0.0, False
+    if len(others):
+        idle = feeder.during(others)
+        flow = load_flow(idle, idle.p_demand, idle.q_demand, np.empty((0, len(others))))
+        broken = flow is None or bool(limits.during(others).excess(flow).max(initial=0) > 10 * NEGLIGIBLE)
+        loss_mwh = 0.0 if flow is None else float(loss_mw(idle, flow.state) @ timeline.hours[others])
+    return ElectricNetwork(
+        live, timeline.hours[live], feeder.during(live), limits.during(live), injections, taps, loss_mwh, broken
+    )

@@ -1,0 +1,86 @@
+"""Equations (1) to (5), summed over the periods' hours:
+
+    pv_weight · PV delivered + collector_weight · collector output − loss_weight · (electric loss + heat loss)
+
+Among tied optima the one with the least loss wins. The objective with that tie-break is called the score.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hostcap.models.study import Study
+from hostcap.models.timeline import Floats, Timeline
+from hostcap.solver.conic.program import Program
+from hostcap.solver.optimum.model.complementarity import Complementarity
+from hostcap.solver.optimum.model.devices import Stations
+from hostcap.solver.optimum.model.electricity import ElectricNetwork
+from hostcap.solver.optimum.model.heat import HeatNetwork
+from hostcap.solver.optimum.radial.distflow import FlowVariables
+from hostcap.solver.optimum.radial.feeder import Feeder
+
+TIE_BREAK = 1e-3  # extra weight on losses, relative to the plants' weight
+
+
+class Worth(NamedTuple):
+    """Of a MWh."""
+
+    solar: float  # the higher of the plants' weights
+    tie_break: float
+
+    @classmethod
+    def of(cls, study: Study) -> "Worth":
+        plants = {name for station in study.stations for name in ("pv", "collector") if getattr(station, name)}
+        weights = [weight for name in plants if (weight := getattr(study.objective, f"{name}_weight"))]
+        solar = max(weights, default=study.objective.loss_weight or 1.0)
+        return cls(solar, TIE_BREAK * min(weights, default=solar))
+
+
+@dataclass(frozen=True)
+class Objective:
+    """gain · x + constant − loss_weight · the electric loss in the live periods."""
+
+    gain: Floats
+    constant: float
+    loss_weight: float
+    worth: Worth
+    tie_gain: Floats
+
+    def value(self, x: Floats, electric_loss_mwh: float) -> float:
+        return float(self.gain @ x[: len(self.gain)]) + self.constant - self.loss_weight * electric_loss_mwh
+
+    def score(self, x: Floats, electric_loss_mwh: float) -> float:
+        return self.value(x, electric_loss_mwh) + float(self.tie_gain @ x) - self.worth.tie_break * electric_loss_mwh
+
+
+def add_objective(
+    program: Program,
+    study: Study,
+    timeline: Timeline,
+    stations: Stations,
+    electric: ElectricNetwork,
+    heat: HeatNetwork | None,
+    pairs: Complementarity,
+) -> Objective:
+    weights, hours, worth = study.objective, timeline.hours, Worth.of(study)
+    # (2) and (3): the plants' output
+    per_mwh = {"pv": weights.pv_weight, "pv_curtailed": -weights.pv_weight, "collector": weights.collector_weight}
+    per_level = np.array([per_mwh.get(level.name, 0.0) for level in stations.levels])[:, None]
+    program.reward(stations.variables, per_level * stations.factors * hours)
+
+    fixed_loss_mwh = electric.fixed_loss_mwh
+    if heat:  # (5): lost share · (H_ij + H_ji)
+        program.reward(heat.flows, -weights.loss_weight * heat.piping.lost[heat.free] * hours)
+        fixed_loss_mwh += float((heat.piping.lost * np.abs(heat.fixed_flow)).sum(0) @ hours)
+
+    tie_gain = np.zeros(len(program.gain))
+    for side in (pairs.first, pairs.second):  # a trace of cost keeps idle stores and pipes at rest
+        tie_gain[side] = -worth.tie_break * (pairs.waste + 1e-3) * hours[pairs.period]
+    return Objective(program.gain, -weights.loss_weight * fixed_loss_mwh, weights.loss_weight, worth, tie_gain)
+
+
+def charge_losses(program: Program, feeder: Feeder, flows: FlowVariables, cost_per_mw: Floats) -> None:
+    """(4), for a stage that has the DistFlow variables: r·c, and g·v for the conductances of branches."""
+    program.reward(flows.c, -cost_per_mw * feeder.r)
+    program.reward(flows.v, -cost_per_mw * feeder.g_loss)

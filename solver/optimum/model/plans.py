@@ -1,0 +1,39 @@
+"""From the problem's variables to a plan, and back."""
+
+import numpy as np
+
+from hostcap.models.timeline import Floats
+from hostcap.solver.optimum.model.problem import Problem
+from hostcap.solver.plan import Plan, StationPlan
+
+
+def plan_of(problem: Problem, x: Floats) -> Plan:
+    study, stations, periods = problem.study, problem.stations, problem.timeline.periods
+    levels: list[dict[str, Floats]] = [{} for _ in study.stations]
+    for item, values in zip(stations.levels, stations.values(x), strict=True):
+        levels[item.station][item.name] = values
+    plans = []
+    for number, (station, level) in enumerate(zip(study.stations, levels, strict=True)):
+        sizes = [stations.sizes.get((number, name)) for name in ("pv", "collector")]
+        pv_mw, collector_mw = (0.0 if size is None else float(x[size]) for size in sizes)
+        stored = {name: x[stations.stored[number, name]] for name in station.stores}
+        plans.append(StationPlan.of(station, pv_mw, collector_mw, level, stored))
+    taps = {
+        name: row
+        for unit, row in zip(problem.electric.feeder.regulators, np.rint(x[problem.electric.taps]), strict=True)
+        for name in unit.transformers
+    }
+    return Plan.of(study, plans, taps, problem.heat.flow_mw(x) if problem.heat else np.empty((0, periods)))
+
+
+def variables_of(problem: Problem, plan: Plan) -> Floats:
+    """With the taps where they are, and the gas flows still to be settled."""
+    stations, x = problem.stations, problem.idle()
+    for level in stations.levels:
+        values, acts = plan.stations[level.station].level(level.name), level.factors > 0
+        x[level.variables[acts]] = values[acts] / level.factors[acts]
+    for (number, name), energy in stations.stored.items():
+        x[energy] = plan.stations[number].dispatch[f"{name}_energy_mwh"]
+    if heat := problem.heat:
+        x[heat.flows] = np.maximum([plan.heat_flow_mw[heat.free], -plan.heat_flow_mw[heat.free]], 0)
+    return x

@@ -1,0 +1,44 @@
+"""Rough sizes of the powers in a study, by which a network of any voltage level is conditioned alike."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hostcap.models.study import Study
+from hostcap.models.timeline import Floats
+from hostcap.solver.optimum.radial.feeder import Feeder
+
+
+class Scales(NamedTuple):
+    branch_mva: Floats  # a column, by node
+    plant_mw: list[float]  # by station
+
+    @property
+    def base_mw(self) -> float:
+        return float(self.branch_mva.max())
+
+
+def typical_scales(study: Study, feeder: Feeder) -> Scales:
+    tree = feeder.tree
+    own = np.hypot(feeder.p_demand, feeder.q_demand).max(1) + np.hypot(feeder.g, feeder.b)[:, 0]
+    load = tree.below(own)
+    room = 0.1 / np.maximum(tree.above(np.sqrt(feeder.z2[:, 0])), 1e-3)  # moves the voltage by about a tenth
+    for rated in feeder.current_limits:
+        if rated.per_current:
+            room[rated.node] = min(room[rated.node], 1 / abs(rated.per_current) + load[rated.node])
+    for grid, root in zip(feeder.grids, feeder.roots.tolist(), strict=True):
+        if grid.max_export_mw is not None:
+            room[root] = min(room[root], 2 * (float(np.max(grid.max_export_mw)) + load[root]) or np.inf)
+    for level in tree.levels[1:]:
+        room[level] = np.minimum(room[level], room[tree.parent[level]])
+
+    plants, reach = np.zeros(tree.size), []
+    for station in study.stations:
+        node = feeder.node_of[station.bus]
+        ratings = [device.max_input_mw for device in station.converters.values()]
+        ratings += [store.max_power_mw for store in station.stores.values()]
+        reach.append(float(room[node]))
+        largest = np.inf if station.pv is None or station.pv.max_mw is None else station.pv.max_mw
+        plants[node] += min(reach[-1], largest) * (station.pv is not None) + min(sum(ratings), reach[-1])
+    size = np.maximum(load, np.minimum(tree.below(plants), room))
+    return Scales(np.maximum(size, 1e-4 * size.max() or 1.0)[:, None], reach)

@@ -1,0 +1,141 @@
+"""Names the limits that bind an answer, with their replayed values and the gains that the last round's duals give."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+
+import numpy as np
+
+from hostcap.models.catalogue import LimitKind
+from hostcap.models.findings import Finding, finding
+from hostcap.models.series import Network, NetworkSeries
+from hostcap.solver.conic.program import Flags, Indices, Solved
+from hostcap.solver.optimum.model.limits import LOADING_WEIGHT
+from hostcap.solver.optimum.model.problem import Point, Problem
+from hostcap.solver.optimum.stages.sqp import Step
+
+BINDING = 1e-5  # scaled margin below which a limit counts as reached
+Ranked = tuple[float, Finding]
+Replayed = Callable[[LimitKind, str, int], float]  # the value of a limit's element in a period
+
+# Where a replay's series hold the value that each limit is on.
+_SERIES: dict[LimitKind, tuple[Network, str, str, np.ufunc]] = {
+    "voltage_max": ("electricity", "buses", "v_pu", np.positive),
+    "voltage_min": ("electricity", "buses", "v_pu", np.positive),
+    "line_current": ("electricity", "lines", "current_a", np.positive),
+    "transformer_loading": ("electricity", "transformers", "loading_percent", np.positive),
+    "export": ("electricity", "grids", "p_mw", np.negative),
+    "gas_pressure_min": ("gas", "nodes", "pressure_mbar", np.positive),
+    "gas_pressure_max": ("gas", "nodes", "pressure_mbar", np.positive),
+    "gas_backflow": ("gas", "sources", "supply_mw", np.negative),
+    "heat_pipe": ("heat", "pipes", "flow_mw", np.absolute),
+}
+
+
+def binding_limits(
+    problem: Problem, point: Point, step: Step | None, series: Mapping[Network, NetworkSeries]
+) -> list[Finding]:
+    """The networks' limits come first. Without a `step` there are no duals, and so only those."""
+
+    @cache
+    def rows(network: Network, table: str) -> dict[str, int]:
+        return {element: row for row, element in enumerate(series[network].tables[table].ids)}
+
+    def replayed(kind: LimitKind, element: str, period: int) -> float:
+        network, table, column, sense = _SERIES[kind]
+        return float(sense(series[network].tables[table].columns[column][rows(network, table)[element], period]))
+
+    networks, stations = [*_electric(problem, point, step, replayed), *_pipes(problem, point, step, replayed)], []
+    if step:
+        networks += _surplus_heat(problem, step.solved)
+        stations = [*_stations(problem, point, step.solved), *_taps(problem, point, step.solved)]
+    return [item for part in (networks, stations) for _, item in sorted(part, key=lambda entry: -entry[0])]
+
+
+def _ranked(
+    kind: LimitKind, element: str, periods: Indices, value: float, limit: float, gain: float, band: float
+) -> Ranked:
+    """Ranks by the gain over `band`, the range that such a quantity typically has."""
+    item = finding(kind, element, periods.tolist(), float(value), float(limit))
+    item.gain_mwh_per_unit = max(float(gain), 0.0)
+    return item.gain_mwh_per_unit * band, item
+
+
+def _electric(problem: Problem, point: Point, step: Step | None, replayed: Replayed) -> Iterator[Ranked]:
+    limits, live, excess = problem.electric.limits, problem.electric.live, point.electric_excess
+    rows_of: dict[tuple[LimitKind, str], list[int]] = {}
+    for row in np.flatnonzero((excess > -BINDING).any(1)).tolist():
+        rows_of.setdefault(limits.labels[row][:2], []).append(row)
+    for (kind, element), rows in rows_of.items():  # a branch has a row for each end
+        by_period = excess[rows].max(0)
+        worst, limit = int(by_period.argmax()), limits.labels[rows[0]].limit
+        if kind == "export":
+            limit, per_excess = limits.bound[rows[0], worst], problem.scales.base_mw
+        elif kind in ("voltage_max", "voltage_min"):
+            per_excess = 1 / max(limit, 1e-3)
+        else:
+            per_excess = limit / LOADING_WEIGHT
+        band = per_excess if kind == "export" else per_excess / 10
+        gain = step.electric_duals[rows].sum() / per_excess if step else 0.0
+        yield _ranked(
+            kind, element, live[by_period > -BINDING], replayed(kind, element, live[worst]), limit, gain, band
+        )
+
+
+def _pipes(problem: Problem, point: Point, step: Step | None, replayed: Replayed) -> Iterator[Ranked]:
+    if not problem.pipe_limits:
+        return
+    residuals = problem.program.residuals(point.x)
+    for kind, elements, limit, weight in problem.pipe_limits:
+        if kind == "heat_balance":
+            continue
+        band = problem.gas.piping.span if problem.gas and kind.startswith("gas_pressure") else 0.1 / weight
+        excess = residuals[problem.program.blocks[kind]] * weight
+        for row in np.flatnonzero((excess > -BINDING).any(1)).tolist():
+            value, periods = replayed(kind, elements[row], excess[row].argmax()), np.flatnonzero(excess[row] > -BINDING)
+            gain = step.solved.duals(kind)[row].sum() if step else 0.0
+            yield _ranked(kind, elements[row], periods, value, limit[row], gain, band)
+
+
+def _surplus_heat(problem: Problem, solved: Solved) -> Iterator[Ranked]:
+    """A collector is held back wherever further heat demand at its node would raise the objective."""
+    nodes = next((limit.elements for limit in problem.pipe_limits if limit.kind == "heat_balance"), [])
+    collectors = (level for level in problem.stations.levels if level.name == "collector")
+    lit = {problem.study.stations[level.station].heat_node: level.factors > 0 for level in collectors}
+    for row, name in enumerate(nodes):
+        if name in lit:
+            gain = solved.duals("heat_balance")[row]
+            periods = np.flatnonzero(lit[name] & (gain > 1e-2 * problem.objective.worth.solar * problem.timeline.hours))
+            if len(periods):
+                yield _ranked("heat_balance", name, periods, 0, 0, gain[periods].sum(), 0.1 * problem.scales.base_mw)
+
+
+def _stations(problem: Problem, point: Point, solved: Solved) -> Iterator[Ranked]:
+    """A rating that is reached but gains nothing is left out."""
+    program, x = problem.program, point.x
+    residuals = program.residuals(x)
+    for limit in problem.stations.limits:
+        places = limit.places
+        if limit.are_rows:
+            size = limit.limit if limit.kind in ("area", "storage_power") else problem.scales.base_mw
+            duals, margin = solved.row_duals[places], -residuals[places]
+        else:
+            size = limit.limit
+            duals, margin = solved.bound_duals[places], program.high[places] - x[places]
+        reached: Flags = margin <= 10 * BINDING * size
+        if limit.periods is not None or limit.easing:
+            reached &= duals * size > BINDING * program.objective_scale
+        gain = float((duals * (limit.easing(x) if limit.easing else 1)) @ reached)
+        if reached.any() and (limit.easing is None or gain > BINDING * program.objective_scale):
+            periods = np.empty(0, np.intp) if limit.periods is None else np.unique(limit.periods[reached])
+            rank, item = _ranked(limit.kind, limit.element, periods, limit.limit, limit.limit, gain, limit.limit)
+            item.device = limit.device
+            yield rank, item
+
+
+def _taps(problem: Problem, point: Point, solved: Solved) -> Iterator[Ranked]:
+    for unit, variables in zip(problem.electric.feeder.regulators, problem.electric.taps, strict=True):
+        for end, sign in ((unit.tap.min, -1), (unit.tap.max, 1)):
+            gains = sign * solved.bound_duals[variables]
+            periods = np.flatnonzero((point.x[variables] == end) & (gains > 1e-3 * problem.program.objective_scale))
+            for name in unit.transformers if len(periods) else ():
+                yield _ranked("tap_range", name, periods, end, end, gains[periods].sum(), 1.0)

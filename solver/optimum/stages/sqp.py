@@ -1,0 +1,173 @@
+"""One round of sequential quadratic programming: the best move according to the tangents at a point."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hostcap.models.optimum_result import Stage
+from hostcap.models.timeline import Floats
+from hostcap.solver.conic.cone_solvers import ConeSolvers, Failure
+from hostcap.solver.conic.program import Flags, Program, Solved
+from hostcap.solver.optimum.history import History, Round
+from hostcap.solver.optimum.model.gas_law import add_gas_tangent
+from hostcap.solver.optimum.model.limits import NEGLIGIBLE
+from hostcap.solver.optimum.model.problem import Box, Point, Problem
+from hostcap.solver.optimum.stages.tangents import tangent_form
+
+Solve = Callable[[Program], Solved | Failure]
+
+WIDEST = 8.0  # trust radius, in units of each decision's typical size
+NEAR = 0.03  # limits with a scaled margin below this are candidates for the first working set
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a step maximises. With penalties on the excesses, the limits are elastic."""
+
+    gain: Floats
+    loss_weight: float
+    electric_penalty: Floats | None = None
+    pipe_penalty: Floats | None = None
+
+
+class WarmStart(NamedTuple):
+    """What a step takes over from an earlier one. From the duals it learns what curvature costs."""
+
+    working_set: Flags | None = None  # the electric limits that have a row, by limit and live period
+    electric_duals: Floats | None = None
+    gas_duals: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    solved: Solved
+    measured: Round
+    working_set: Flags
+    electric_duals: Floats  # objective gained per unit of excess allowed, by limit and live period
+    gas_duals: Floats | None  # of the pipes' law
+    electric_excess: Floats  # as the tangents expect it
+    curvature: Floats
+    infeasibility: float  # the penalty that the tangents expect to remain
+
+    @property
+    def warm(self) -> WarmStart:
+        return WarmStart(self.working_set, self.electric_duals, self.gas_duals)
+
+
+@dataclass(frozen=True)
+class Sqp:
+    """The problem, with the solvers that the stages use and the history that they report to."""
+
+    problem: Problem
+    solvers: ConeSolvers
+    history: History
+
+    @property
+    def out_of_time(self) -> bool:
+        return self.solvers.clock.remaining <= 0
+
+    @cached_property
+    def goal(self) -> Goal:
+        """The score."""
+        objective = self.problem.objective
+        return Goal(objective.gain + objective.tie_gain, objective.loss_weight + objective.worth.tie_break)
+
+    @cached_property
+    def _stride(self) -> Floats:
+        box, taps, stride = self.problem.box, self.problem.electric.taps, self.problem.program.scale.copy()
+        stride[taps] = np.maximum(box.high[taps] - box.low[taps], 1)
+        return stride
+
+    def region(self, point: Point, radius: float, box: Box) -> Box:
+        """The part of `box` within the trust radius of `point`. A wide one need hold only the sizes."""
+        held = self.problem.decisions if radius < 2 else self.problem.sizes
+        region, reach = box.copy(), radius * self._stride[held]
+        region.low[held] = np.maximum(box.low[held], point.x[held] - reach)
+        region.high[held] = np.minimum(box.high[held], point.x[held] + reach)
+        return region
+
+    def distance(self, step: Step, point: Point) -> float:
+        decisions = self.problem.decisions
+        return float(np.max(np.abs(step.solved.x[decisions] - point.x[decisions]) / self._stride[decisions]))
+
+    def step(
+        self,
+        point: Point,
+        goal: Goal,
+        box: Box,
+        warm: WarmStart,
+        *,
+        note: str | None = None,
+        integer_solver: Solve | None = None,
+    ) -> Step | Failure:
+        """Takes a round and records it."""
+        stage: Stage = "integer" if integer_solver else "refine"
+        step = self.subproblem(point, goal, box, warm, integer_solver or self.solvers.solve)
+        if isinstance(step, Step):
+            self.history.record(stage, step.measured, note)
+        elif step is not Failure.TIME_LIMIT:
+            self.history.record(stage, None, f"No move: {step.value}.")
+        return step
+
+    def subproblem(self, point: Point, goal: Goal, box: Box, warm: WarmStart, solve: Solve) -> Step | Failure:
+        """Solves again for as long as the move would break a limit that has no row yet."""
+        if self.out_of_time:
+            return Failure.TIME_LIMIT
+        problem = self.problem
+        tangent = tangent_form(problem)(problem, point, goal.loss_weight, warm.electric_duals)
+        working = np.zeros(point.electric_excess.shape, bool) if warm.working_set is None else warm.working_set
+        joining = self._worst(point.electric_excess, working, NEGLIGIBLE if working.any() else -NEAR)
+        while True:
+            working = tangent.working_set(working | joining)
+            program = problem.program.copy()
+            program.low, program.high, program.gain = box.low.copy(), box.high.copy(), goal.gain.copy()
+            curvature = tangent.add(program, working)
+            if problem.gas:
+                add_gas_tangent(program, problem.gas, point.x, warm.gas_duals)
+            penalties = self._make_elastic(program, goal, working)
+            solved = solve(program)
+            if isinstance(solved, Failure):
+                return solved
+            state = tangent.predict(solved)
+            excess = tangent.excess(state, solved.x)
+            joining = self._worst(excess, working, NEGLIGIBLE / 4)
+            if not joining.any():
+                break
+        duals = np.zeros(working.shape)
+        duals[working] = solved.duals("electric_limits").ravel()
+        gas_duals = solved.duals("gas_law") if problem.gas else None
+        measured = problem.measure(solved.x, state, problem.electric.hours)
+        return Step(solved, measured, working, duals, gas_duals, excess, curvature, penalties(solved.x))
+
+    def _make_elastic(self, program: Program, goal: Goal, working: Flags) -> Callable[[Floats], float]:
+        """Returns the total penalty of a solution."""
+        if goal.electric_penalty is None or goal.pipe_penalty is None:
+            return lambda _: 0.0
+        electric, pipes = program.blocks["electric_limits"].ravel(), self.problem.pipe_rows
+        penalty = np.concatenate((goal.electric_penalty[working], goal.pipe_penalty))
+        # excess ≤ slack, at a cost of penalty · slack
+        slack = program.variables(penalty.shape, low=0, scale=program.objective_scale / penalty)
+        per_slack = np.concatenate((np.ones(len(electric)), pipes.signs / pipes.weights))
+        program.add(np.concatenate((electric, pipes.rows)), slack, -per_slack)
+        program.reward(slack, -penalty)
+        return lambda x: float(penalty @ x[slack])
+
+    def _worst(self, excess: Floats, working: Flags, above: float) -> Flags:
+        """The worst few limits of each kind that exceed `above` and are not in the working set."""
+        excess, chosen = np.where(working, -np.inf, excess), np.zeros_like(working)
+        if not (excess > above).any():
+            return chosen
+        sites, periods = self.problem.electric.sites, np.arange(excess.shape[1])
+        few = 2 * sites + 2
+        if self.problem.dispatches:  # each period has its own decisions, and so its own binding limits
+            few = few if excess.size < 500 else sites + 1
+        else:
+            excess = np.where(periods == excess.argmax(1)[:, None], excess, -np.inf)
+        for family in self.problem.electric.limits.families:
+            part = excess[family]
+            worst = np.argsort(-part, axis=0)[:few]
+            chosen[family][worst, periods] = part[worst, periods] > above
+        return chosen

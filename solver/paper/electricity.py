@@ -1,0 +1,70 @@
+"""The distribution network: DistFlow with its cone relaxation (section 2.2), its gap (23) and its cut (25).
+
+P, Q and I (squared) are those of the branch that feeds each node, and U is the node's squared voltage, in per unit on
+1 MVA. At a root, P and Q are drawn from the grid.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from hostcap.models.study import Study
+from hostcap.models.timeline import Floats
+from hostcap.solver.optimum.radial.feeder import Feeder
+from hostcap.solver.paper.terms import Constraints, Expression, cp, incidence, variable, within_cone
+
+
+class DistributionNetwork:
+    def __init__(
+        self, study: Study, feeder: Feeder, fed: tuple[Expression, Expression], export_mw: Floats, typical: Floats
+    ) -> None:
+        """`fed` is what the stations inject, (13) and (14). `export_mw` is each grid's limit."""
+        shape, branches, parents = feeder.p_demand.shape, feeder.branches, feeder.tree.parent
+        r, x, times = feeder.r, feeder.x, cp.multiply
+        self._r, self._branches = r, branches
+        self._P, self._Q = P, Q = variable(shape, typical), variable(shape, typical)
+        self._I = I = variable(shape, typical**2)
+        U = cp.Variable(shape)
+        self._U_sent = U_sent = U[feeder.sending]
+        children = incidence(parents, len(parents))
+
+        self.loss_mw: Expression = r[:, 0] @ I + feeder.g_loss[:, 0] @ U  # (4)
+        self.constraints: Constraints = [
+            P - times(r, I) + fed[0] == feeder.p_demand + times(feeder.g, U) + children @ P,
+            Q - times(x, I) + fed[1] == feeder.q_demand - times(feeder.b, U) + children @ Q,
+            U == U_sent - 2 * (times(r, P) + times(x, Q)) + times(feeder.z2, I),
+            U[feeder.roots] == feeder.grid_v,
+            I[feeder.roots] == 0,
+        ]
+        if len(branches):  # I · U ≥ P² + Q²
+            i, p, q = (times(1 / size, term)[branches] for size, term in ((typical**2, I), (typical, P), (typical, Q)))
+            self.constraints.append(within_cone(i + U_sent[branches], i - U_sent[branches], 2 * p, 2 * q))
+
+        # The security constraints.
+        if buses := [
+            b for b in study.electricity.buses if b.id in feeder.node_of and parents[feeder.node_of[b.id]] >= 0
+        ]:
+            nodes = [feeder.node_of[bus.id] for bus in buses]
+            lowest, highest = np.array([(b.v_min_pu, b.v_max_pu) for b in buses]).T / [
+                feeder.bus_scale[b.id] for b in buses
+            ]
+            self.constraints += [U[nodes] >= lowest[:, None] ** 2, U[nodes] <= highest[:, None] ** 2]
+        if rated := feeder.current_limits:  # |a · current + b · voltage|² ≤ 1, at each end of each line and transformer
+            a, b = np.array([(limit.per_current, limit.per_voltage) for limit in rated]).T[:, :, None]
+            at, cross = [limit.node for limit in rated], 2 * a * b.conj()
+            charging = times(abs(b) ** 2, U[[limit.voltage_node for limit in rated]])
+            self.constraints.append(
+                times(abs(a) ** 2, I[at]) + charging + times(cross.real, P[at]) + times(cross.imag, Q[at]) <= 1
+            )
+        if (limited := np.isfinite(export_mw[:, 0])).any():
+            self.constraints.append(-P[feeder.roots[limited]] <= export_mw[limited])
+
+    def gap(self) -> float:
+        """(23), in the worst period."""
+        apart = self._I.value * self._U_sent.value - self._P.value**2 - self._Q.value**2
+        return float((self._r * np.abs(apart)).sum(0).max())
+
+    def cut(self) -> Any:
+        """(25): no period may lose more than the present flows really would."""
+        r = self._r[:, 0]
+        return r @ self._I <= r @ ((self._P.value**2 + self._Q.value**2) / self._U_sent.value)

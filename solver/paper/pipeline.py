@@ -1,0 +1,48 @@
+"""The paper's answer, with what every answer has: a bound, a replay, and the limits that bind or cannot be met."""
+
+from hostcap.models.findings import Finding
+from hostcap.models.study import Study
+from hostcap.solver.conic.cone_solvers import Failure
+from hostcap.solver.monitor import Clock, Monitor
+from hostcap.solver.optimum.answers import Answered, Infeasible
+from hostcap.solver.optimum.model.plans import variables_of
+from hostcap.solver.optimum.pipeline import is_ruled_out, prepare, without_answer
+from hostcap.solver.optimum.stages.explain import binding_limits
+from hostcap.solver.optimum.stages.relax import Relaxed, group_periods, relax
+from hostcap.solver.optimum.stages.sqp import WIDEST, Sqp, WarmStart
+from hostcap.solver.optimum.stages.verify import Replayer, Verified
+from hostcap.solver.paper.cuts import closed_rounds
+from hostcap.solver.paper.model import build_misocp
+from hostcap.solver.plan import Plan
+from hostcap.solver.variants import with_taps_held
+from hostcap.solver.verify import Replay
+
+
+def optimise(study: Study, monitor: Monitor, clock: Clock) -> Answered | Infeasible:
+    """The cuts are no valid inequalities, so the bound and any proof of infeasibility are the default method's."""
+    sqp = prepare(with_taps_held(study), monitor, clock)
+    problem, replayer = sqp.problem, Replayer(study, sqp.history)
+    relaxed = relax(sqp, group_periods(problem, fine=False))
+    if is_ruled_out(sqp, relaxed) and isinstance(found := without_answer(sqp, replayer, True), Infeasible):
+        return found
+
+    model = build_misocp(problem.study, problem.electric.live)
+    constant = -study.objective.loss_weight * problem.electric.fixed_loss_mwh
+    rounds = closed_rounds(model, constant, study.solver, sqp.history, sqp.solvers.clock)
+    while True:
+        measured, plan = next(rounds), model.plan(study)
+        if (replayed := replayer(plan, measured)).verification.passed:
+            break
+    notes = ["The paper's method leaves on-load tap changers at their given positions."] * bool(plan.taps)
+    bound = relaxed.bound if isinstance(relaxed, Relaxed) else None
+    return Answered(problem, Verified(plan, replayed, _limits(sqp, plan, replayed)), bound, notes)
+
+
+def _limits(sqp: Sqp, plan: Plan, replayed: Replay) -> list[Finding]:
+    """Ranked by the duals of the tangents at the answer. It need be no optimum, so they are no gains."""
+    problem = sqp.problem
+    if (point := problem.evaluate(variables_of(problem, plan))) is None:
+        return []
+    step = sqp.subproblem(point, sqp.goal, sqp.region(point, WIDEST, problem.box), WarmStart(), sqp.solvers.solve)
+    limits = binding_limits(problem, point, None if isinstance(step, Failure) else step, replayed.series)
+    return [limit.model_copy(update={"gain_mwh_per_unit": None}) for limit in limits]
