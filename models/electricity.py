@@ -102,6 +102,7 @@ class Generator(InputModel):
     """The profile that multiplies both powers."""
     follows_irradiance: bool = False
     """Multiply both powers by the study's irradiance over its highest value."""
+    rated_mw: NonNegative | None = quantity("MW", "Rated output, for planning cases. Absent: `p_mw`", default=None)
     in_service: bool = True
 
 

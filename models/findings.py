@@ -13,6 +13,10 @@ class Finding(OutputModel):
     device: str | None = None
     """Which of a station's devices, where the element is a station."""
     periods: list[int] = quantity("period", "Counted from 0. Empty for a limit that has no time, such as an area")
+    times: list[str] | None = None
+    """When each of `periods` begins, in ISO 8601. Null unless the study has a `start`."""
+    case: str | None = None
+    """The planning case. Null without cases, and for a limit that is the same in all."""
     value: float | None = quantity("see unit", "The value in the worst period. Null if the load flow has no solution")
     limit: float = quantity("see unit", "The limit in that period")
     unit: str

@@ -3,10 +3,11 @@
 from hostcap.models.catalogue import MAP_CRITERIA, LimitKind
 from hostcap.models.fields import OutputModel, output_fields, quantity
 from hostcap.models.findings import Finding
+from hostcap.models.optimum_result import RATED_MEANING
 
 
 class BaseCase(OutputModel):
-    """The network as it stands."""
+    """The network as it stands, over all periods and planning cases."""
 
     load_mw: float = quantity("MW", "Load in the period of highest load")
     loss_mw: float | None = quantity("MW", "Loss in lines and transformers in that period. Null: no load flow solution")
@@ -19,6 +20,10 @@ class BindingLimit(OutputModel):
     kind: LimitKind
     element: str
     period: int = quantity("period", "Counted from 0")
+    time: str | None = None
+    """When that period begins, in ISO 8601. Null unless the study has a `start`."""
+    case: str | None = None
+    """The planning case. Null without cases."""
 
 
 # The default lets a result open that was stored before its criterion was added.
@@ -44,8 +49,11 @@ class MapVerification(OutputModel):
 
 class BusCapacity(OutputModel):
     bus: str
-    pv_mw: float | None = quantity("MW", "Largest plant at this bus alone, as output at the highest irradiance")
-    pv_rated_mw: float | None = quantity("MW", "The same plant at 1000 W/m²")
+    name: str | None = None
+    unrated: bool = False
+    """Some branch between the bus and the grid has no rating, so the true capacity may be far lower."""
+    pv_mw: float | None = quantity("MW", "Largest plant at this bus alone: the most that it ever feeds in")
+    pv_rated_mw: float | None = quantity("MW", RATED_MEANING)
     limit: BindingLimit | None
     by_limit: ByLimit
     load_mw: float | None = quantity("MW", "Largest extra load, constant and at power factor 1")

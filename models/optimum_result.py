@@ -10,6 +10,11 @@ from hostcap.models.stations import DEVICES
 Stage = Literal["relax", "cut", "refine", "integer", "tighten", "verify"]
 Outcome = Literal["optimal", "feasible", "infeasible"]
 
+RATED_MEANING = (
+    "The panels, at 1000 W/m², that give `pv_mw` under the study's sun. "
+    "It is no size to offer: a brighter hour would break the network"
+)
+
 
 class Iteration(OutputModel):
     iteration: int = quantity("round", "Counted from 1")
@@ -23,7 +28,7 @@ class Iteration(OutputModel):
 
 class Capacity(OutputModel):
     pv_mw: float = quantity("MW", "PV output at the highest irradiance, before curtailment")
-    pv_rated_mw: float = quantity("MW", "The same plant at 1000 W/m², as on a connection request")
+    pv_rated_mw: float = quantity("MW", RATED_MEANING)
     collector_mw: float = quantity("MW", "Collector output at the highest irradiance")
 
 

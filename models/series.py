@@ -17,7 +17,7 @@ Tables have a row for every element of the study, in its order. NaN marks a valu
 voltage of a bus that is cut off or the loading of a line without a rating.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from hostcap.models.result import Result
@@ -44,4 +44,5 @@ class Solution:
     """All that solving a study yields. The series of a `map` are those of its base case."""
 
     result: Result
-    series: dict[Network, NetworkSeries]
+    series: dict[Network, NetworkSeries]  # in the first planning case, if there are any
+    case_series: dict[str, NetworkSeries] = field(default_factory=dict)  # of electricity, in each of the others

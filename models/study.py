@@ -5,8 +5,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from hostcap.models.cases import MOST_CASES, Case
 from hostcap.models.electricity import Electricity
-from hostcap.models.fields import Count, Id, InputModel, Irradiance, Number, Positive, Text, quantity
+from hostcap.models.fields import Count, Id, InputModel, Irradiance, Note, Number, Positive, Text, quantity
 from hostcap.models.pipes import Gas, Heat
 from hostcap.models.stations import Station
 
@@ -20,6 +21,8 @@ class Cycle(InputModel):
     name: Text | None = None
     periods: Count = quantity("period", "Length")
     weight: Positive = quantity("1", "How many times the cycle counts, such as 91 days of a season", default=1.0)
+    start: Text | None = None
+    """ISO 8601 time of its first period. Absent: it follows on from the cycle before."""
 
 
 class Objective(InputModel):
@@ -65,11 +68,17 @@ class Study(InputModel):
     """The caller's own labels, to filter the list of studies by."""
     webhook_url: Text | None = None
     """Told when the job ends. Its host must be on the operator's list."""
+    notes: list[Note] = Field(default=[], max_length=1000)
+    """What an import dropped or assumed. They stand unchanged among the warnings of every result."""
+    start: Text | None = None
+    """ISO 8601 time at which period 0 begins, such as 2026-06-21T00:00+02:00. Results then give times."""
     hours_per_period: float = quantity("h", "Length of a period", default=1.0, gt=0, le=8784)
     irradiance_w_m2: Irradiance | list[Irradiance] = quantity("W/m²", "One value, or one per period", default=1000.0)
     profiles: dict[Id, list[Number]] = quantity("1", "Named lists of multipliers, one per period", default={})
     cycles: list[Cycle] = []
     """Splits the periods into weighted cycles. Absent: one cycle of weight 1."""
+    cases: list[Case] = Field(default=[], max_length=MOST_CASES)
+    """Every limit holds in each of these, in every period. Absent: in the network as given."""
     electricity: Electricity
     gas: Gas | None = None
     heat: Heat | None = None

@@ -1,5 +1,6 @@
 """A study's time-dependent inputs as arrays with one value per period."""
 
+from datetime import datetime, timedelta
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,8 @@ Floats = NDArray[np.float64]
 class Timeline:
     def __init__(self, study: Study) -> None:
         self.periods = study.periods
+        self._step = timedelta(hours=study.hours_per_period)
+        self._starts = [study.start, *(cycle.start for cycle in study.cycles)]
         self._constant = np.ones(self.periods)
         self._profiles = {name: np.array(values, float) for name, values in study.profiles.items()}
         self._irradiance = self.spread(study.irradiance_w_m2)
@@ -29,6 +32,22 @@ class Timeline:
     def previous(self) -> NDArray[np.intp]:
         """The period before each one. A cycle's first follows its last."""
         return np.concatenate([np.roll(cycle, 1) for cycle in self.cycles])
+
+    @cached_property
+    def times(self) -> list[str] | None:
+        """When each period begins, in ISO 8601 with the offset of its start. None for a study without a calendar."""
+        first, *own = self._starts
+        moments: list[datetime] = []
+        for cycle, start in zip(self.cycles, own or [None], strict=True):
+            if start := start or (None if moments else first):
+                begin = datetime.fromisoformat(start)
+            elif moments:
+                begin = moments[-1] + self._step
+            else:
+                return None
+            moments += [begin + self._step * index for index in range(len(cycle))]
+        half = timedelta(seconds=0.5)  # five minutes are no exact number of hours
+        return [(moment + half).isoformat(timespec="seconds") for moment in moments]
 
     def spread(self, value: float | list[float]) -> Floats:
         """One value per period, from a list or a single number."""

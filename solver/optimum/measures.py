@@ -7,8 +7,8 @@ from hostcap.models.optimum_result import Measure
 from hostcap.models.result import OptimumResult
 from hostcap.models.stations import DEVICES
 from hostcap.models.study import Study
+from hostcap.models.variants import with_taps_held
 from hostcap.solver.monitor import Monitor, NoAnswer
-from hostcap.solver.variants import with_taps_held
 
 PV_OPTIONS = {"reactive_power": ("min_power_factor", 1.0), "curtailment": ("max_curtailment", 0.0)}
 

@@ -2,6 +2,7 @@
 
 from hostcap.models.findings import Finding
 from hostcap.models.study import Study
+from hostcap.models.variants import with_taps_held
 from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.monitor import Clock, Monitor
 from hostcap.solver.optimum.answers import Answered, Infeasible
@@ -14,7 +15,6 @@ from hostcap.solver.optimum.stages.verify import Replayer, Verified
 from hostcap.solver.paper.cuts import closed_rounds
 from hostcap.solver.paper.model import build_misocp
 from hostcap.solver.plan import Plan
-from hostcap.solver.variants import with_taps_held
 from hostcap.solver.verify import Replay
 
 

@@ -74,7 +74,7 @@ class Table:
 
     @cached_property
     def columns(self) -> list[Column]:
-        return list(_columns(self.model, ()))
+        return [column for column in _columns(self.model, ()) if self.model is Study or not column.is_list]
 
     @cached_property
     def headings(self) -> dict[str, tuple[Column, float]]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from hostcap.models.variants import with_taps_held
 from hostcap.solver.conic.cone_solvers import ConeSolvers
 from hostcap.solver.conic.program import Solved
 from hostcap.solver.monitor import Clock, Monitor
@@ -17,7 +18,6 @@ from hostcap.solver.optimum.stages.multistart import multistart
 from hostcap.solver.optimum.stages.refine import Start, refine
 from hostcap.solver.optimum.stages.relax import Relaxation, group_periods
 from hostcap.solver.optimum.stages.sqp import Sqp
-from hostcap.solver.variants import with_taps_held
 from hostcap.solver.verify import replay
 from tests.judges.random_studies import random_study
 

@@ -1,0 +1,32 @@
+"""Planning cases: states of the network in each of which every limit must hold."""
+
+from pydantic import Field
+
+from hostcap.models.electricity import GridVoltage
+from hostcap.models.fields import Id, InputModel, Text, quantity
+
+MOST_CASES = 200
+
+
+class Outage(InputModel):
+    lines: list[Id] = []
+    transformers: list[Id] = []
+
+
+class Case(InputModel):
+    """What it does not mention stays as the study gives it."""
+
+    id: Id
+    name: Text | None = None
+    load_scale: float = quantity("1", "Multiplies every electric load", default=1.0, ge=0, le=100)
+    generation: float | None = quantity(
+        "1",
+        "The share of its `rated_mw` that every existing generator feeds, in every period. Absent: as given",
+        default=None,
+        ge=0,
+        le=2,
+    )
+    grid_v_pu: GridVoltage | None = quantity("p.u.", "Voltage of every grid. Absent: as given", default=None)
+    switches: dict[Id, bool] = Field(default={})
+    """Whether each of these switches is closed, by its id."""
+    out_of_service: Outage = Outage()

@@ -1,0 +1,70 @@
+"""Studies that differ from a given one in one respect."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from hostcap.models.cases import Case
+from hostcap.models.electricity import Generator
+from hostcap.models.fields import InputModel
+from hostcap.models.study import Study
+
+Row = TypeVar("Row", bound=InputModel)
+
+
+def by_case(study: Study) -> dict[str | None, Study]:
+    """The study in each of its planning cases, or under None as it is."""
+    return {case.id: in_case(study, case) for case in study.cases} or {None: study}
+
+
+def in_case(study: Study, case: Case) -> Study:
+    network, scale, share = study.electricity, case.load_scale, case.generation
+    tables: dict[str, Any] = {}
+    stations = study.stations
+
+    def scaled(load: Any) -> dict[str, Any]:
+        return {"p_mw": scale * load.p_mw, "q_mvar": scale * load.q_mvar}
+
+    if scale != 1:
+        tables["loads"] = _changed(network.loads, scaled)
+        stations = _changed(stations, lambda station: {"loads": _changed(station.loads, scaled)})
+    if share is not None:
+        tables["generators"] = _changed(network.generators, lambda unit: _at_share(unit, share))
+    if case.grid_v_pu is not None:  # a list stays one, as it may be what sets the number of periods
+        v_pu = case.grid_v_pu
+        tables["grids"] = _changed(
+            network.grids, lambda grid: {"v_pu": [v_pu] * len(grid.v_pu) if isinstance(grid.v_pu, list) else v_pu}
+        )
+    if states := case.switches:
+        tables["switches"] = _changed(network.switches, lambda s: {"closed": states[s.id]} if s.id in states else {})
+    for table, ids in case.out_of_service:
+        if ids:
+            tables[table] = _switched_off(getattr(network, table), set(ids))
+    return study.model_copy(
+        update={"electricity": network.model_copy(update=tables), "stations": stations, "cases": []}
+    )
+
+
+def with_taps_held(study: Study) -> Study:
+    """Every on-load tap changer stays at its given position."""
+    units = _changed(
+        study.electricity.transformers,
+        lambda unit: {"tap": unit.tap.model_copy(update={"on_load": False})} if unit.tap else {},
+    )
+    return study.model_copy(update={"electricity": study.electricity.model_copy(update={"transformers": units})})
+
+
+def _changed(rows: Sequence[Row], changes: Callable[[Row], dict[str, Any]]) -> list[Row]:
+    return [row.model_copy(update=update) if (update := changes(row)) else row for row in rows]
+
+
+def _switched_off(rows: Sequence[Any], ids: set[str]) -> list[Any]:
+    return _changed(rows, lambda row: {"in_service": False} if row.id in ids else {})
+
+
+def _at_share(unit: Generator, share: float) -> dict[str, Any]:
+    """It keeps its power factor. One that draws power and has no rating, such as a charging battery, is idle."""
+    p_mw = share * (max(unit.p_mw, 0.0) if unit.rated_mw is None else unit.rated_mw)
+    if p_mw == unit.p_mw == 0:  # it gives reactive power alone
+        return {}
+    q_mvar = unit.q_mvar * p_mw / unit.p_mw if unit.p_mw > 0 else unit.q_mvar * (unit.p_mw == 0)
+    return {"p_mw": p_mw, "q_mvar": q_mvar, "profile": None, "follows_irradiance": False}
