@@ -102,6 +102,8 @@ class Generator(InputModel):
     """The profile that multiplies both powers."""
     follows_irradiance: bool = False
     """Multiply both powers by the study's irradiance over its highest value."""
+    type: Text | None = None
+    """Free text in lower case, such as `pv` or `wind`. An import of weather lets a `pv` plant follow the sun."""
     rated_mw: NonNegative | None = quantity("MW", "Rated output, for planning cases. Absent: `p_mw`", default=None)
     in_service: bool = True
 

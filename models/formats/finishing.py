@@ -10,9 +10,8 @@ from hostcap.models.draft import Draft, read_draft
 from hostcap.models.electricity import Bus, Grid
 from hostcap.models.faults import Fault, InvalidInput
 from hostcap.models.formats.options import Imported, ImportOptions
-from hostcap.models.formats.profiles import Profiles
+from hostcap.models.formats.profiles import ProfileFiles, add_profiles
 from hostcap.models.formats.reading import Reading
-from hostcap.models.formats.sheets import key
 from hostcap.models.kinds import KINDS
 from hostcap.models.network import Network, lower
 from hostcap.models.refusals import refuse_any
@@ -20,13 +19,12 @@ from hostcap.models.study import Kind
 from hostcap.models.wording import excerpt, hint, shown
 
 
-def finish(reading: Reading, options: ImportOptions, profiles: Profiles | None, is_network: bool) -> Imported:
+def finish(reading: Reading, options: ImportOptions, profiles: ProfileFiles | None, is_network: bool) -> Imported:
     """A network file gets the repairs and defaults that the author of a study would have seen to."""
     document = reading.document
     if options.kind or options.sites:
         document["kind"] = options.kind or "optimum"
-    if profiles:
-        _add_profiles(reading, profiles)
+    add_profiles(reading, options, profiles)
     _set_limits(reading, options)
     if is_network:
         _assume_limits(reading)
@@ -57,20 +55,6 @@ def _faults(reading: Reading, draft: Draft) -> Iterator[Fault]:
     told = {fault.pointer for fault in reading.faults if fault.pointer}
     for faults in (draft.faults, cross_check(draft)):
         yield from (reading.locate(fault) for fault in faults if fault.pointer not in told)
-
-
-def _add_profiles(reading: Reading, given: Profiles) -> None:
-    """The profiles named `load` and `generation` go to the loads and generators that have none."""
-    for warning in given.warnings:
-        reading.warn(warning)
-    reading.holder(("profiles",)).update(given.profiles)
-    reading.document |= given.model_dump(include={"irradiance_w_m2", "hours_per_period"}, exclude_none=True)
-    by_key = {key(name): name for name in given.profiles}
-    for table, default in (("loads", by_key.get("load")), ("generators", by_key.get("generation"))):
-        for item in reading.document["electricity"].get(table, ()):
-            if default and item.get("profile") is None and not item.get("follows_irradiance"):
-                item["profile"] = default
-                reading.warn(f"The {table} without a profile of their own follow {shown(default)}.")
 
 
 def _set_limits(reading: Reading, options: ImportOptions) -> None:

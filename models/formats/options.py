@@ -1,15 +1,14 @@
 """What an import takes and gives."""
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import Field, field_validator
 
 from hostcap.models.fields import OutputModel, quantity
+from hostcap.models.formats.profiles.options import ProfileOptions
 from hostcap.models.study import Kind, Study
 
 
-class ImportOptions(BaseModel):
+class ImportOptions(ProfileOptions):
     """Changes that turn an imported network into the study that is wanted."""
-
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
     kind: Kind | None = None
     """Absent: `optimum` if sites are given, else what a workbook says, else `map`."""
