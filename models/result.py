@@ -1,12 +1,13 @@
 """The result of a study, one form per kind."""
 
+from collections.abc import Iterator
 from typing import Annotated, Literal
 
 from pydantic import Field, TypeAdapter
 
 from hostcap.models.fields import OutputModel, quantity
 from hostcap.models.findings import Finding
-from hostcap.models.map_result import BaseCase, BusCapacity, MapVerification
+from hostcap.models.map_result import BaseCase, BindingLimit, BusCapacity, MapVerification
 from hostcap.models.optimum_result import (
     Capacity,
     Energy,
@@ -23,6 +24,10 @@ class CommonResult(OutputModel):
     warnings: list[str] = []
     versions: dict[str, str] = {}
     """Of the service and its solvers."""
+
+    def findings(self) -> Iterator[Finding | BindingLimit]:
+        """All that names a period."""
+        raise NotImplementedError
 
 
 class OptimumResult(CommonResult):
@@ -47,6 +52,9 @@ class OptimumResult(CommonResult):
     measures: list[Measure] | None = None
     """Ranked by the objective that each adds. Null unless `rank_measures` is set."""
 
+    def findings(self) -> Iterator[Finding | BindingLimit]:
+        yield from (*self.limits, *self.violations)
+
 
 class MapResult(CommonResult):
     kind: Literal["map"] = "map"
@@ -55,10 +63,17 @@ class MapResult(CommonResult):
     verification: MapVerification | None = None
     """Null in a result that version 0.1.0 stored."""
 
+    def findings(self) -> Iterator[Finding | BindingLimit]:
+        yield from self.base_case.violations
+        yield from (limit for row in self.buses for limit in (row.limit, row.load_limit) if limit)
+
 
 class FlowResult(CommonResult):
     kind: Literal["flow"] = "flow"
     base_case: BaseCase
+
+    def findings(self) -> Iterator[Finding | BindingLimit]:
+        yield from self.base_case.violations
 
 
 Result = Annotated[OptimumResult | MapResult | FlowResult, Field(discriminator="kind")]

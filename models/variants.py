@@ -4,11 +4,20 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from hostcap.models.cases import Case
-from hostcap.models.electricity import Generator
+from hostcap.models.electricity import Electricity, Generator
 from hostcap.models.fields import InputModel
 from hostcap.models.study import Study
 
 Row = TypeVar("Row", bound=InputModel)
+
+# The tables whose rows each list of a case's `out_of_service` can name.
+_OUTAGE_TABLES = {"lines": ("lines",), "transformers": ("transformers",)}
+
+
+def switchable(network: Electricity) -> dict[str, list[Any]]:
+    """The rows that a case can name, by its list."""
+    outages = {key: [row for name in names for row in getattr(network, name)] for key, names in _OUTAGE_TABLES.items()}
+    return {"switches": network.switches, **outages}
 
 
 def by_case(study: Study) -> dict[str | None, Study]:
@@ -37,8 +46,8 @@ def in_case(study: Study, case: Case) -> Study:
     if states := case.switches:
         tables["switches"] = _changed(network.switches, lambda s: {"closed": states[s.id]} if s.id in states else {})
     for table, ids in case.out_of_service:
-        if ids:
-            tables[table] = _switched_off(getattr(network, table), set(ids))
+        for name in _OUTAGE_TABLES[table] if ids else ():
+            tables[name] = _switched_off(getattr(network, name), set(ids))
     return study.model_copy(
         update={"electricity": network.model_copy(update=tables), "stations": stations, "cases": []}
     )

@@ -4,10 +4,13 @@ from functools import cache
 from importlib.metadata import version
 
 from hostcap import __version__
+from hostcap.models.checks.cases import case_warnings
+from hostcap.models.findings import Finding
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.parsing import study_warnings
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
+from hostcap.models.timeline import Timeline
 from hostcap.solver.monitor import Clock, Monitor
 from hostcap.solver.studies import SOLVERS
 
@@ -16,7 +19,7 @@ def solve(study: Study, monitor: Monitor | None = None, time_limit_s: float | No
     """Solves a checked study, within its own time limit and the caller's. Raises `NoAnswer` if it cannot."""
     limits = [limit for limit in (time_limit_s, study.solver.time_limit_s) if limit is not None]
     clock = Clock(min(limits, default=None))
-    stamping = _Stamping(monitor or Monitor(), clock, study_warnings(study))
+    stamping = _Stamping(monitor or Monitor(), clock, study)
     return stamping.stamp(SOLVERS[study.kind](study, stamping, clock))
 
 
@@ -37,10 +40,11 @@ def _versions() -> dict[str, str]:
 
 
 class _Stamping(Monitor):
-    """Passes news on, adding the study's warnings, the computing time and the versions to each result."""
+    """Passes news on. To each result it adds the study's notes, warnings and times, its seconds and the versions."""
 
-    def __init__(self, monitor: Monitor, clock: Clock, warnings: list[str]) -> None:
-        self._warnings = warnings
+    def __init__(self, monitor: Monitor, clock: Clock, study: Study) -> None:
+        self._warnings = [*study.notes, *study_warnings(study), *case_warnings(study)]
+        self._times = Timeline(study).times if study.start or study.cycles else None
         self._monitor = monitor
         self._clock = clock
 
@@ -55,6 +59,12 @@ class _Stamping(Monitor):
 
     def stamp(self, solution: Solution) -> Solution:
         solution.result.warnings = list(dict.fromkeys([*self._warnings, *solution.result.warnings]))
+        if times := self._times:
+            for found in solution.result.findings():
+                if isinstance(found, Finding):
+                    found.times = [times[period] for period in found.periods]
+                else:
+                    found.time = times[found.period]
         solution.result.versions = dict(_versions())
         solution.result.seconds = self._clock.elapsed
         return solution

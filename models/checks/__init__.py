@@ -1,5 +1,6 @@
 """Checks that span several fields. They run on a draft, so each skips what could not be read."""
 
+from hostcap.models.checks.cases import check_cases
 from hostcap.models.checks.common import Faults
 from hostcap.models.checks.elements import check_elements
 from hostcap.models.checks.layout import check_layout, layout_is_read
@@ -17,5 +18,6 @@ def cross_check(draft: Draft) -> Faults:
     network = lower(draft.study) if layout_is_read(draft) else None
     if network:
         yield from check_layout(draft, network)
+    yield from check_cases(draft, network)
     yield from check_pipes(draft)
     yield from check_stations(draft, network)

@@ -3,9 +3,10 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 
 from hostcap.models.checks.common import Faults, fault
-from hostcap.models.draft import Draft, Path
+from hostcap.models.draft import UNREAD, Draft, Path
 from hostcap.models.study import Study
 from hostcap.models.wording import pointer, shown
 
@@ -28,11 +29,31 @@ def check_periods(draft: Draft) -> Faults:
             detail = f"The cycles' periods add up to {in_cycles}, but the length of {example} is {periods}."
             yield fault(("cycles",), "unequal_length", detail)
 
+    yield from _calendar(draft)
+
     negative = {name for name, values in study.profiles.items() if min(values, default=0) < 0}
     for path, profile in _pipe_demands(study):
         if profile in negative:
             detail = f"Profile {shown(profile)} has negative values, and gas or heat demand cannot be negative."
             yield fault((*path, "profile"), "negative_demand", detail)
+
+
+def _calendar(draft: Draft) -> Faults:
+    study = draft.study
+    starts: dict[Path, str | None] = {("start",): study.start}
+    starts |= {("cycles", index, "start"): cycle.start for index, cycle in enumerate(study.cycles)}
+    given = {path: text for path, text in starts.items() if text is not None and text != UNREAD}
+    for path, text in given.items():
+        try:
+            datetime.fromisoformat(text) + timedelta(hours=(study.periods + 1) * study.hours_per_period)
+        except OverflowError:
+            yield fault(path, "out_of_range", "The study's periods would run past the year 9999.")
+        except ValueError:
+            if not math.isnan(study.periods * study.hours_per_period):
+                detail = f"Expected a time in ISO 8601, such as 2026-06-21T00:00+02:00, not {shown(text)}."
+                yield fault(path, "wrong_type", detail)
+    if given and study.cycles and study.start is None and study.cycles[0].start is None:
+        yield fault(("start",), "missing_field", "A later cycle has a start, so the first needs one too.")
 
 
 def _pipe_demands(study: Study) -> Iterator[tuple[Path, str | None]]:

@@ -54,7 +54,7 @@ class Answered(NamedTuple):
             wanted = DEFAULT_GAP if study.solver.certify_gap is None else study.solver.certify_gap
             if bound - objective <= ROUNDING * scale or result.optimality_gap <= wanted:
                 result.outcome = "optimal"
-        return Solution(result, replay.series)
+        return Solution(result, replay.series, replay.case_series)
 
 
 class Infeasible(NamedTuple):
@@ -70,7 +70,7 @@ class Infeasible(NamedTuple):
             violations=self.replay.violations,
             warnings=[] if self.proved else [unproved],
         )
-        return Solution(result, self.replay.series)
+        return Solution(result, self.replay.series, self.replay.case_series)
 
 
 def optimality_gap(objective: float, bound: float) -> float:

@@ -56,7 +56,9 @@ def optimise(study: Study, monitor: Monitor, clock: Clock) -> Answered | Infeasi
 
 def prepare(study: Study, monitor: Monitor, clock: Clock) -> Sqp:
     problem = build(study)
-    replay_s = REPLAY_S_PER_BUS_PERIOD * len(study.electricity.buses) * problem.timeline.periods
+    replay_s = (
+        REPLAY_S_PER_BUS_PERIOD * max(len(study.cases), 1) * len(study.electricity.buses) * problem.timeline.periods
+    )
     before_replay = clock.within(clock.remaining - min(replay_s, clock.remaining / 2))
     return Sqp(problem, ConeSolvers(study.solver.cone_solver, before_replay), History(monitor, clock))
 

@@ -8,16 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
 from hostcap.solver.optimum.radial.feeder import Feeder
 from hostcap.solver.paper.terms import Constraints, Expression, cp, incidence, variable, within_cone
 
 
 class DistributionNetwork:
-    def __init__(
-        self, study: Study, feeder: Feeder, fed: tuple[Expression, Expression], export_mw: Floats, typical: Floats
-    ) -> None:
+    def __init__(self, feeder: Feeder, fed: tuple[Expression, Expression], export_mw: Floats, typical: Floats) -> None:
         """`fed` is what the stations inject, (13) and (14). `export_mw` is each grid's limit."""
         shape, branches, parents = feeder.p_demand.shape, feeder.branches, feeder.tree.parent
         r, x, times = feeder.r, feeder.x, cp.multiply
@@ -28,7 +25,7 @@ class DistributionNetwork:
         self._U_sent = U_sent = U[feeder.sending]
         children = incidence(parents, len(parents))
 
-        self.loss_mw: Expression = r[:, 0] @ I + feeder.g_loss[:, 0] @ U  # (4)
+        self.loss_mw: Expression = feeder.r_loss[:, 0] @ I + feeder.g_loss[:, 0] @ U  # (4)
         self.constraints: Constraints = [
             P - times(r, I) + fed[0] == feeder.p_demand + times(feeder.g, U) + children @ P,
             Q - times(x, I) + fed[1] == feeder.q_demand - times(feeder.b, U) + children @ Q,
@@ -41,14 +38,10 @@ class DistributionNetwork:
             self.constraints.append(within_cone(i + U_sent[branches], i - U_sent[branches], 2 * p, 2 * q))
 
         # The security constraints.
-        if buses := [
-            b for b in study.electricity.buses if b.id in feeder.node_of and parents[feeder.node_of[b.id]] >= 0
-        ]:
-            nodes = [feeder.node_of[bus.id] for bus in buses]
-            lowest, highest = np.array([(b.v_min_pu, b.v_max_pu) for b in buses]).T / [
-                feeder.bus_scale[b.id] for b in buses
-            ]
-            self.constraints += [U[nodes] >= lowest[:, None] ** 2, U[nodes] <= highest[:, None] ** 2]
+        if feeder.buses:
+            nodes = [node for _, node, _ in feeder.buses]
+            allowed = np.array([(bus.v_min_pu / scale, bus.v_max_pu / scale) for bus, _, scale in feeder.buses]) ** 2
+            self.constraints += [U[nodes] >= allowed[:, :1], U[nodes] <= allowed[:, 1:]]
         if rated := feeder.current_limits:  # |a · current + b · voltage|² ≤ 1, at each end of each line and transformer
             a, b = np.array([(limit.per_current, limit.per_voltage) for limit in rated]).T[:, :, None]
             at, cross = [limit.node for limit in rated], 2 * a * b.conj()

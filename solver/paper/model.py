@@ -48,23 +48,27 @@ def build_misocp(study: Study, periods: Indices) -> Misocp:
         for station, typical_mw in zip(study.stations, scales.plant_mw, strict=True)
     ]
 
-    def fed(carrier: str, nodes: list[int], count: int) -> Expression:
+    def fed(carrier: str, to_nodes: Any) -> Expression:
         """(13) to (16)."""
-        return incidence(nodes, count) @ cp.vstack([station.feeds(carrier) for station in stations])
+        return to_nodes @ cp.vstack([station.feeds(carrier) for station in stations])
 
-    buses = [feeder.node_of[station.bus] for station in study.stations]
-    p, q = (fed(carrier, buses, feeder.tree.size)[:, periods] for carrier in "pq")
+    # A station is at a node in each planning case that supplies its bus.
+    at = np.array([(row, node) for row, s in enumerate(study.stations) for node in feeder.nodes_of[s.bus]])
+    to_nodes = incidence(at[:, 1], feeder.tree.size) @ incidence(at[:, 0], len(stations)).T
+    p, q = (fed(carrier, to_nodes)[:, periods] for carrier in "pq")
     export_mw = np.array(
         [timeline.spread(np.inf if g.max_export_mw is None else g.max_export_mw) for g in feeder.grids]
     )
-    electricity = DistributionNetwork(study, feeder.during(periods), (p, q), export_mw[:, periods], scales.branch_mva)
+    electricity = DistributionNetwork(feeder.during(periods), (p, q), export_mw[:, periods], scales.branch_mva)
     heat = gas = None
     if study.heat:
         pipes = HeatPiping(study.heat, study, timeline)
-        heat = HeatingNetwork(pipes, fed("heat", pipes.station_node, len(pipes.node_ids)))
+        heat = HeatingNetwork(pipes, fed("heat", incidence(pipes.station_node, len(pipes.node_ids))))
     if study.gas:
         mains = GasPiping(study.gas, study, timeline)
-        gas = NaturalGasNetwork(mains, fed("gas", mains.station_node, len(mains.node_ids)), _gas_range(study, mains))
+        gas = NaturalGasNetwork(
+            mains, fed("gas", incidence(mains.station_node, len(mains.node_ids))), _gas_range(study, mains)
+        )
 
     f_pv, f_sc = (sum(station.output(plant) for station in stations) @ hours for plant in ("pv", "collector"))
     f_loss = electricity.loss_mw @ hours[periods] + (heat.loss_mw @ hours if heat else 0)

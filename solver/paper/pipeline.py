@@ -44,5 +44,5 @@ def _limits(sqp: Sqp, plan: Plan, replayed: Replay) -> list[Finding]:
     if (point := problem.evaluate(variables_of(problem, plan))) is None:
         return []
     step = sqp.subproblem(point, sqp.goal, sqp.region(point, WIDEST, problem.box), WarmStart(), sqp.solvers.solve)
-    limits = binding_limits(problem, point, None if isinstance(step, Failure) else step, replayed.series)
+    limits = binding_limits(problem, point, None if isinstance(step, Failure) else step, replayed)
     return [limit.model_copy(update={"gain_mwh_per_unit": None}) for limit in limits]

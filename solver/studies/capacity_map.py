@@ -1,14 +1,19 @@
 """`kind: map`: the capacity of each bus on its own."""
 
+from functools import partial
+
 import numpy as np
 
+from hostcap.models.network import lower
 from hostcap.models.result import MapResult
-from hostcap.models.series import Solution
+from hostcap.models.series import NetworkSeries, Solution
 from hostcap.models.study import Study
 from hostcap.solver.base_case import base_case_warnings, run_base_case, summarise
+from hostcap.solver.capacity_map.over_cases import least_over_cases
 from hostcap.solver.capacity_map.rows import closed_warnings
 from hostcap.solver.capacity_map.survey import Survey
 from hostcap.solver.capacity_map.verification import verified_rows
+from hostcap.solver.cases import in_each_case, joined
 from hostcap.solver.criteria import criteria_of
 from hostcap.solver.loadflow import LoadFlow
 from hostcap.solver.monitor import Clock, Monitor
@@ -18,11 +23,16 @@ _SEARCH_SHARE = 0.7  # the replay takes the rest
 
 
 def solve(study: Study, monitor: Monitor, clock: Clock) -> Solution:
+    _keep_freed_memory()
+    answers = in_each_case(study, monitor, partial(_solve_case, clock=clock))
+    return joined(answers, least_over_cases([(lower(answer.study), answer.result) for answer in answers]))
+
+
+def _solve_case(study: Study, monitor: Monitor, clock: Clock) -> tuple[MapResult, NetworkSeries]:
     def progress(fraction: float, message: str) -> None:
         clock.check()
         monitor.progress(_BASE_CASE_SHARE + _SEARCH_SHARE * fraction, message)
 
-    _keep_freed_memory()
     flow = LoadFlow(study)
     circuit, criteria = flow.circuit, criteria_of(study, flow.circuit)
     base = run_base_case(flow, monitor, clock, _BASE_CASE_SHARE)
@@ -36,7 +46,7 @@ def solve(study: Study, monitor: Monitor, clock: Clock) -> Solution:
         rows, verification, corrections = verified_rows(survey, list(buses.values()))
     warnings = base_case_warnings(base) + closed_warnings(rows) + corrections
     result = MapResult(base_case=summarise(base, criteria), buses=rows, verification=verification, warnings=warnings)
-    return Solution(result, {"electricity": base.series()})
+    return result, base.series()
 
 
 def _keep_freed_memory() -> None:

@@ -23,15 +23,19 @@ class ElectricReplay:
     excess: dict[str, float]  # by criterion; empty if some period has no load flow
 
 
+def audit_connections(study: Study, circuits: list[Circuit], feed: Feed, audit: Audit, tolerance_mw: float) -> None:
+    """A station that no case supplies must be idle."""
+    stations = study.stations
+    if cut_off := [row for row, s in enumerate(stations) if not any(s.bus in circuit.node_of for circuit in circuits)]:
+        power = np.hypot(feed.p_mw[cut_off], feed.q_mvar[cut_off])
+        audit.of([stations[row].id for row in cut_off]).within("max_size", power, 0.0, 0.0, tolerance_mw)
+
+
 def replay_electricity(
     study: Study, flow: LoadFlow, feed: Feed, taps: Taps, audit: Audit, tolerance_mw: float
 ) -> ElectricReplay:
     circuit = flow.circuit
     power = feed.p_mw + 1j * feed.q_mvar
-    cut_off = [row for row, station in enumerate(study.stations) if station.bus not in circuit.node_of]
-    if cut_off:
-        ids = [study.stations[row].id for row in cut_off]
-        audit.of(ids).within("max_size", np.abs(power[cut_off]), 0.0, 0.0, tolerance_mw)
     known = np.isfinite(power)  # the devices' rules report the rest
     power[~known] = 0
     own_load_mw = np.zeros(circuit.timeline.periods)
@@ -39,7 +43,7 @@ def replay_electricity(
         for load in station.loads:
             drawn = complex(load.p_mw, load.q_mvar) * circuit.timeline.profile(load.profile)
             fed -= drawn
-            own_load_mw += drawn.real
+            own_load_mw += drawn.real * (station.bus in circuit.node_of)
 
     injections = [Injection(station.bus, s.real, s.imag) for station, s in zip(study.stations, power, strict=True)]
     state = flow.run(injections, _checked_taps(circuit, taps, audit))

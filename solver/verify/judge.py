@@ -1,4 +1,4 @@
-"""Replays a plan on every network, in every period."""
+"""Replays a plan on every network, in every case and period."""
 
 from dataclasses import dataclass
 
@@ -8,12 +8,13 @@ from hostcap.models.findings import Finding
 from hostcap.models.optimum_result import Energy, Verification
 from hostcap.models.series import Network, NetworkSeries
 from hostcap.models.study import Study
+from hostcap.models.variants import by_case
 from hostcap.solver.loadflow import LoadFlow
 from hostcap.solver.plan import Plan
 from hostcap.solver.verify import tolerances
 from hostcap.solver.verify.audit import Audit, worst_first
 from hostcap.solver.verify.devices import Devices
-from hostcap.solver.verify.electric import replay_electricity
+from hostcap.solver.verify.electric import ElectricReplay, audit_connections, replay_electricity
 from hostcap.solver.verify.pipes import demand_on, replay_gas, replay_heat
 
 
@@ -26,26 +27,42 @@ class Replay:
     energy: Energy
     objective_mwh: float
     series: dict[Network, NetworkSeries]
+    case_series: dict[str, NetworkSeries]  # as in `Solution`
     warnings: list[str]
 
 
+LoadFlows = dict[str | None, tuple[Study, LoadFlow]]
+
+
+def load_flows(study: Study) -> LoadFlows:
+    """By planning case."""
+    return {case: (variant, LoadFlow(variant)) for case, variant in by_case(study).items()}
+
+
 @np.errstate(invalid="ignore", over="ignore", divide="ignore")  # the audit fails whatever is not finite
-def replay(study: Study, plan: Plan, flow: LoadFlow | None = None) -> Replay:
-    """Raises ValueError if the plan is not one for this study. Pass the study's `flow` to reuse it between plans."""
-    flow = flow or LoadFlow(study)
-    timeline = flow.circuit.timeline
+def replay(study: Study, plan: Plan, flows: LoadFlows | None = None) -> Replay:
+    """Raises ValueError if the plan is not one for this study. Pass its `flows` to reuse them between plans."""
+    flows = flows or load_flows(study)
+    circuits = [flow.circuit for _, flow in flows.values()]
+    timeline = circuits[0].timeline
     devices = Devices(study, plan, timeline)
     feed = devices.feed
     gas_demand = study.gas and demand_on(study.gas, study.stations, feed.gas_mw, timeline)
     heat_demand = study.heat and demand_on(study.heat, study.stations, feed.heat_mw, timeline)
-    carried = [flow.circuit.load_mw, flow.circuit.generation_mw, feed.p_mw.sum(axis=0)]
+    carried = [feed.p_mw.sum(axis=0), *(mw for circuit in circuits for mw in (circuit.load_mw, circuit.generation_mw))]
     carried += [demand.total_mw for demand in (gas_demand, heat_demand) if demand]
     tolerance_mw = tolerances.power_mw(float(np.abs(carried).max(initial=0.0, where=np.isfinite(carried))))
 
     audit = Audit([])
     devices.check(audit, tolerance_mw)
-    electric = replay_electricity(study, flow, feed, plan.taps, audit, tolerance_mw)
-    series: dict[Network, NetworkSeries] = {"electricity": electric.series}
+    audit_connections(study, circuits, feed, audit, tolerance_mw)
+    electric: dict[str | None, ElectricReplay] = {}
+    for case, (variant, flow) in flows.items():
+        own = Audit([])
+        electric[case] = replay_electricity(variant, flow, feed, plan.taps, own, tolerance_mw)
+        audit.violations.extend(found.model_copy(update={"case": case}) for found in own.violations)
+    first, *others = electric
+    series: dict[Network, NetworkSeries] = {"electricity": electric[first].series}
     gas = heat = None
     if study.gas and gas_demand:
         gas = replay_gas(study.gas, gas_demand, audit, tolerance_mw)
@@ -58,7 +75,9 @@ def replay(study: Study, plan: Plan, flow: LoadFlow | None = None) -> Replay:
         pv_mwh=devices.energy_mwh("pv_mw"),
         curtailed_mwh=devices.energy_mwh("pv_curtailed_mw"),
         collector_mwh=devices.energy_mwh("collector_mw"),
-        electric_loss_mwh=float(electric.series.totals["loss_mw"] @ timeline.hours),
+        electric_loss_mwh=float(
+            np.mean([part.series.totals["loss_mw"] for part in electric.values()], axis=0) @ timeline.hours
+        ),
         heat_loss_mwh=float(heat.series.totals["loss_mw"] @ timeline.hours) if heat else 0.0,
         storage_loss_mwh=devices.storage_loss_mwh(),
     )
@@ -68,16 +87,19 @@ def replay(study: Study, plan: Plan, flow: LoadFlow | None = None) -> Replay:
         + weights.collector_weight * energy.collector_mwh
         - weights.loss_weight * (energy.electric_loss_mwh + energy.heat_loss_mwh)
     )
+    known = set.intersection(*(set(part.excess) for part in electric.values()))
+    excess = {name: max(part.excess[name] for part in electric.values()) for name in known}
     verification = Verification(
         passed=not audit.violations,
         periods=timeline.periods,
-        voltage_excess_pu=electric.excess.get("voltage"),
-        loading_excess_percent=electric.excess.get("thermal"),
-        export_excess_mw=electric.excess.get("export"),
+        voltage_excess_pu=excess.get("voltage"),
+        loading_excess_percent=excess.get("thermal"),
+        export_excess_mw=excess.get("export"),
         gas_pressure_excess_mbar=gas.pressure_excess_mbar if gas else None,
         gas_backflow_mw=gas.backflow_mw if gas else None,
         heat_imbalance_mw=heat.imbalance_mw if heat else None,
         heat_pipe_excess_mw=heat.pipe_excess_mw if heat else None,
     )
     warnings = heat.warnings if heat else []
-    return Replay(verification, worst_first(audit.violations), energy, objective_mwh, series, warnings)
+    case_series = {str(case): electric[case].series for case in others}
+    return Replay(verification, worst_first(audit.violations), energy, objective_mwh, series, case_series, warnings)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hostcap.models.graph import parts
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Flags, Indices, Program
@@ -25,13 +26,13 @@ class ElectricNetwork:
     feeder: Feeder
     limits: ElectricLimits
     injections: Injections
-    taps: Indices  # by regulator and period; with a regulator, every period is live
+    taps: Indices  # by regulator and period; with a regulator, every period is live. Its cases share them
     fixed_loss_mwh: float  # in the other periods
     broken_regardless: bool  # some limit is broken in the other periods
 
-    def at_nodes(self, by_level: Floats) -> Floats:
-        total = np.zeros((self.feeder.tree.size, by_level.shape[1]))
-        np.add.at(total, self.injections.node, by_level)
+    def at_nodes(self, by_injection: Floats) -> Floats:
+        total = np.zeros((self.feeder.tree.size, by_injection.shape[1]))
+        np.add.at(total, self.injections.node, by_injection)
         return total
 
     def injected(self, x: Floats) -> tuple[Floats, Floats]:
@@ -41,6 +42,10 @@ class ElectricNetwork:
     def load_flow(self, x: Floats, guess: FlowState | None) -> Flow | None:
         feeder, (p, q) = self.feeder, self.injected(x)
         return load_flow(feeder, feeder.p_demand - p, feeder.q_demand - q, x[self.taps], guess)
+
+    @cached_property
+    def distinct_taps(self) -> Indices:
+        return self.taps[np.unique(self.taps[:, 0], return_index=True)[1]]
 
     @cached_property
     def sites(self) -> int:
@@ -67,12 +72,12 @@ def add_electric_network(
     acting = ((p != 0) | (q != 0)).any(0) | bool(feeder.regulators)
     acting[0] |= not acting.any()
     live, others = np.flatnonzero(acting), np.flatnonzero(~acting)
-    nodes = np.array([feeder.node_of[study.stations[level.station].bus] for level in stations.levels], np.intp)
-    injections = Injections(nodes, stations.variables[:, live], p[:, live], q[:, live])
-    ranges = np.array([(unit.tap.min, unit.tap.max) for unit in feeder.regulators]).reshape(-1, 2, 1)
-    taps = program.variables((len(ranges), len(live)), ranges[:, 0], ranges[:, 1])
+    buses = (study.stations[level.station].bus for level in stations.levels)
+    rows, nodes = np.array([(row, node) for row, bus in enumerate(buses) for node in feeder.nodes_of[bus]], np.intp).T
+    injections = Injections(rows, nodes, *(values[np.ix_(rows, live)] for values in (stations.variables, p, q)))
+    taps = _add_taps(program, feeder, len(live))
 
-    limits, loss_mwh, broken = ElectricLimits(study, timeline, feeder, scales.base_mw), 0.0, False
+    limits, loss_mwh, broken = ElectricLimits(timeline, feeder, scales.base_mw), 0.0, False
     if len(others):
         idle = feeder.during(others)
         flow = load_flow(idle, idle.p_demand, idle.q_demand, np.empty((0, len(others))))
@@ -81,3 +86,16 @@ def add_electric_network(
     return ElectricNetwork(
         live, timeline.hours[live], feeder.during(live), limits.during(live), injections, taps, loss_mwh, broken
     )
+
+
+def _add_taps(program: Program, feeder: Feeder, periods: int) -> Indices:
+    """Transformers that are parallel in any case move together in all."""
+    units = [unit.transformers for unit in feeder.regulators]
+    together = parts(
+        (name for names in units for name in names), ((names[0], name) for names in units for name in names)
+    )
+    tap_of = {name: unit.tap for unit in feeder.regulators for name in unit.transformers}
+    ranges = np.array([(tap_of[names[0]].min, tap_of[names[0]].max) for names in together]).reshape(-1, 2, 1)
+    positions = program.variables((len(together), periods), ranges[:, 0], ranges[:, 1])
+    row_of = {name: row for row, names in enumerate(together) for name in names}
+    return positions[[row_of[names[0]] for names in units]]

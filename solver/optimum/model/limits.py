@@ -11,7 +11,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hostcap.models.catalogue import LimitKind
-from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Indices, Program
 from hostcap.solver.optimum.radial.distflow import FlowVariables
@@ -25,13 +24,14 @@ LOADING_WEIGHT = 0.1  # an overload of 10 % counts like 0.01 p.u. of voltage
 class Label(NamedTuple):
     kind: LimitKind
     element: str
+    case: str | None
     limit: float  # in the kind's unit; an export limit is in `bound`, as it may vary
 
 
 class ElectricLimits:
     """Excesses are scaled alike across kinds: positive is broken, and 1e-7 is negligible."""
 
-    def __init__(self, study: Study, timeline: Timeline, feeder: Feeder, base_mw: float) -> None:
+    def __init__(self, timeline: Timeline, feeder: Feeder, base_mw: float) -> None:
         self.margin = 0.0  # kept from every limit
         self.labels: list[Label] = []
         table: list[tuple[float, ...]] = []  # node, voltage node, regulator, p, q, c, v, bound, weight
@@ -39,18 +39,16 @@ class ElectricLimits:
         for rated in feeder.current_limits:
             cross = 2 * rated.per_current * rated.per_voltage.conjugate()
             terms = (cross.real, cross.imag, abs(rated.per_current) ** 2, abs(rated.per_voltage) ** 2)
-            self.labels.append(Label(rated.kind, rated.element, rated.limit))
+            self.labels.append(Label(rated.kind, rated.element, feeder.case_of[rated.node], rated.limit))
             table.append((rated.node, rated.voltage_node, rated.regulator, *terms, 1, LOADING_WEIGHT))
         self.currents = slice(len(table))
-        roots = set(feeder.roots.tolist())
-        buses = [b for b in study.electricity.buses if b.id in feeder.node_of and feeder.node_of[b.id] not in roots]
         sides: tuple[tuple[LimitKind, int], ...] = (("voltage_max", 1), ("voltage_min", -1))
         # v_min² ≤ v ≤ v_max²
         for kind, sign in sides:
-            for bus in buses:
-                node, limit = feeder.node_of[bus.id], bus.v_max_pu if sign > 0 else bus.v_min_pu
-                self.labels.append(Label(kind, bus.id, limit))
-                table.append((node, node, -1, 0, 0, 0, sign * feeder.bus_scale[bus.id] ** 2, sign * limit**2, 0.5))
+            for bus, node, scale in feeder.buses:
+                limit = bus.v_max_pu if sign > 0 else bus.v_min_pu
+                self.labels.append(Label(kind, bus.id, feeder.case_of[node], limit))
+                table.append((node, node, -1, 0, 0, 0, sign * scale**2, sign * limit**2, 0.5))
         self.voltages = slice(self.currents.stop, len(table))
         self.exports = slice(len(table), None)
         # −p at a root ≤ the export limit
@@ -58,7 +56,7 @@ class ElectricLimits:
         for grid, node in zip(feeder.grids, feeder.roots.tolist(), strict=True):
             if grid.max_export_mw is not None:
                 exports[len(table)] = timeline.spread(grid.max_export_mw)
-                self.labels.append(Label("export", grid.bus, 0.0))
+                self.labels.append(Label("export", grid.bus, feeder.case_of[node], 0.0))
                 table.append((node, node, -1, -1, 0, 0, 0, 0, 1 / base_mw))
 
         columns = np.array(table, float).reshape(-1, 9).T

@@ -82,5 +82,5 @@ def add_objective(
 
 def charge_losses(program: Program, feeder: Feeder, flows: FlowVariables, cost_per_mw: Floats) -> None:
     """(4), for a stage that has the DistFlow variables: r·c, and g·v for the conductances of branches."""
-    program.reward(flows.c, -cost_per_mw * feeder.r)
+    program.reward(flows.c, -cost_per_mw * feeder.r_loss)
     program.reward(flows.v, -cost_per_mw * feeder.g_loss)

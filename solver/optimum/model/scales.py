@@ -34,11 +34,11 @@ def typical_scales(study: Study, feeder: Feeder) -> Scales:
 
     plants, reach = np.zeros(tree.size), []
     for station in study.stations:
-        node = feeder.node_of[station.bus]
+        nodes = feeder.nodes_of[station.bus]
         ratings = [device.max_input_mw for device in station.converters.values()]
         ratings += [store.max_power_mw for store in station.stores.values()]
-        reach.append(float(room[node]))
+        reach.append(float(room[nodes].min()))
         largest = np.inf if station.pv is None or station.pv.max_mw is None else station.pv.max_mw
-        plants[node] += min(reach[-1], largest) * (station.pv is not None) + min(sum(ratings), reach[-1])
+        plants[nodes] += min(reach[-1], largest) * (station.pv is not None) + min(sum(ratings), reach[-1])
     size = np.maximum(load, np.minimum(tree.below(plants), room))
     return Scales(np.maximum(size, 1e-4 * size.max() or 1.0)[:, None], reach)

@@ -15,10 +15,11 @@ from hostcap.solver.optimum.radial.load_flow import FlowState
 
 
 class Injections(NamedTuple):
-    """What decisions feed into the feeder. All but `node` have a row per device and a column per period."""
+    """What decisions feed into the feeder. Each has a row for each device in each case that supplies it."""
 
+    level: Indices  # which of the stations' levels it is
     node: Indices
-    variables: Indices
+    variables: Indices  # this and the rest have a column per period
     p: Floats  # per unit of the variable
     q: Floats
 

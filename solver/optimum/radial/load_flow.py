@@ -43,7 +43,7 @@ def electric_gap(feeder: Feeder, state: FlowState) -> Floats:
 
 def loss_mw(feeder: Feeder, state: FlowState) -> Floats:
     """Equation (4), with the conductances of lines and transformers added."""
-    loss: Floats = feeder.r[:, 0] @ state.c + feeder.g_loss[:, 0] @ state.v
+    loss: Floats = feeder.r_loss[:, 0] @ state.c + feeder.g_loss[:, 0] @ state.v
     return loss
 
 

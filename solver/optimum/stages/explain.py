@@ -1,21 +1,22 @@
 """Names the limits that bind an answer, with their replayed values and the gains that the last round's duals give."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
 
 from hostcap.models.catalogue import LimitKind
 from hostcap.models.findings import Finding, finding
-from hostcap.models.series import Network, NetworkSeries
+from hostcap.models.series import Network
 from hostcap.solver.conic.program import Flags, Indices, Solved
 from hostcap.solver.optimum.model.limits import LOADING_WEIGHT
 from hostcap.solver.optimum.model.problem import Point, Problem
 from hostcap.solver.optimum.stages.sqp import Step
+from hostcap.solver.verify import Replay
 
 BINDING = 1e-5  # scaled margin below which a limit counts as reached
 Ranked = tuple[float, Finding]
-Replayed = Callable[[LimitKind, str, int], float]  # the value of a limit's element in a period
+Replayed = Callable[[LimitKind, str, str | None, int], float]  # the value of a limit's element in a case and period
 
 # Where a replay's series hold the value that each limit is on.
 _SERIES: dict[LimitKind, tuple[Network, str, str, np.ufunc]] = {
@@ -31,18 +32,17 @@ _SERIES: dict[LimitKind, tuple[Network, str, str, np.ufunc]] = {
 }
 
 
-def binding_limits(
-    problem: Problem, point: Point, step: Step | None, series: Mapping[Network, NetworkSeries]
-) -> list[Finding]:
+def binding_limits(problem: Problem, point: Point, step: Step | None, replay: Replay) -> list[Finding]:
     """The networks' limits come first. Without a `step` there are no duals, and so only those."""
 
     @cache
     def rows(network: Network, table: str) -> dict[str, int]:
-        return {element: row for row, element in enumerate(series[network].tables[table].ids)}
+        return {element: row for row, element in enumerate(replay.series[network].tables[table].ids)}
 
-    def replayed(kind: LimitKind, element: str, period: int) -> float:
+    def replayed(kind: LimitKind, element: str, case: str | None, period: int) -> float:
         network, table, column, sense = _SERIES[kind]
-        return float(sense(series[network].tables[table].columns[column][rows(network, table)[element], period]))
+        series = replay.case_series.get(case or "", replay.series[network])
+        return float(sense(series.tables[table].columns[column][rows(network, table)[element], period]))
 
     networks, stations = [*_electric(problem, point, step, replayed), *_pipes(problem, point, step, replayed)], []
     if step:
@@ -62,10 +62,10 @@ def _ranked(
 
 def _electric(problem: Problem, point: Point, step: Step | None, replayed: Replayed) -> Iterator[Ranked]:
     limits, live, excess = problem.electric.limits, problem.electric.live, point.electric_excess
-    rows_of: dict[tuple[LimitKind, str], list[int]] = {}
+    rows_of: dict[tuple[LimitKind, str, str | None], list[int]] = {}
     for row in np.flatnonzero((excess > -BINDING).any(1)).tolist():
-        rows_of.setdefault(limits.labels[row][:2], []).append(row)
-    for (kind, element), rows in rows_of.items():  # a branch has a row for each end
+        rows_of.setdefault(limits.labels[row][:3], []).append(row)
+    for (kind, element, case), rows in rows_of.items():  # a branch has a row for each end
         by_period = excess[rows].max(0)
         worst, limit = int(by_period.argmax()), limits.labels[rows[0]].limit
         if kind == "export":
@@ -76,9 +76,10 @@ def _electric(problem: Problem, point: Point, step: Step | None, replayed: Repla
             per_excess = limit / LOADING_WEIGHT
         band = per_excess if kind == "export" else per_excess / 10
         gain = step.electric_duals[rows].sum() / per_excess if step else 0.0
-        yield _ranked(
-            kind, element, live[by_period > -BINDING], replayed(kind, element, live[worst]), limit, gain, band
-        )
+        value = replayed(kind, element, case, live[worst])
+        rank, item = _ranked(kind, element, live[by_period > -BINDING], value, limit, gain, band)
+        item.case = case
+        yield rank, item
 
 
 def _pipes(problem: Problem, point: Point, step: Step | None, replayed: Replayed) -> Iterator[Ranked]:
@@ -91,7 +92,10 @@ def _pipes(problem: Problem, point: Point, step: Step | None, replayed: Replayed
         band = problem.gas.piping.span if problem.gas and kind.startswith("gas_pressure") else 0.1 / weight
         excess = residuals[problem.program.blocks[kind]] * weight
         for row in np.flatnonzero((excess > -BINDING).any(1)).tolist():
-            value, periods = replayed(kind, elements[row], excess[row].argmax()), np.flatnonzero(excess[row] > -BINDING)
+            value, periods = (
+                replayed(kind, elements[row], None, excess[row].argmax()),
+                np.flatnonzero(excess[row] > -BINDING),
+            )
             gain = step.solved.duals(kind)[row].sum() if step else 0.0
             yield _ranked(kind, elements[row], periods, value, limit[row], gain, band)
 
@@ -133,9 +137,11 @@ def _stations(problem: Problem, point: Point, solved: Solved) -> Iterator[Ranked
 
 
 def _taps(problem: Problem, point: Point, solved: Solved) -> Iterator[Ranked]:
-    for unit, variables in zip(problem.electric.feeder.regulators, problem.electric.taps, strict=True):
-        for end, sign in ((unit.tap.min, -1), (unit.tap.max, 1)):
+    regulators = zip(problem.electric.feeder.regulators, problem.electric.taps, strict=True)
+    tapped = {name: (unit.tap, variables) for unit, variables in regulators for name in unit.transformers}
+    for name, (tap, variables) in tapped.items():
+        for end, sign in ((tap.min, -1), (tap.max, 1)):
             gains = sign * solved.bound_duals[variables]
             periods = np.flatnonzero((point.x[variables] == end) & (gains > 1e-3 * problem.program.objective_scale))
-            for name in unit.transformers if len(periods) else ():
+            if len(periods):
                 yield _ranked("tap_range", name, periods, end, end, gains[periods].sum(), 1.0)

@@ -20,7 +20,7 @@ def round_taps(sqp: Sqp, point: Point, warm: WarmStart) -> Refined | None:
         return None
     lower_voltage = np.array([label.kind == "voltage_min" for label in electric.limits.labels])
     harm_weight = np.where(lower_voltage, 1000.0, 1.0)  # a smaller plant mends the other limits, but not this one
-    for taps in electric.taps:
+    for taps in electric.distinct_taps:
         options, harms = np.array([np.floor(x[taps] + 1e-4), np.ceil(x[taps] - 1e-4)]), []
         for option in options:
             x[taps] = option
@@ -35,7 +35,7 @@ def round_taps(sqp: Sqp, point: Point, warm: WarmStart) -> Refined | None:
 
 def choose_exactly(sqp: Sqp, point: Point, warm: WarmStart, contested: Flags) -> Refined | None:
     """Lets SCIP choose on the tangents at `point`, and refines the rest around its choice."""
-    problem, pairs, taps = sqp.problem, sqp.problem.pairs, sqp.problem.electric.taps
+    problem, pairs, taps = sqp.problem, sqp.problem.pairs, sqp.problem.electric.distinct_taps
     open_pairs = np.flatnonzero(np.isin(pairs.period, pairs.period[contested]) & (pairs.waste > 0))
     if not 0 < len(open_pairs) + taps.size <= MOST_INTEGERS:
         return None

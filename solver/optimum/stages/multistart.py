@@ -132,8 +132,9 @@ def _worth_pushing(problem: Problem, best: Answer) -> list[tuple[int, float]]:
     for row, level in enumerate(problem.stations.levels):
         if level.name == "pv":
             size = int(level.variables[0])
-            path = problem.electric.feeder.tree.covers(fed.node[[row]])[:, 0]
-            bend = np.minimum(best.step.curvature[path] @ fed.p[row] ** 2, 0).sum()
+            own = np.flatnonzero(fed.level == row)
+            paths = problem.electric.feeder.tree.covers(fed.node[own]).any(1)
+            bend = np.minimum(best.step.curvature[paths] @ fed.p[own[0]] ** 2, 0).sum()
             largest = min(problem.box.high[size], total, 2 * max(problem.program.scale[size], x[size]))
             hopes.append((-bend * (largest**2 - x[size] ** 2) / 2, size, -bend * largest))
     least = CLOSE * abs(best.point.objective)

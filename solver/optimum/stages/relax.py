@@ -137,7 +137,7 @@ class Relaxation:
         ranges = []
         for demand, per_level in ((electric.feeder.p_demand, stations.p), (electric.feeder.q_demand, stations.q)):
             ends = stations.value_range(self.program.low, self.program.high, per_level)
-            least, most = (electric.at_nodes(end[:, electric.live]) for end in ends)
+            least, most = (electric.at_nodes(end[np.ix_(electric.injections.level, electric.live)]) for end in ends)
             ranges.append([groups.least(demand - most), groups.most(demand - least)])
         return np.array(ranges)
 

@@ -65,7 +65,7 @@ class Condensed(Tangent):
         count, live = len(limits), np.arange(len(self._loss_cost))
         shape = (feeder.tree.size, count + len(live))
         weights = self._limits.weights(limits, np.arange(count), self._slopes[limits, periods], shape)
-        weights.c[:, count:], weights.v[:, count:] = feeder.r, feeder.g_loss
+        weights.c[:, count:], weights.v[:, count:] = feeder.r_loss, feeder.g_loss
         columns = np.concatenate((periods, live))
         slopes = self._point.flow.slopes(weights, columns)
 
@@ -163,7 +163,7 @@ class Sparse(Tangent):
         limits, periods = np.nonzero(duals)
         factors = (duals * self._slopes)[limits, periods]
         p, q, c, v = self._limits.weights(limits, periods, factors, feeder.p_demand.shape)
-        return FlowState(p, q, c + feeder.r * self._loss_cost, v + feeder.g_loss * self._loss_cost)
+        return FlowState(p, q, c + feeder.r_loss * self._loss_cost, v + feeder.g_loss * self._loss_cost)
 
 
 def tangent_form(problem: Problem) -> type[Tangent]:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from hostcap.models.findings import Finding, describe
 from hostcap.models.study import Study
-from hostcap.solver.loadflow import LoadFlow
 from hostcap.solver.monitor import NoAnswer
 from hostcap.solver.optimum.history import History, Round
 from hostcap.solver.optimum.model.plans import plan_of
@@ -14,7 +13,7 @@ from hostcap.solver.optimum.stages.explain import binding_limits
 from hostcap.solver.optimum.stages.refine import Answer, Start, refine
 from hostcap.solver.optimum.stages.sqp import Sqp
 from hostcap.solver.plan import Plan
-from hostcap.solver.verify import Replay, replay
+from hostcap.solver.verify import Replay, load_flows, replay
 
 REPAIR_MARGINS = (1e-6, 1e-5, 1e-4, 1e-3)  # scaled margins kept from every electric limit, in turn
 
@@ -27,11 +26,11 @@ class Verified(NamedTuple):
 
 class Replayer:
     def __init__(self, study: Study, history: History) -> None:
-        self._study, self._history, self._load_flow = study, history, LoadFlow(study)
+        self._study, self._history, self._flows = study, history, load_flows(study)
 
     def __call__(self, plan: Plan, measured: Round | None) -> Replay:
         """The row in the history repeats the gaps of the round that gave the plan."""
-        replayed = replay(self._study, plan, self._load_flow)
+        replayed = replay(self._study, plan, self._flows)
         if measured and math.isfinite(replayed.objective_mwh):
             measured = measured._replace(objective=replayed.objective_mwh)
         note = "Passed." if replayed.verification.passed else f"Failed: it {_fault(replayed)}."
@@ -50,7 +49,7 @@ def verify(sqp: Sqp, replayer: Replayer, answer: Answer) -> Verified:
             sqp.solvers.clock.check()
             raise NoAnswer("not_converged", f"The answer is withheld: on replay it {_fault(replayed)}.")
         answer = repaired
-    return Verified(plan, replayed, binding_limits(problem, answer.point, answer.step, replayed.series))
+    return Verified(plan, replayed, binding_limits(problem, answer.point, answer.step, replayed))
 
 
 def _repair(sqp: Sqp, answer: Answer, margin: float) -> Answer | None:
@@ -61,4 +60,4 @@ def _repair(sqp: Sqp, answer: Answer, margin: float) -> Answer | None:
 
 def _fault(replayed: Replay) -> str:
     worst = replayed.violations[0]
-    return f"breaks {describe(worst.kind, worst.element)}"
+    return f"breaks {describe(worst.kind, worst.element)}" + f" in case {worst.case}" * (worst.case is not None)
