@@ -9,6 +9,7 @@ LimitKind = Literal[
     "voltage_collapse",
     "line_current",
     "transformer_loading",
+    "switch_current",
     "export",
     "gas_pressure_min",
     "gas_pressure_max",
@@ -29,7 +30,7 @@ LimitKind = Literal[
 
 class Limit(NamedTuple):
     unit: str  # of its value and limit
-    element_type: Literal["bus", "line", "transformer", "station", "gas_node", "heat_node", "heat_pipe"]
+    element_type: Literal["bus", "line", "transformer", "switch", "station", "gas_node", "heat_node", "heat_pipe"]
     phrase: str  # takes the element's id
     cause: str = ""  # completes "The limit is ..." on a map
 
@@ -41,6 +42,7 @@ LIMITS: dict[LimitKind, Limit] = {
     "voltage_collapse": Limit("p.u.", "bus", "voltage collapse at bus {}", "voltage collapse"),
     "line_current": Limit("A", "line", "the current limit of line {}", "a line's rating"),
     "transformer_loading": Limit("%", "transformer", "the loading limit of transformer {}", "a transformer's rating"),
+    "switch_current": Limit("A", "switch", "the current limit of switch {}", "a switch's rating"),
     "export": Limit("MW", "bus", "the export limit at bus {}", "the export allowed"),
     "gas_pressure_min": Limit("mbar", "gas_node", "the lower pressure limit at gas node {}"),
     "gas_pressure_max": Limit("mbar", "gas_node", "the upper pressure limit at gas node {}"),
@@ -68,7 +70,7 @@ class MapCriterion(NamedTuple):
 # that name in solver/criteria.
 MAP_CRITERIA = {
     "voltage": MapCriterion("By voltage", "Under the voltage limits"),
-    "thermal": MapCriterion("By rating", "Under line currents and transformer loadings"),
+    "thermal": MapCriterion("By rating", "Under the ratings of lines, transformers and switches"),
     "export": MapCriterion("By export", "Under the export limits"),
     "voltage_step": MapCriterion("By voltage step", "Under the limit on the voltage step when the plant trips"),
 }

@@ -1,4 +1,4 @@
-"""The electric network of a study: balanced three-phase, with constant-power loads."""
+"""The electric network of a study: balanced three-phase."""
 
 from typing import Annotated, Literal
 
@@ -7,6 +7,9 @@ from pydantic import Field
 from hostcap.models.fields import Id, InputModel, NonNegative, Number, Positive, Text, Whole, quantity
 
 GridVoltage = Annotated[float, Field(ge=0.5, le=1.5)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Percent = Annotated[float, Field(ge=0, lt=100)]
+Shift = Annotated[float, Field(ge=-360, le=360)]
 Point = Annotated[list[Number], Field(min_length=2, max_length=2)]
 
 SMALLEST_IMPEDANCE_OHM = 1e-6
@@ -46,10 +49,8 @@ class Line(InputModel):
         return complex(SMALLEST_IMPEDANCE_OHM, 0) if abs(z) < SMALLEST_IMPEDANCE_OHM else z
 
 
-class Tap(InputModel):
-    """Each step above `neutral` raises the rated voltage of the winding on `side` by `step_percent`."""
-
-    side: Literal["hv", "lv"] = "hv"
+class TapChanger(InputModel):
+    side: str
     step_percent: float = quantity("%", "Voltage change per step", ge=-50, le=50)
     position: Whole = quantity("step", "Present position", default=0)
     neutral: Whole = quantity("step", "Position at the rated ratio", default=0)
@@ -57,6 +58,22 @@ class Tap(InputModel):
     max: Whole = quantity("step", "Highest position")
     on_load: bool = False
     """Whether an `optimum` study may choose the position in each period."""
+
+
+class Tap(TapChanger):
+    """Each step above `neutral` raises the rated voltage of the winding on `side` by `step_percent`."""
+
+    side: Literal["hv", "lv"] = "hv"
+
+
+class ThreeWindingTap(TapChanger):
+    """Each step above `neutral` raises the rated voltage of the winding on `side` by `step_percent`."""
+
+    side: Literal["hv", "mv", "lv"] = "hv"
+    on_load: bool = False
+    """Every kind of study holds it at `position` all the same, and says so."""
+    at_star_point: bool = False
+    """The ratio changes between the winding's impedance and the star point, not at the terminal."""
 
 
 class Transformer(InputModel):
@@ -69,8 +86,8 @@ class Transformer(InputModel):
     sn_mva: Positive = quantity("MVA", "Rated power")
     vn_hv_kv: Positive = quantity("kV", "Rated voltage of the high-voltage winding")
     vn_lv_kv: Positive = quantity("kV", "Rated voltage of the low-voltage winding")
-    vk_percent: float = quantity("%", "Short-circuit voltage", gt=0, lt=100)
-    vkr_percent: float = quantity("%", "Resistive part of the short-circuit voltage", default=0.0, ge=0, lt=100)
+    vk_percent: float = quantity("%", "Short-circuit voltage. Negative for a negative reactance", gt=-100, lt=100)
+    vkr_percent: float = quantity("%", "Resistive part of the short-circuit voltage", default=0.0, gt=-100, lt=100)
     pfe_kw: NonNegative = quantity("kW", "Iron loss", default=0.0)
     i0_percent: float = quantity("%", "No-load current", default=0.0, ge=0, lt=100)
     shift_degree: float = quantity("degree", "Phase shift. Matters only inside a loop", default=0.0, ge=-360, le=360)
@@ -79,7 +96,44 @@ class Transformer(InputModel):
     in_service: bool = True
 
 
+class ThreeWindingTransformer(InputModel):
+    """Its loading is the highest of its three currents, each over that winding's rated current.
+
+    A short-circuit voltage between two windings refers to the smaller of their rated powers.
+    """
+
+    id: Id
+    """Unique among the transformers of both tables."""
+    name: Text | None = None
+    hv_bus: Id
+    mv_bus: Id
+    lv_bus: Id
+    sn_hv_mva: Positive = quantity("MVA", "Rated power of the high-voltage winding")
+    sn_mv_mva: Positive = quantity("MVA", "Rated power of the medium-voltage winding")
+    sn_lv_mva: Positive = quantity("MVA", "Rated power of the low-voltage winding")
+    vn_hv_kv: Positive = quantity("kV", "Rated voltage of the high-voltage winding")
+    vn_mv_kv: Positive = quantity("kV", "Rated voltage of the medium-voltage winding")
+    vn_lv_kv: Positive = quantity("kV", "Rated voltage of the low-voltage winding")
+    vk_hv_mv_percent: float = quantity("%", "Short-circuit voltage between hv and mv", gt=0, lt=100)
+    vk_mv_lv_percent: float = quantity("%", "Short-circuit voltage between mv and lv", gt=0, lt=100)
+    vk_hv_lv_percent: float = quantity("%", "Short-circuit voltage between hv and lv", gt=0, lt=100)
+    vkr_hv_mv_percent: Percent = quantity("%", "Resistive part of `vk_hv_mv_percent`", default=0.0)
+    vkr_mv_lv_percent: Percent = quantity("%", "Resistive part of `vk_mv_lv_percent`", default=0.0)
+    vkr_hv_lv_percent: Percent = quantity("%", "Resistive part of `vk_hv_lv_percent`", default=0.0)
+    pfe_kw: NonNegative = quantity("kW", "Iron loss", default=0.0)
+    i0_percent: Percent = quantity("%", "No-load current, of the winding on `loss_side` (hv for `star`)", default=0.0)
+    loss_side: Literal["hv", "mv", "lv", "star"] = "hv"
+    """Where the iron loss and the no-load current are drawn: in one winding's arm, or at the star point."""
+    shift_mv_degree: Shift = quantity("degree", "Phase shift from hv to mv. Matters only inside a loop", default=0.0)
+    shift_lv_degree: Shift = quantity("degree", "Phase shift from hv to lv. Matters only inside a loop", default=0.0)
+    max_loading_percent: Positive | None = quantity("%", "Highest loading. Null: unlimited", default=100.0)
+    tap: ThreeWindingTap | None = None
+    in_service: bool = True
+
+
 class Load(InputModel):
+    """Its powers are those at nominal voltage. What the shares leave of each is constant."""
+
     id: Id | None = None
     name: Text | None = None
     bus: Id
@@ -87,7 +141,15 @@ class Load(InputModel):
     q_mvar: Number = quantity("Mvar", "Reactive power drawn", default=0.0)
     profile: Id | None = None
     """The profile that multiplies both powers."""
+    p_impedance_share: Fraction = quantity("1", "Share of `p_mw` that goes with the voltage squared", default=0.0)
+    p_current_share: Fraction = quantity("1", "Share of `p_mw` that goes with the voltage", default=0.0)
+    q_impedance_share: Fraction = quantity("1", "Share of `q_mvar` that goes with the voltage squared", default=0.0)
+    q_current_share: Fraction = quantity("1", "Share of `q_mvar` that goes with the voltage", default=0.0)
     in_service: bool = True
+
+    @property
+    def depends_on_voltage(self) -> bool:
+        return bool(self.p_impedance_share or self.p_current_share or self.q_impedance_share or self.q_current_share)
 
 
 class Generator(InputModel):
@@ -105,6 +167,11 @@ class Generator(InputModel):
     type: Text | None = None
     """Free text in lower case, such as `pv` or `wind`. An import of weather lets a `pv` plant follow the sun."""
     rated_mw: NonNegative | None = quantity("MW", "Rated output, for planning cases. Absent: `p_mw`", default=None)
+    v_pu: GridVoltage | None = quantity(
+        "p.u.", "The voltage at which it holds its bus, by reactive power in place of `q_mvar`", default=None
+    )
+    min_q_mvar: Number | None = quantity("Mvar", "Least fed in to hold `v_pu`. Absent: unlimited", default=None)
+    max_q_mvar: Number | None = quantity("Mvar", "Most fed in to hold `v_pu`. Absent: unlimited", default=None)
     in_service: bool = True
 
 
@@ -120,7 +187,7 @@ class Shunt(InputModel):
 
 
 class Switch(InputModel):
-    """Joins `bus` to another bus, or to one end of a line or transformer."""
+    """Joins `bus` to another bus, or to one end of a line or of a transformer of either table."""
 
     id: Id
     name: Text | None = None
@@ -128,6 +195,7 @@ class Switch(InputModel):
     element_type: Literal["bus", "line", "transformer"] = "bus"
     element: Id
     closed: bool = True
+    max_current_a: Positive | None = quantity("A", "Highest current through it. Absent: unlimited", default=None)
 
 
 class Grid(InputModel):
@@ -147,6 +215,7 @@ class Electricity(InputModel):
     buses: list[Bus] = Field(min_length=1)
     lines: list[Line] = []
     transformers: list[Transformer] = []
+    three_winding_transformers: list[ThreeWindingTransformer] = []
     switches: list[Switch] = []
     loads: list[Load] = []
     generators: list[Generator] = []

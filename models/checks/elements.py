@@ -1,8 +1,11 @@
 """Each electric element agrees with itself and with the buses at its ends."""
 
+from itertools import combinations
+
 from hostcap.models.checks.common import Faults, fault
 from hostcap.models.draft import UNREAD, Draft, Path
-from hostcap.models.electricity import Electricity, Tap
+from hostcap.models.electricity import Electricity, TapChanger
+from hostcap.models.fields import InputModel
 from hostcap.models.network import LINK_TABLES, links_of
 from hostcap.models.wording import excerpt, shown
 
@@ -18,6 +21,9 @@ def check_elements(draft: Draft) -> Faults:
         yield from _link(("electricity", "lines", index, "to_bus"), "line", line.from_bus, line.to_bus, kv)
     yield from _transformers(network, kv)
     yield from _switches(network, kv)
+    yield from _loads(network)
+    yield from _generators(network)
+    yield from _pending(network)
     if network.coordinates == "wgs84":
         yield from _coordinates(network)
 
@@ -44,29 +50,78 @@ def _link(path: Path, noun: str, start: str, end: str, kv: dict[str, float]) -> 
         yield fault(path, "voltage_mismatch", detail)
 
 
+def _pending(network: Electricity) -> Faults:
+    for table, found in (
+        ("three_winding_transformers", [True for _ in network.three_winding_transformers]),
+        ("loads", [load.depends_on_voltage for load in network.loads]),
+        ("generators", [unit.v_pu is not None for unit in network.generators]),
+        ("switches", [switch.max_current_a is not None for switch in network.switches]),
+        ("transformers", [unit.vk_percent < 0 for unit in network.transformers]),
+    ):
+        for index in (index for index, new in enumerate(found) if new):
+            yield fault(("electricity", table, index), "unsupported_element", "This cannot be solved yet.")
+
+
 def _transformers(network: Electricity, kv: dict[str, float]) -> Faults:
-    for index, unit in enumerate(network.transformers):
-        path = ("electricity", "transformers", index)
-        if unit.hv_bus == unit.lv_bus != UNREAD:
-            detail = f"The transformer joins bus {excerpt(unit.hv_bus)} to itself."
-            yield fault((*path, "lv_bus"), "self_connection", detail)
-        else:
-            for side, bus, rated in (("hv", unit.hv_bus, unit.vn_hv_kv), ("lv", unit.lv_bus, unit.vn_lv_kv)):
-                nominal = kv.get(bus, _NAN)
-                if max(rated / nominal, nominal / rated) > _LARGEST_MISMATCH:
-                    detail = (
-                        f"The winding is rated {shown(rated)} kV, but its bus {excerpt(bus)} is at "
-                        f"{shown(nominal)} kV. Check the unit, and whether the two sides are swapped."
-                    )
-                    yield fault((*path, f"vn_{side}_kv"), "voltage_mismatch", detail)
-        if unit.vkr_percent > unit.vk_percent:
-            detail = f"vkr_percent ({shown(unit.vkr_percent)}) is above vk_percent ({shown(unit.vk_percent)})."
-            yield fault((*path, "vkr_percent"), "inconsistent_values", f"{detail} It is the resistive part of that.")
-        if unit.tap:
-            yield from _tap((*path, "tap"), unit.tap)
+    for table, sides, pairs in (
+        ("transformers", ("hv", "lv"), ("",)),
+        ("three_winding_transformers", ("hv", "mv", "lv"), ("_hv_mv", "_mv_lv", "_hv_lv")),
+    ):
+        for index, unit in enumerate(getattr(network, table)):
+            path = ("electricity", table, index)
+            yield from _windings(path, unit, sides, kv)
+            for pair in pairs:
+                yield from _short_circuit_voltage(path, unit, f"vk{pair}_percent", f"vkr{pair}_percent")
+            if unit.tap:
+                yield from _tap((*path, "tap"), unit.tap)
 
 
-def _tap(path: Path, tap: Tap) -> Faults:
+def _windings(path: Path, unit: InputModel, sides: tuple[str, ...], kv: dict[str, float]) -> Faults:
+    buses = {side: getattr(unit, f"{side}_bus") for side in sides}
+    for first, second in combinations(sides, 2):
+        if buses[first] == buses[second] != UNREAD:
+            detail = f"The transformer joins bus {excerpt(buses[first])} to itself."
+            yield fault((*path, f"{second}_bus"), "self_connection", detail)
+            return
+    for side, bus in buses.items():
+        rated, nominal = getattr(unit, f"vn_{side}_kv"), kv.get(bus, _NAN)
+        if max(rated / nominal, nominal / rated) > _LARGEST_MISMATCH:
+            detail = (
+                f"The winding is rated {shown(rated)} kV, but its bus {excerpt(bus)} is at "
+                f"{shown(nominal)} kV. Check the unit, and whether two sides are swapped."
+            )
+            yield fault((*path, f"vn_{side}_kv"), "voltage_mismatch", detail)
+
+
+def _short_circuit_voltage(path: Path, unit: InputModel, whole: str, resistive: str) -> Faults:
+    vk, vkr = getattr(unit, whole), getattr(unit, resistive)
+    if vk == 0:
+        yield fault((*path, whole), "out_of_range", "Must not be 0: every transformer has an impedance.")
+    elif abs(vkr) > abs(vk):
+        detail = f"{resistive} ({shown(vkr)}) is above {whole} ({shown(vk)}). It is the resistive part of that."
+        yield fault((*path, resistive), "inconsistent_values", detail)
+
+
+def _loads(network: Electricity) -> Faults:
+    for index, load in enumerate(network.loads):
+        for power, total in (
+            ("p", load.p_impedance_share + load.p_current_share),
+            ("q", load.q_impedance_share + load.q_current_share),
+        ):
+            if total > 1 + 1e-9:
+                detail = f"{power}_impedance_share and {power}_current_share add up to {shown(total)}. The most is 1."
+                yield fault(("electricity", "loads", index, f"{power}_current_share"), "inconsistent_values", detail)
+
+
+def _generators(network: Electricity) -> Faults:
+    for index, unit in enumerate(network.generators):
+        low, high = unit.min_q_mvar, unit.max_q_mvar
+        if low is not None and high is not None and low > high:
+            detail = f"min_q_mvar ({shown(low)}) is above max_q_mvar ({shown(high)})."
+            yield fault(("electricity", "generators", index, "min_q_mvar"), "inverted_limits", detail)
+
+
+def _tap(path: Path, tap: TapChanger) -> Faults:
     if tap.min > tap.max:
         yield fault((*path, "min"), "inverted_limits", f"The tap's min ({tap.min}) is above its max ({tap.max}).")
     elif tap.position < tap.min or tap.position > tap.max:

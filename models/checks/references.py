@@ -6,13 +6,14 @@ from typing import Any, get_origin
 from hostcap.models.checks.common import Faults, fault
 from hostcap.models.draft import UNREAD, Draft, Path
 from hostcap.models.electricity import Electricity
-from hostcap.models.network import BRANCH_LIMITS, LINK_TABLES
 from hostcap.models.study import Study
 from hostcap.models.wording import excerpt, hint, pointer, shown
 
 BUSES: Path = ("electricity", "buses")
 PROFILES: Path = ("profiles",)
-_SWITCHED: dict[str, Path] = {"bus": BUSES} | {LINK_TABLES[table]: ("electricity", table) for table in BRANCH_LIMITS}
+_TRANSFORMERS: Path = ("electricity", "transformers")
+_THREE_WINDING: Path = ("electricity", "three_winding_transformers")  # its ids count among the transformers'
+_SWITCHED: dict[str, Path] = {"bus": BUSES, "line": ("electricity", "lines"), "transformer": _TRANSFORMERS}
 _NOUNS: dict[Path, str] = {
     **{table: noun for noun, table in _SWITCHED.items()},
     PROFILES: "profile",
@@ -24,13 +25,13 @@ _ELECTRIC_TABLES = [name for name, field in Electricity.model_fields.items() if 
 
 def check_references(draft: Draft) -> Faults:
     study = draft.study
-    known: dict[Path, dict[str, int]] = {PROFILES: dict.fromkeys(study.profiles, 0)}
+    known: dict[Path, dict[str, Path]] = {PROFILES: dict.fromkeys(study.profiles, PROFILES)}
     for table, rows in _tables(study):
-        first = known[table] = {}
+        first = known.setdefault(_TRANSFORMERS if table == _THREE_WINDING else table, {})
         for index, row in enumerate(rows):
             name = getattr(row, "id", None)
-            if name is not None and first.setdefault(name, index) != index and name != UNREAD:
-                detail = f"The id {shown(name)} is already used at {pointer((*table, first[name]))}."
+            if name is not None and first.setdefault(name, (*table, index)) != (*table, index) and name != UNREAD:
+                detail = f"The id {shown(name)} is already used at {pointer(first[name])}."
                 yield fault((*table, index, "id"), "duplicate_id", detail)
 
     dangling: dict[Path, list[tuple[Path, str]]] = {}
@@ -39,7 +40,8 @@ def check_references(draft: Draft) -> Faults:
             dangling.setdefault(table, []).append((path, name))
     for table, references in dangling.items():
         # One name that is missing may be that of a row whose id could not be read.
-        if not draft.has(*table) or (UNREAD in known[table] and len({name for _, name in references}) == 1):
+        readable = draft.has(*table) and (table != _TRANSFORMERS or draft.has(*_THREE_WINDING))
+        if not readable or (UNREAD in known[table] and len({name for _, name in references}) == 1):
             continue
         for path, name in references:
             code = "unknown_profile" if table == PROFILES else "unknown_id"
