@@ -15,14 +15,15 @@ from benchmarks.peers.exact import solve_exact
 from hostcap.models.result import OptimumResult
 from hostcap.models.study import Study
 from hostcap.models.timeline import Timeline
-from hostcap.solver.monitor import NoAnswer
-from hostcap.solver.run import solve
+from hostcap.solver.monitor import Clock, Monitor, NoAnswer
+from hostcap.solver.optimum.answers import Answered
+from hostcap.solver.optimum.pipeline import optimise
 from hostcap.solver.verify import replay
 from tests.judges.random_studies import random_document
 
 SHORT = 0.002
 WRONG = ("fails its replay", "bound below Ipopt", "bound below its own answer", "infeasible, but Ipopt has an answer")
-WEAK = ("over 0.2 % short of Ipopt", "no answer", "crashed")
+WEAK = ("over 0.2 % short of Ipopt", "no answer", "crashed", "no bound")
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,10 @@ def judge(study: Study, result: OptimumResult, peer_mwh: float | None) -> list[V
     verdicts = []
     if not (result.verification and result.verification.passed):
         verdicts.append(Verdict(WRONG[0], str(result.verification)))
-    if bound is not None and bound < ours - rounding_mwh(study, ours):
-        verdicts.append(Verdict(WRONG[2], f"{bound:.6f} < {ours:.6f} MWh"))
+    if bound is None:
+        verdicts.append(Verdict(WEAK[3], str(result.reason)))
+    elif bound < ours:
+        verdicts.append(Verdict(WRONG[2], f"{bound:.9g} < {ours:.9g} MWh"))
     if peer_mwh is not None:
         reachable = peer_mwh - rounding_mwh(study, peer_mwh)
         if bound is not None and bound < reachable:
@@ -89,12 +92,15 @@ class PeerCache:
 
 def _attempt(study: Study, peer_mwh: float | None, options: argparse.Namespace) -> tuple[str, list[Verdict]]:
     try:
-        result = solve(study, time_limit_s=options.time_limit).result
+        found = optimise(study, Monitor(), Clock(options.time_limit))
+        result = found.solution().result
     except NoAnswer as error:
         return "none", [Verdict(WEAK[1], f"{error.code}: {error} Ipopt: {peer_mwh}")]
     except Exception as error:  # one study must not end the sweep
         return "none", [Verdict(WEAK[2], repr(error))]
     assert isinstance(result, OptimumResult)
+    if isinstance(found, Answered):
+        result.upper_bound_mwh = found.bound  # as the relaxations gave it
     verdicts = judge(study, result, peer_mwh)
     if options.pandapower and result.capacity:
         from tests.judges.pandapower_judge import broken_on_pandapower

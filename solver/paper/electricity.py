@@ -52,6 +52,10 @@ class DistributionNetwork:
         if (limited := np.isfinite(export_mw[:, 0])).any():
             self.constraints.append(-P[feeder.roots[limited]] <= export_mw[limited])
 
+    def cap_currents(self, caps: Floats) -> Any:
+        """The paper rates every branch. These caps, which no true flow reaches, keep the others well conditioned."""
+        return cp.multiply(1 / caps, self._I) <= 1
+
     def gap(self) -> float:
         """(23), in the worst period."""
         apart = self._I.value * self._U_sent.value - self._P.value**2 - self._Q.value**2

@@ -22,22 +22,28 @@ class NaturalGasNetwork:
             self.constraints: Constraints = [surplus == 0]
             return
 
-        shape, M, times = (len(piping.pipe_ids), periods), piping.span + CEILING_PLAY_MBAR, cp.multiply
-        least, most = piping.flow_range(piping.demand - fed_range[1], piping.demand - fed_range[0])
-        q = variable(shape, np.maximum(most, -least).max(1, keepdims=True) + 1e-6)
-        p, larger, smaller = (piping.held.max() + variable(size, M) for size in (piping.demand.shape, shape, shape))
-        p_i, p_j = p[piping.start], p[piping.end]
-        x = cp.Variable(shape, bounds=[(least >= 0) * 1.0, ((least >= 0) | (most > 0)) * 1.0])  # the layout may decide
+        shape, F, times = (len(piping.pipe_ids), periods), piping.resistance, cp.multiply
+        low, high = piping.flow_range(piping.demand - fed_range[1], piping.demand - fed_range[0])
+        # Along each pipe and against it: the most and the least that can flow, never quite equal.
+        most, least = 1.001 * np.maximum([high, -low], 0), 0.999 * np.maximum([low, -high], 0)
+        x = cp.Variable(shape, bounds=[(low >= 0) * 1.0, ((low >= 0) | (high > 0)) * 1.0])  # the layout may decide
         y = 1 - x  # (20)
-        self.drop, self._true_drop = larger - smaller, times(piping.resistance, cp.square(q))
+        shares = [cp.Variable(shape, nonneg=True) for _ in range(2)]
+        flows = [times(top, share) for top, share in zip(most, shares, strict=True)]
+        drops = [times(F * top**2, cp.Variable(shape, nonneg=True)) for top in most]
+        p, q = piping.held.max() + variable(piping.demand.shape, piping.span), flows[0] - flows[1]
+        self.drop, self._true_drop = drops[0] + drops[1], times(F, cp.square(q))
+        typical = most.max(0) + 1e-6
+        drop, flow = times(1 / (F * typical**2), self.drop), times(1 / typical, flows[0] + flows[1])
 
         self.constraints = [
             surplus + incidence(piping.end, nodes) @ q - incidence(piping.start, nodes) @ q == 0,  # (9)
             p[piping.sources] == piping.held[:, None],
-            *(p_i <= larger, p_j <= larger, p_i >= larger - M * y, p_j >= larger - M * x),  # (17)
-            *(p_i >= smaller, p_j >= smaller, p_i <= smaller + M * x, p_j <= smaller + M * y),  # (18)
-            *(q >= times(np.minimum(least, 0), y), q <= times(np.maximum(most, 0), x)),  # (19)
-            within_cone(1 + self.drop / M, 1 - self.drop / M, times(2 * np.sqrt(piping.resistance / M), q)),  # (22)
+            # (17) to (19), with each pipe's own range of flow and the secant of its law in place of M
+            p[piping.start] - p[piping.end] == drops[0] - drops[1],
+            *(share <= binary for share, binary in zip(shares, (x, y), strict=True)),
+            *(drops[k] <= times(F * (least[k] + most[k]), flows[k]) - F * least[k] * most[k] for k in range(2)),
+            within_cone(1 + drop, 1 - drop, 2 * flow),  # (22)
         ]
         if len(piping.others):  # (11)
             limited = p[piping.others]

@@ -8,8 +8,8 @@ from hostcap.solver.paper.terms import Constraints, Direction, Expression, cp, i
 
 
 class HeatingNetwork:
-    def __init__(self, piping: HeatPiping, fed: Expression) -> None:
-        """`fed` is what the stations inject, (16)."""
+    def __init__(self, piping: HeatPiping, fed: Expression, drawn: Expression) -> None:
+        """`fed` is what the stations inject, (16), and `drawn` the part of it that stores take."""
         nodes, periods = piping.demand.shape
         self.directions: list[Direction] = []
         self.loss_mw: Expression = np.zeros(periods)
@@ -29,6 +29,12 @@ class HeatingNetwork:
             fed + arriving == piping.demand + leaving,  # (6)
             forward <= times(piping.capacity_mw, u),  # (7)
             backward <= times(piping.capacity_mw, 1 - u),
+        ]
+        # Heat that arrives through a pipe is used there or leaves by another. (7) implies it, but SCIP is slow to see.
+        outlet = piping.demand + drawn + leaving
+        self.constraints += [
+            times(kept, forward) + backward <= outlet[piping.end],
+            times(kept, backward) + forward <= outlet[piping.start],
         ]
         # Towards a dead end without a station, the layout decides.
         if dead_ends := piping.dead_ends(set(piping.station_node)):

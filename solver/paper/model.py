@@ -38,7 +38,7 @@ class Misocp:
         return Plan.of(study, [station.plan() for station in self.stations], {}, heat_flow)
 
 
-def build_misocp(study: Study, periods: Indices) -> Misocp:
+def build_misocp(study: Study, periods: Indices, current_caps: Floats) -> Misocp:
     """The distribution network is modelled in `periods` alone. Its taps must be fixed."""
     timeline, weights, worth = Timeline(study), study.objective, Worth.of(study)
     feeder, hours = Feeder(study, timeline), timeline.hours
@@ -63,14 +63,17 @@ def build_misocp(study: Study, periods: Indices) -> Misocp:
     heat = gas = None
     if study.heat:
         pipes = HeatPiping(study.heat, study, timeline)
-        heat = HeatingNetwork(pipes, fed("heat", incidence(pipes.station_node, len(pipes.node_ids))))
+        to_nodes = incidence(pipes.station_node, len(pipes.node_ids))
+        stored = cp.vstack([station.level("heat_storage_charge") for station in stations])
+        heat = HeatingNetwork(pipes, fed("heat", to_nodes), to_nodes @ stored)
     if study.gas:
         mains = GasPiping(study.gas, study, timeline)
         gas = NaturalGasNetwork(
             mains, fed("gas", incidence(mains.station_node, len(mains.node_ids))), _gas_range(study, mains)
         )
 
-    f_pv, f_sc = (sum(station.output(plant) for station in stations) @ hours for plant in ("pv", "collector"))
+    f_pv = sum(station.level("pv") - station.level("pv_curtailed") for station in stations) @ hours
+    f_sc = sum(station.level("collector") for station in stations) @ hours
     f_loss = electricity.loss_mw @ hours[periods] + (heat.loss_mw @ hours if heat else 0)
     objective = weights.pv_weight * f_pv + weights.collector_weight * f_sc - weights.loss_weight * f_loss  # (1)
 
@@ -82,6 +85,7 @@ def build_misocp(study: Study, periods: Indices) -> Misocp:
 
     parts: list[Any] = [*stations, *filter(None, (heat, gas))]
     constraints = [rule for part in (electricity, *parts) for rule in part.constraints]
+    constraints.append(electricity.cap_currents(current_caps))
     directions = [direction for part in parts for direction in part.directions]
     return Misocp(objective, score, constraints, directions, stations, electricity, heat, gas)
 

@@ -32,10 +32,9 @@ class EnergyStation:
         terms = (cp.multiply(getattr(self.columns[name], carrier), level) for name, level in self.levels.items())
         return sum(terms, cp.Constant(np.zeros(self._timeline.periods)))
 
-    def output(self, plant: str) -> Expression:
-        """Delivered, in each period."""
-        none = np.zeros(self._timeline.periods)
-        return self.levels.get(plant, none) - self.levels.get(f"{plant}_curtailed", none)
+    def level(self, name: str) -> Expression:
+        """Zero for a device that it lacks."""
+        return self.levels.get(name, np.zeros(self._timeline.periods))
 
     def plan(self) -> StationPlan:
         def values(expressions: dict[str, Expression]) -> dict[str, Floats]:

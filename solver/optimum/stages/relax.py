@@ -73,7 +73,7 @@ class Relaxation:
         charge_losses(program, feeder, flows, problem.objective.loss_weight * groups.hours)
         add_current_cones(program, feeder, flows, size)
         self._add_taps()
-        self._cap_currents()
+        program.high[flows.c[feeder.branches]] = self.current_caps[feeder.branches]
         problem.electric.limits.add_rows(program, flows, groups.mean(self._lenient_bounds))
         if problem.gas:
             add_gas_relaxation(program, problem.gas)
@@ -115,7 +115,8 @@ class Relaxation:
             program.add(rows, self.flows.v[feeder.regulated], sign)
             program.add(rows, self.flows.v[feeder.tree.parent[feeder.regulated]], -sign * self._tap_boost)
 
-    def _cap_currents(self) -> None:
+    @cached_property
+    def current_caps(self) -> Floats:
         """No branch carries more current than all that lies beyond it can draw or feed in.
 
         Besides tightening the bound, this keeps the false currents in unrated branches from ruining the conditioning.
@@ -127,8 +128,7 @@ class Relaxation:
         unlimited = feeder.tree.below(np.isinf(drawn).astype(float)) > 0.5
         # c ≤ (Σ |S| / |V| over the nodes beyond)² · the most that the regulators can boost it
         cap = feeder.tree.below(np.where(np.isinf(drawn), 0, drawn)) ** 2 * np.maximum(self._tap_boost[1], 1).prod(0)
-        cap = np.where(unlimited, np.inf, 1.01 * cap + 1e-4 * size**2)
-        self.program.high[self.flows.c[feeder.branches]] = cap[feeder.branches]
+        return np.where(unlimited, np.inf, 1.01 * cap + 1e-4 * size**2)
 
     @cached_property
     def _demand_range(self) -> Floats:

@@ -24,17 +24,24 @@ WEIGHTINGS = {
 }
 
 
+@pytest.fixture(params=["refined-clarabel", "refined-ecos", "paper-clarabel", "paper-ecos"])
+def solver(request):
+    return {"solver": dict(zip(("method", "cone_solver"), request.param.split("-"), strict=True))}
+
+
 @pytest.mark.parametrize("case", [f"integrated-{number}" for number in range(1, 6)])
-def test_the_five_scenarios(service, case):
-    study = document(case)
+def test_the_five_scenarios(service, case, solver):
+    study = document(case) | solver
     study_id = service.solve(study)["id"]
     result = service.result(study_id)
     found = {"objective_mwh": result["objective_mwh"], **result["capacity"]}
     assert {name: found[name] for name in expected(case)} == pytest.approx(expected(case), abs=0.002)
     assert result["verification"]["passed"]
+    assert found["pv_rated_mw"] == pytest.approx(found["pv_mw"] / 0.7)
 
     rounds = service.get(f"/v1/studies/{study_id}/iterations")["iterations"]
     assert [row["iteration"] for row in rounds] == list(range(1, len(rounds) + 1))
+    assert ("refine" in {row["stage"] for row in rounds}) == (solver["solver"]["method"] == "refined")
     assert rounds[-1]["electric_gap"] < 1e-6
     assert (rounds[-1]["gas_gap"] or 0) < 1e-2
     for network in {"electricity", "gas", "heat"} & set(study):
@@ -42,8 +49,8 @@ def test_the_five_scenarios(service, case):
 
 
 @pytest.mark.parametrize(("case", "weight"), [(case, weight) for case, row in WEIGHTINGS.items() for weight in row])
-def test_the_ten_weightings(service, case, weight):
-    study = document(case) | {"objective": {"pv_weight": weight, "collector_weight": 1 - weight}}
+def test_the_ten_weightings(service, case, weight, solver):
+    study = document(case) | solver | {"objective": {"pv_weight": weight, "collector_weight": 1 - weight}}
     capacity = service.result(service.solve(study)["id"])["capacity"]
     assert (capacity["pv_mw"], capacity["collector_mw"]) == pytest.approx(WEIGHTINGS[case][weight], abs=0.002)
 

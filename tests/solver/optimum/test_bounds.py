@@ -4,7 +4,9 @@ import pytest
 
 from benchmarks.sweep import ipopt_best, judge
 from hostcap.models.parsing import validate_study
-from hostcap.solver.monitor import NoAnswer
+from hostcap.solver.monitor import Clock, Monitor, NoAnswer
+from hostcap.solver.optimum.pipeline import optimise
+from hostcap.solver.optimum.stages.relax import Relaxation
 from hostcap.solver.run import solve
 from tests.judges.random_studies import random_document
 from tests.reference import OPTIMUM_CASES, document, expected
@@ -18,6 +20,35 @@ def test_the_export_studies_are_certified_to_one_percent(name):
     assert result.outcome == "optimal"
     assert result.objective_mwh == pytest.approx(best, rel=1e-3)
     assert best - 5e-5 <= result.upper_bound_mwh <= 1.01 * result.objective_mwh
+
+
+@pytest.mark.parametrize("name", OPTIMUM_CASES)
+def test_the_raw_bound_is_above_the_known_optimum_and_the_verified_answer(name):
+    found = optimise(validate_study(document(name)), Monitor(), Clock())
+    assert found.bound >= found.verified.replay.objective_mwh
+    assert found.bound >= expected(name)["objective_mwh"] - 5e-5
+
+
+@pytest.mark.parametrize("factor", [0.1, 0.999])
+@pytest.mark.parametrize("solver", [{}, {"certify_gap": 0.01}, {"method": "paper"}])
+def test_a_bound_below_the_answer_is_withheld_and_proves_nothing(solver, factor, monkeypatch):
+    monkeypatch.setattr(Relaxation, "bound", lambda *_: factor * expected("export-one-site")["objective_mwh"])
+    result = solve(validate_study(document("export-one-site") | {"solver": solver})).result
+    assert (result.outcome, result.upper_bound_mwh, result.optimality_gap) == ("feasible", None, None)
+    assert "disproves" in result.reason
+    assert any("fault" in warning for warning in result.warnings)
+    assert result.objective_mwh == pytest.approx(expected("export-one-site")["objective_mwh"], rel=1e-3)
+
+
+def test_a_bound_that_goes_wrong_only_in_tightening_is_withheld_too(monkeypatch):
+    true = Relaxation.bound
+
+    def cut_to_a_tenth(relaxation, solved):
+        return true(relaxation, solved) * (0.1 if "interval_cuts" in solved.blocks else 1)
+
+    monkeypatch.setattr(Relaxation, "bound", cut_to_a_tenth)
+    result = solve(validate_study(document("export-three-sites") | {"solver": {"certify_gap": 0.01}})).result
+    assert (result.outcome, result.upper_bound_mwh) == ("feasible", None)
 
 
 def test_tightening_shows_in_the_history_and_only_on_request():

@@ -88,7 +88,7 @@ def test_a_corner_case_gives_its_known_capacity(name, certify_gap):
     result = result_of(study | {"solver": {"certify_gap": certify_gap, "time_limit_s": 20}})
     assert result.verification.passed
     assert (result.capacity.pv_mw, result.capacity.collector_mw) == pytest.approx((pv_mw, collector_mw), abs=1e-3)
-    assert result.upper_bound_mwh >= result.objective_mwh
+    assert result.upper_bound_mwh is not None, result.reason  # one below the answer is withheld
     assert certify_gap is None or result.outcome == "optimal"
 
 
@@ -114,7 +114,7 @@ SOLVABLE = {
 def test_a_corner_case_is_answered(name):
     result = result_of(SOLVABLE[name])
     assert result.verification.passed
-    assert result.upper_bound_mwh >= result.objective_mwh
+    assert result.upper_bound_mwh is not None, result.reason  # one below the answer is withheld
 
 
 def with_generator(study, bus, p_mw):

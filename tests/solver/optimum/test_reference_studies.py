@@ -9,7 +9,6 @@ from tests.judges.pandapower_judge import replay_result
 from tests.reference import OPTIMUM_CASES, document, expected
 from tests.solver.optimum.support import Recorder, answer, judged_answer
 
-SCENARIOS = [f"integrated-{number}" for number in range(1, 6)]
 CONE_SOLVERS = ["clarabel", "ecos"]
 RECORDED_MWH = 5e-5  # the expected values have four decimals
 
@@ -21,21 +20,6 @@ def test_reaches_the_optimum_with_a_valid_bound_and_holds_on_pandapower(name, co
     best = expected(name)["objective_mwh"]
     assert result.objective_mwh == pytest.approx(best, rel=2e-3 if name == "day-integrated" else 1e-3)
     assert result.upper_bound_mwh >= best - RECORDED_MWH
-
-
-@pytest.mark.parametrize("cone_solver", CONE_SOLVERS)
-@pytest.mark.parametrize("method", ["refined", "paper"])
-@pytest.mark.parametrize("name", SCENARIOS)
-def test_the_papers_scenarios_give_its_capacities_with_closed_gaps(name, method, cone_solver):
-    history = Recorder()
-    result = answer(document(name), history, method=method, cone_solver=cone_solver)
-    found = {"objective_mwh": result.objective_mwh, **result.capacity.model_dump(exclude={"pv_rated_mw"})}
-    assert found == pytest.approx(expected(name), abs=0.002)
-    assert result.capacity.pv_rated_mw == pytest.approx(result.capacity.pv_mw / 0.7)
-    assert history.rounds[-1].electric_gap < 1e-6
-    assert (history.rounds[-1].gas_gap or 0) < 1e-2
-    if method == "paper":
-        assert "refine" not in {row.stage for row in history.rounds}
 
 
 @pytest.mark.parametrize("name", ["day-pv", "export-day", "export-every-bus"])

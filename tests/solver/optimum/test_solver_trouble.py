@@ -75,11 +75,14 @@ def misjudge_impedances(monkeypatch, factor):
 def test_an_answer_that_narrowly_fails_its_replay_is_repaired(monkeypatch):
     misjudge_impedances(monkeypatch, 0.999)
     monitor = Mock(spec=Monitor)
-    result = solve(Study.model_validate(document("export-one-site")), monitor).result
+    solution = solve(Study.model_validate(document("export-one-site")), monitor)
+    result, buses = solution.result, solution.series["electricity"].tables["buses"]
     notes = [call.args[0].note for call in monitor.iteration.call_args_list if call.args[0].stage == "verify"]
     assert "upper voltage limit at bus 18" in notes[0]
     assert result.verification.passed
     assert 0.995 < result.capacity.pv_mw / expected("export-one-site")["pv_mw"] < 1
+    (limit,) = result.limits
+    assert limit.value == buses.columns["v_pu"][buses.ids.index("18"), 0] < limit.limit - 1e-6
 
 
 def test_an_answer_that_cannot_be_repaired_is_withheld(monkeypatch):

@@ -1,0 +1,100 @@
+"""The published method in cvxpy, and its relaxation as the judge of the default method's bound."""
+
+import numpy as np
+import pytest
+
+from hostcap.models.parsing import validate_study
+from hostcap.models.variants import with_taps_held
+from hostcap.solver.monitor import Clock, Monitor, NoAnswer
+from hostcap.solver.optimum.pipeline import prepare
+from hostcap.solver.optimum.radial.groups import Groups
+from hostcap.solver.optimum.stages.relax import Relaxation, relax
+from hostcap.solver.paper import solvers
+from hostcap.solver.paper.model import build_misocp
+from hostcap.solver.run import solve
+from tests.judges.random_studies import random_study
+from tests.reference import OPTIMUM_CASES, document, expected
+from tests.solver.optimum.support import Recorder, answer, judged_answer, two_buses, voltage_limited_mw
+
+STUDIES = {
+    **{name: lambda name=name: validate_study(document(name)) for name in OPTIMUM_CASES if name != "day-integrated"},
+    **{
+        f"random-{seed}": lambda seed=seed: random_study(seed, real_elements=True, devices=True, buses=8, periods=3)
+        for seed in range(8)
+    },
+}
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_the_fast_bound_is_the_optimum_of_the_papers_relaxation(name):
+    """The two share the feeder's data and the caps on its currents, but no row."""
+    study = with_taps_held(STUDIES[name]())
+    sqp = prepare(study, Monitor(), Clock())
+    problem, groups = sqp.problem, Groups.separate(sqp.problem.electric.hours)
+    caps = np.full((problem.electric.feeder.tree.size, study.periods), np.inf)
+    caps[:, problem.electric.live] = Relaxation(problem, groups).current_caps
+    model = build_misocp(study, np.arange(study.periods), caps)
+    assert solvers.solve_cones(model.objective, model.constraints, "clarabel", Clock()) is None
+    assert relax(sqp, groups).bound == pytest.approx(model.objective.value, rel=1e-4)
+
+
+@pytest.mark.parametrize("cone_solver", ["clarabel", "ecos"])
+def test_the_cuts_close_the_gap_of_an_inexact_relaxation(cone_solver):
+    history = Recorder()
+    result = judged_answer(document("export-one-site"), history, method="paper", cone_solver=cone_solver)
+    assert result.objective_mwh == pytest.approx(expected("export-one-site")["objective_mwh"], rel=1e-3)
+    gaps = [row.electric_gap for row in history.rounds[1:]]
+    assert gaps[0] > 1e-3
+    assert gaps[-1] < 1e-6
+    assert {row.stage for row in history.rounds} == {"relax", "cut", "verify"}
+    assert [(limit.kind, limit.element, limit.gain_mwh_per_unit) for limit in result.limits] == [
+        ("voltage_max", "18", None)
+    ]
+
+
+BURNING = two_buses(sun=[1000], pv={"max_mw": 1}, grid={"max_export_mw": 0}, load_mw=0.2) | {
+    "objective": {"loss_weight": 2}
+}
+BURNING["stations"][0]["battery"] = {"max_power_mw": 2, "energy_mwh": 5, "efficiency": 0.64}
+
+
+def test_scip_stops_a_battery_from_burning_surplus(monkeypatch):
+    used, real = [], solvers._Scip
+    monkeypatch.setattr(solvers, "_Scip", lambda clock: used.append(clock) or real(clock))
+    assert judged_answer(BURNING, method="paper").capacity.pv_mw == pytest.approx(0.2, abs=1e-4)
+    assert used
+
+
+def test_the_time_limit_holds_while_scips_model_is_built(monkeypatch):
+    real = solvers._Scip
+    monkeypatch.setattr(solvers, "_Scip", lambda _: real(Clock(0)))
+    with pytest.raises(NoAnswer) as caught:
+        answer(BURNING, method="paper")
+    assert caught.value.code == "time_limit"
+
+
+@pytest.mark.parametrize(
+    ("pv", "size_mw"),
+    [
+        ({"min_power_factor": 0.95}, voltage_limited_mw(-((1 / 0.95**2 - 1) ** 0.5))),
+        ({"max_apparent_mva": 0.7}, 0.7),
+        ({"max_apparent_mva": 0.7, "max_curtailment": 0.1}, 0.7 / 0.85),
+    ],
+)
+def test_it_takes_inverter_control(pv, size_mw):
+    study = two_buses(sun=[500, 1000], pv=pv) | {"objective": {"loss_weight": 1}}
+    assert judged_answer(study, method="paper").capacity.pv_mw == pytest.approx(size_mw, rel=2e-3)
+
+
+@pytest.mark.parametrize("seed", [5, 6, 9])
+def test_it_takes_real_elements_and_leaves_taps_alone(seed):
+    study = random_study(seed, real_elements=True, devices=True, buses=10, periods=3)
+    result = judged_answer(study.model_dump(), method="paper")
+    given = {unit.id: unit.tap.position for unit in study.electricity.transformers if unit.tap and unit.tap.on_load}
+    assert {tap.transformer: set(tap.positions) for tap in result.taps} == {key: {at} for key, at in given.items()}
+
+
+def test_an_infeasible_study_is_explained():
+    study = two_buses(sun=[1000, 0], load_mw=3) | {"solver": {"method": "paper"}}
+    result = solve(validate_study(study)).result
+    assert (result.outcome, result.violations[0].kind) == ("infeasible", "voltage_min")
