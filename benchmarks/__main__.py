@@ -2,19 +2,21 @@
 
 import argparse
 import importlib
+import inspect
 import os
 import pkgutil
 import platform
 import sys
 from collections.abc import Callable
+from pathlib import Path
 
 import benchmarks
 from benchmarks.frame import Report
 from hostcap import __version__
 
 
-def _suites() -> dict[str, Callable[[], Report]]:
-    suites: dict[str, Callable[[], Report]] = {}
+def _suites() -> dict[str, Callable[..., Report]]:
+    suites: dict[str, Callable[..., Report]] = {}
     for module in pkgutil.iter_modules(benchmarks.__path__):
         if not module.name.startswith("_"):
             suites |= getattr(importlib.import_module(f"benchmarks.{module.name}"), "SUITES", {})
@@ -27,14 +29,19 @@ def main() -> int:
     suites = _suites()
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("suite", nargs="*", help=f"any of {', '.join(suites)} (default: all)")
-    chosen = parser.parse_args().suite or list(suites)
+    on_files = [name for name, suite in suites.items() if "folder" in inspect.signature(suite).parameters]
+    parser.add_argument("--folder", type=Path, help=f"other people's files, for {', '.join(on_files)}")
+    arguments = parser.parse_args()
+    chosen = arguments.suite or [name for name in suites if arguments.folder or name not in on_files]
     if unknown := [name for name in chosen if name not in suites]:
         parser.error(f"no suite is called {unknown[0]}; choose from {', '.join(suites)}")
+    if set(chosen) & set(on_files) and not (arguments.folder and arguments.folder.is_dir()):
+        parser.error("give the folder of the suite's files with --folder")
     machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
     print(f"hostcap {__version__} on Python {platform.python_version()}, {machine}.")
     passed = True
     for name in chosen:
-        report = suites[name]()
+        report = suites[name](folder=arguments.folder) if name in on_files else suites[name]()
         print(f"\n{report.markdown()}", flush=True)
         passed &= report.passed
     return int(not passed)

@@ -1,6 +1,7 @@
 """What every suite uses: measuring in a fresh process, and reporting against targets.
 
-A module in this package offers its suites as `SUITES: dict[str, Callable[[], Report]]`.
+A module in this package offers its suites as `SUITES: dict[str, Callable[[], Report]]`. A suite that reads other
+people's files takes the parameter `folder`, a `Path`, which `--folder` fills.
 """
 
 import math

@@ -1,5 +1,7 @@
 """Planning cases: states of the network in each of which every limit must hold."""
 
+from typing import Annotated
+
 from pydantic import Field
 
 from hostcap.models.electricity import GridVoltage
@@ -19,12 +21,18 @@ class Case(InputModel):
     id: Id
     name: Text | None = None
     load_scale: float = quantity("1", "Multiplies every electric load", default=1.0, ge=0, le=100)
+    reactive_load_scale: float | None = quantity(
+        "1", "Multiplies the loads' reactive power instead. Absent: `load_scale`", default=None, ge=0, le=100
+    )
     generation: float | None = quantity(
         "1",
         "The share of its `rated_mw` that every existing generator feeds, in every period. Absent: as given",
         default=None,
         ge=0,
         le=2,
+    )
+    generation_by_type: dict[Id, Annotated[float, Field(ge=0, le=2)]] = quantity(
+        "1", "In place of `generation`, for the generators of each `type`", default={}
     )
     grid_v_pu: GridVoltage | None = quantity("p.u.", "Voltage of every grid. Absent: as given", default=None)
     switches: dict[Id, bool] = Field(default={})

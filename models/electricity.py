@@ -172,6 +172,7 @@ class Generator(InputModel):
     )
     min_q_mvar: Number | None = quantity("Mvar", "Least fed in to hold `v_pu`. Absent: unlimited", default=None)
     max_q_mvar: Number | None = quantity("Mvar", "Most fed in to hold `v_pu`. Absent: unlimited", default=None)
+    rated_mvar: Number | None = quantity("Mvar", "Fed in at `rated_mw`. Absent: at the same power factor", default=None)
     in_service: bool = True
 
 

@@ -26,18 +26,22 @@ def by_case(study: Study) -> dict[str | None, Study]:
 
 
 def in_case(study: Study, case: Case) -> Study:
-    network, scale, share = study.electricity, case.load_scale, case.generation
+    network, scale = study.electricity, case.load_scale
+    reactive_scale = scale if case.reactive_load_scale is None else case.reactive_load_scale
     tables: dict[str, Any] = {}
     stations = study.stations
 
     def scaled(load: Any) -> dict[str, Any]:
-        return {"p_mw": scale * load.p_mw, "q_mvar": scale * load.q_mvar}
+        return {"p_mw": scale * load.p_mw, "q_mvar": reactive_scale * load.q_mvar}
 
-    if scale != 1:
+    def dispatched(unit: Generator) -> dict[str, Any]:
+        share = case.generation_by_type.get(unit.type or "", case.generation)
+        return {} if share is None else _at_share(unit, share)
+
+    if (scale, reactive_scale) != (1, 1):
         tables["loads"] = _changed(network.loads, scaled)
         stations = _changed(stations, lambda station: {"loads": _changed(station.loads, scaled)})
-    if share is not None:
-        tables["generators"] = _changed(network.generators, lambda unit: _at_share(unit, share))
+    tables["generators"] = _changed(network.generators, dispatched)
     if case.grid_v_pu is not None:  # a list stays one, as it may be what sets the number of periods
         v_pu = case.grid_v_pu
         tables["grids"] = _changed(
@@ -76,4 +80,6 @@ def _at_share(unit: Generator, share: float) -> dict[str, Any]:
     if p_mw == unit.p_mw == 0:  # it gives reactive power alone
         return {}
     q_mvar = unit.q_mvar * p_mw / unit.p_mw if unit.p_mw > 0 else unit.q_mvar * (unit.p_mw == 0)
+    if unit.rated_mvar is not None:
+        q_mvar = share * unit.rated_mvar
     return {"p_mw": p_mw, "q_mvar": q_mvar, "profile": None, "follows_irradiance": False}

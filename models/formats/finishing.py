@@ -4,19 +4,19 @@ import math
 from collections.abc import Iterator
 
 from hostcap.models.checks import cross_check
-from hostcap.models.checks.stations import unbounded_buses
 from hostcap.models.checks.suspicions import study_warnings
 from hostcap.models.draft import Draft, read_draft
 from hostcap.models.electricity import Bus, Grid
 from hostcap.models.faults import Fault, InvalidInput
 from hostcap.models.formats.options import Imported, ImportOptions
+from hostcap.models.formats.planning import apply_planning_options
 from hostcap.models.formats.profiles import ProfileFiles, add_profiles
 from hostcap.models.formats.reading import Reading
+from hostcap.models.formats.sites import add_sites
 from hostcap.models.kinds import KINDS
 from hostcap.models.network import Network, lower
 from hostcap.models.refusals import refuse_any
-from hostcap.models.study import Kind
-from hostcap.models.wording import excerpt, hint, shown
+from hostcap.models.wording import excerpt
 
 
 def finish(reading: Reading, options: ImportOptions, profiles: ProfileFiles | None, is_network: bool) -> Imported:
@@ -35,12 +35,16 @@ def finish(reading: Reading, options: ImportOptions, profiles: ProfileFiles | No
             _switch_off_islands(reading, network)
             _merge_grids(reading, network)
         if options.sites or (options.kind and KINDS[options.kind].sites == "stations" and not draft.study.stations):
-            _add_sites(reading, options, draft.study.kind, network)
+            add_sites(reading, options, draft.study.kind, network)
         elif options.site_max_mw is not None:
-            reading.warn("The option site_max_mw is ignored, as no sites are given.")
+            reading.warn("The option site_max_mw is ignored, as no sites are given.", is_note=False)
+        apply_planning_options(reading, options, draft.study)
+        if reading.notes:
+            document["notes"] = list(dict.fromkeys([*draft.study.notes, *reading.notes]))
         draft = _draft(reading)
     refuse_any(_faults(reading, draft))
-    return Imported(study=draft.study, warnings=[*reading.warnings, *study_warnings(draft.study)])
+    warnings = dict.fromkeys([*reading.warnings, *draft.study.notes, *study_warnings(draft.study)])
+    return Imported(study=draft.study, warnings=list(warnings))
 
 
 def _draft(reading: Reading) -> Draft:
@@ -110,35 +114,3 @@ def _merge_grids(reading: Reading, network: Network) -> None:
                 doubles.add(origin.index)
                 reading.warn("Grids that hold the same busbar at the same voltage are merged, at {}.", "bus", grid.bus)
     grids[:] = [grid for index, grid in enumerate(grids) if index not in doubles]
-
-
-def _add_sites(reading: Reading, options: ImportOptions, kind: Kind, network: Network) -> None:
-    document = reading.document
-    known = {bus.id for bus in network.electricity.buses}
-    names = [name.strip() for text in options.sites for name in ([text] if text in known else text.split(","))]
-    everywhere = [name.lower() for name in names] in ([], ["all"])
-    sites = [] if everywhere else list(dict.fromkeys(filter(None, names)))
-    for bus in sites:
-        if bus not in known:
-            reading.refuse("Option sites", "unknown_id", f"There is no bus {shown(bus)}.{hint(bus, known)}")
-    sites = [bus for bus in sites if bus in known]
-    if KINDS[kind].sites is None:
-        reading.warn(f"The option sites is ignored in a `{kind}` study. Add a proposed plant under `generators`.")
-    elif KINDS[kind].sites == "map.buses":
-        reading.holder(("map",))["buses"] = sites or None
-    else:
-        taken = {station["bus"] for station in document.get("stations", ()) if station.get("pv") is not None}
-        for bus in _every_site(network) if everywhere else sites:
-            if bus not in taken:
-                pv = {} if options.site_max_mw is None else {"max_mw": options.site_max_mw}
-                reading.add(("stations",), f"The site at bus {excerpt(bus)}", id=f"site-{bus}"[:200], bus=bus, pv=pv)
-
-
-def _every_site(network: Network) -> list[str]:
-    """One bus of each supplied busbar, but for the grids' own: a plant there is outside the network."""
-    unbounded = unbounded_buses(network)
-    sites: dict[int, str] = {}
-    for bus, node in network.node_of.items():
-        if not network.at_grid(node) and bus not in unbounded:
-            sites.setdefault(node, bus)
-    return list(sites.values())

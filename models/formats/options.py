@@ -1,5 +1,7 @@
 """What an import takes and gives."""
 
+from typing import Literal
+
 from pydantic import Field, field_validator
 
 from hostcap.models.fields import OutputModel, quantity
@@ -13,7 +15,17 @@ class ImportOptions(ProfileOptions):
     kind: Kind | None = None
     """Absent: `optimum` if sites are given, else what a workbook says, else `map`."""
     sites: list[str] = Field(default=[], max_length=100_000)
-    """Bus ids, repeated or separated by commas, or `all`. An `optimum` gets a PV site at each; a `map` maps them."""
+    """Buses by id or unique name, repeated or separated by commas; or `all`, or `loads` for those with a load. An
+    `optimum` gets a PV site at each; a `map` maps them."""
+    cases: Literal["planning"] | None = None
+    """`planning` adds the file's own load cases, or else as given, light load and heavy load."""
+    load_scale: float | None = quantity("1", "Multiplies the loads", default=None, ge=0, le=100)
+    default_rating_a: float | None = quantity(
+        "A", "Rating of every line that has none. Unrated transformers get an estimate", default=None, gt=0, le=1e6
+    )
+    default_rating_mva: float | None = quantity(
+        "MVA", "Rating of every transformer that has none", default=None, gt=0, le=1e4
+    )
     v_min_pu: float | None = quantity("p.u.", "Lowest allowed voltage, for every bus", default=None, ge=0, le=2)
     v_max_pu: float | None = quantity("p.u.", "Highest allowed voltage, for every bus", default=None, gt=0, le=2)
     max_export_mw: float | None = quantity("MW", "Highest reverse flow, for every grid", default=None, ge=0, le=1e9)
@@ -21,6 +33,8 @@ class ImportOptions(ProfileOptions):
     loss_weight: float | None = quantity("1", "0 asks for the most PV whatever it loses", default=None, ge=0, le=1e6)
     simbench_profiles: bool = False
     """Take the year of profiles in a SimBench network, as hourly means."""
+    simbench_quarter_hours: bool = False
+    """Take that year in its true quarters of an hour, with their peaks."""
     approximate: bool = False
     """Take voltage-dependent loads and voltage-controlling generators as constant power, and taps without their
     characteristic tables, instead of refusing them."""

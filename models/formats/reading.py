@@ -1,6 +1,6 @@
 """A study as a reader assembles it from a file, with the way back from each part to its place in that file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,7 +18,8 @@ class Reading:
     faults: list[Fault] = field(default_factory=list)
     origins: dict[str, str] = field(default_factory=dict)  # by JSON Pointer, such as "Sheet 'lines', cell D7"
     item_origins: dict[str, Callable[[int], str]] = field(default_factory=dict)  # for long lists, by index
-    _notes: dict[tuple[str, str], dict[object, None]] = field(default_factory=dict)
+    loads_are_scaled: bool = False  # set by a reader that applies the option `load_scale` itself
+    _warnings: dict[tuple[str, str, bool], dict[object, None]] = field(default_factory=dict)
 
     def add(self, table: Path, origin: str, **members: Any) -> Members:
         """Appends a row to a table of the study, leaving out what is None."""
@@ -39,9 +40,12 @@ class Reading:
         if len(self.faults) > MAX_FAULTS:
             refuse_any(self.faults)
 
-    def warn(self, text: str, noun: str = "", name: object = None) -> None:
-        """Notes a warning once. With a noun, `{}` in the text stands for all the names that it was given for."""
-        self._notes.setdefault((text, noun), {})[name] = None
+    def warn(self, text: str, noun: str = "", name: object = None, is_note: bool = True) -> None:
+        """Gives a warning once. With a noun, `{}` in the text stands for all the names that it was given for.
+
+        It stays with the study as a note, unless it concerns this import alone.
+        """
+        self._warnings.setdefault((text, noun, is_note), {})[name] = None
 
     def cannot_model(self, origin: str, what: str, instead: str, approximate: bool, noun: str, name: object) -> None:
         """Refuses an element for which there is only an approximation, unless that was asked for."""
@@ -53,8 +57,15 @@ class Reading:
 
     @property
     def warnings(self) -> list[str]:
-        notes = self._notes.items()
-        return [text.replace("{}", named(noun, names)) if noun else text for (text, noun), names in notes]
+        return [text for text, _ in self._worded()]
+
+    @property
+    def notes(self) -> list[str]:
+        return [text for text, is_note in self._worded() if is_note]
+
+    def _worded(self) -> Iterator[tuple[str, bool]]:
+        for (text, noun, is_note), names in self._warnings.items():
+            yield text.replace("{}", named(noun, names)) if noun else text, is_note
 
     def locate(self, fault: Fault) -> Fault:
         """A fault of the study, led by the place in the file that it comes from."""

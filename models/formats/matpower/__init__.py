@@ -21,6 +21,8 @@ _USED = {  # each table's naming function, and the columns that are read
 _NO_EFFECT = {"baseMVA", "version", "gencost", "dclinecost", "areas", "dcline", *_USED}
 _PQ, _PV, _REFERENCE, _ISOLATED = 1, 2, 3, 4
 _ASSUMED_KV = 10.0
+_PMAX = COLUMNS["idx_gen"]["PMAX"] - 1
+_NO_SIZE_MW = 999  # cases have such figures for "no limit"
 
 
 def read_matpower(data: bytes, options: ImportOptions) -> Reading:
@@ -68,6 +70,8 @@ def _rows(case: Case, table: str, reading: Reading) -> Iterator[tuple[str, Row]]
             detail = f"{origin}: The table has {len(values)} columns, and needs {max(places.values()) + 1} or more."
             raise Refusal.because(detail, "wrong_length")
         row = {name: values[place] for name, place in places.items()}
+        if table == "gen":  # 0 stands for no limit, and for none given
+            row["PMAX"] = next((size for size in values[_PMAX : _PMAX + 1] if 0 < size < _NO_SIZE_MW), 0)
         if row.get("RATE_A") == math.inf:
             row["RATE_A"] = 0
         for name, value in row.items():
@@ -111,7 +115,8 @@ def _generators(reading: Reading, rows: list[tuple[str, Row]], buses: dict[float
             instead = "a voltage-controlling generator feeds its Pg and Qg"
             reading.cannot_model(origin, what, instead, approximate, "generator", number)
         members = {"bus": bus, "p_mw": gen["PG"], "q_mvar": gen["QG"], "in_service": None if running else False}
-        reading.add(("electricity", "generators"), origin, id=str(number), **members)
+        rated_mw = gen["PMAX"] if gen["PMAX"] > gen["PG"] >= 0 else None
+        reading.add(("electricity", "generators"), origin, id=str(number), rated_mw=rated_mw, **members)
     for bus, row in buses.items():
         if row["BUS_TYPE"] == _REFERENCE and bus not in grids:
             reading.warn("No generator runs at reference {}: as in MATPOWER, it is no source.", "bus", shown(bus))

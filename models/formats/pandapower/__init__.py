@@ -4,7 +4,7 @@ from hostcap.models.formats.options import ImportOptions
 from hostcap.models.formats.pandapower.branches import read_branches
 from hostcap.models.formats.pandapower.geodata import read_geodata
 from hostcap.models.formats.pandapower.injections import read_injections
-from hostcap.models.formats.pandapower.simbench import SimbenchYear
+from hostcap.models.formats.pandapower.simbench import SimbenchYear, read_load_cases
 from hostcap.models.formats.pandapower.tables import Net, is_frame
 from hostcap.models.formats.reading import Reading
 from hostcap.models.refusals import refuse_any
@@ -32,7 +32,9 @@ def read_pandapower(data: bytes, options: ImportOptions) -> Reading:
         reading.document["name"] = excerpt(name, 150)
     kv = _read_buses(net, reading)
     read_branches(net, reading, kv, options.approximate)
-    read_injections(net, reading, kv, options.approximate, SimbenchYear(net, reading, options.simbench_profiles))
+    if options.cases:
+        read_load_cases(net, reading)
+    read_injections(net, reading, kv, options, SimbenchYear(net, reading, options))
     _check_the_rest(net, reading)
     refuse_any(reading.faults)
     read_geodata(net, reading)

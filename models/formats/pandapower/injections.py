@@ -1,21 +1,32 @@
 """What connects to a single bus: grids, loads, generators and shunts."""
 
 import math
+import re
+from typing import Any
 
+from hostcap.models.formats.options import ImportOptions
 from hostcap.models.formats.pandapower.simbench import SimbenchYear
 from hostcap.models.formats.pandapower.tables import Net, Row
-from hostcap.models.formats.reading import Reading
+from hostcap.models.formats.reading import Members, Reading
+from hostcap.models.wording import excerpt
 
 _VOLTAGE_DEPENDENCE = [f"const_{kind}{part}_percent" for kind in "zi" for part in ("", "_p", "_q")]
+_PLANT_TYPES = {"wind": r"wind|(?<![a-z])(wp|wka|wea)(?![a-z])", "pv": r"(?<![a-z])pv(?![a-z])|solar|photovolt"}
+_NO_TYPE = ("", "wye", "delta", "sync", "async", "none", "nan")
+_NO_SIZE_MW = 999  # converters write such figures for "no limit"
 
 
 def read_injections(
-    net: Net, reading: Reading, kv: dict[str | None, float], approximate: bool, year: SimbenchYear
+    net: Net, reading: Reading, kv: dict[str | None, float], options: ImportOptions, year: SimbenchYear
 ) -> None:
-    def add(table: str, row: Row, prefix: str, p_mw: float, q_mvar: float) -> None:
+    approximate = options.approximate
+
+    def add(table: str, row: Row, prefix: str, p_mw: float, q_mvar: float, **more: Any) -> None:
         scaling = row.number("scaling", 1)
         members = {"id": prefix + row.id, "bus": row.reference("bus"), "p_mw": p_mw * scaling, **row.common}
-        for part in year.apply(table, row, members | {"q_mvar": q_mvar * scaling}):
+        if table == "generators":
+            members |= {"type": _plant_type(row)} | _rating(row, reading, p_mw, q_mvar, options)
+        for part in year.apply(row, members | {"q_mvar": q_mvar * scaling} | more):
             reading.add(("electricity", table), row.origin, **part)
 
     held = _read_grids(net, reading)
@@ -23,10 +34,13 @@ def read_injections(
         if row.in_service and any(row.number(column, 0) for column in _VOLTAGE_DEPENDENCE):
             what, instead = "A voltage-dependent load", "a voltage-dependent load is taken as constant power"
             reading.cannot_model(row.origin, what, instead, approximate, "load", row.id)
+        if options.cases and row.in_service and row.number("scaling", 1) != 1:
+            reading.warn("The planning cases start from the load after the file's scaling of {}.", "load", row.id)
         add("loads", row, "", row.number("p_mw"), row.number("q_mvar", 0))
     for row in net.rows("sgen"):
-        if row.in_service and row.number("scaling", 1) == 0:
-            reading.warn("The file scales {} to 0, so that output takes up no capacity.", "static generator", row.id)
+        if row.in_service and row.number("scaling", 1) == 0 and not options.cases:
+            text = "The file scales {} to 0, so that output takes up no capacity. Planning cases run it as rated."
+            reading.warn(text, "static generator", row.id)
         add("generators", row, "", row.number("p_mw"), row.number("q_mvar", 0))
     for row in net.rows("gen"):
         if row.in_service and row.flag("slack"):
@@ -37,8 +51,16 @@ def read_injections(
             reading.cannot_model(row.origin, what, instead, approximate, "gen", row.id)
         add("generators", row, "gen-", row.number("p_mw"), 0)
     for row in net.rows("storage"):
-        reading.warn("The power of {} is held at the file's value, as a load.", "storage unit", row.id)
-        add("loads", row, "storage-", row.number("p_mw"), row.number("q_mvar", 0))
+        p_mw, q_mvar = row.number("p_mw"), row.number("q_mvar", 0)
+        if options.cases or options.load_scale is not None:  # it must not shrink with the load
+            nameplate = -row.number("min_p_mw", -row.number("sn_mva", abs(p_mw)))
+            most = max(-p_mw, -p_mw * row.number("scaling", 1), nameplate)
+            text = "Planning cases take {} as a generator, rated at the most that it can discharge."
+            reading.warn(text, "storage unit", row.id)
+            add("generators", row, "storage-", -p_mw, -q_mvar, type="storage", rated_mw=max(most, 0.0), rated_mvar=None)
+        else:
+            reading.warn("The power of {} is held at the file's value, as a load.", "storage unit", row.id)
+            add("loads", row, "storage-", p_mw, q_mvar)
     for row in net.rows("motor"):
         p_mw = row.number("pn_mech_mw") * row.number("loading_percent", 100) / row.positive("efficiency_percent", 100)
         add("loads", row, "motor-", p_mw, p_mw * math.tan(math.acos(min(1, row.positive("cos_phi")))))
@@ -59,6 +81,30 @@ def read_injections(
         nominal = kv.get(row.reference("bus"), 1)
         factor = row.number("step", 1) * (nominal / row.positive("vn_kv", nominal)) ** 2
         add("shunts", row, "", row.number("p_mw", 0) * factor, row.number("q_mvar") * factor)
+
+
+def _plant_type(row: Row) -> str | None:
+    """From the column `type`, which may hold the winding's connection instead, or else the profile or the name."""
+    given = row.text("type").strip().lower()
+    for text in (given, row.text("profile").lower(), (row.name or "").lower() if given in _NO_TYPE else ""):
+        if found := next((kind for kind, words in _PLANT_TYPES.items() if re.search(words, text)), None):
+            return found
+    return None if given in _NO_TYPE else excerpt(given)
+
+
+def _rating(row: Row, reading: Reading, p_mw: float, q_mvar: float, options: ImportOptions) -> Members:
+    """A plant's output before `scaling`. Where the file has it at rest, its nameplate."""
+    scaling = row.number("scaling", 1)
+    if row.table == "storage" or p_mw < 0:
+        return {}
+    nameplate = next((size for name in ("max_p_mw", "sn_mva") if 0 < (size := row.number(name, 0)) < _NO_SIZE_MW), 0)
+    if options.cases and row.in_service and p_mw and nameplate > 1.25 * p_mw * max(scaling, 1):
+        text = "Planning cases run {} at p_mw, well below max_p_mw or sn_mva. Raise rated_mw if it can feed more."
+        reading.warn(text, row.table, row.id)
+    if not p_mw and nameplate:
+        reading.warn("With a p_mw of 0, {} is rated by its max_p_mw or sn_mva for planning cases.", row.table, row.id)
+        return {"rated_mw": nameplate}
+    return {"rated_mw": p_mw * max(scaling, 1), "rated_mvar": q_mvar if q_mvar and not scaling else None}
 
 
 def _read_grids(net: Net, reading: Reading) -> set[str | None]:

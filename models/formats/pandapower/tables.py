@@ -18,7 +18,7 @@ class Row:
     """One element. A value that cannot be used is reported, and read as a harmless one so that reading can go on."""
 
     def __init__(self, reading: Reading, table: str, index: object, cells: dict[str, Any]) -> None:
-        self.cells = cells
+        self.table, self.cells = table, cells
         self.id = id_text(index)
         self.name = _name(cells.get("name"))
         self.origin = f"Table '{excerpt(table)}', index {excerpt(self.id)}"

@@ -183,7 +183,7 @@ def test_refusals_name_the_element(change, words):
 
 def test_approximations_are_made_on_request():
     imported = read(feeder(setting("load", const_i_p_percent=40.0)), approximate=True)
-    assert imported.study == read(feeder()).study
+    assert imported.study.electricity == read(feeder()).study.electricity
     assert "constant power: load 0" in imported.warnings[0]
 
 

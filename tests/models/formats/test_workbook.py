@@ -15,7 +15,7 @@ from tests.models.helpers import refusal
 from tests.models.samples import everything, repacked
 from tests.reference import document
 
-BUSES_PART = "xl/worksheets/sheet3.xml"
+BUSES_PART = "xl/worksheets/sheet4.xml"
 
 
 def read(data):
@@ -133,7 +133,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_reads_like_the_clean_one(form):
-    assert read(changed(*FORMS[form])) == validate_study(EXAMPLE)
+    assert read(changed(*FORMS[form])).model_copy(update={"notes": []}) == validate_study(EXAMPLE)
 
 
 def test_shared_and_rich_texts_and_stored_formula_results_are_read():

@@ -1,0 +1,89 @@
+"""The options that turn a file's snapshot into a planner's question: scaled loads, planning cases, default ratings."""
+
+from hostcap.models.electricity import Generator
+from hostcap.models.formats.options import ImportOptions
+from hostcap.models.formats.reading import Members, Reading
+from hostcap.models.study import Study
+from hostcap.models.wording import pointer, shown
+
+LIGHT_LOAD = 0.15
+_CASES = (
+    {"id": "as_given", "name": "As given"},
+    {"id": "light_load", "name": "Light load", "load_scale": LIGHT_LOAD, "generation": 1.0},
+    {"id": "heavy_load", "name": "Heavy load", "load_scale": 1.0, "generation": 0.0},
+)
+
+
+def apply_planning_options(reading: Reading, options: ImportOptions, study: Study) -> None:
+    """`study` is the sound draft of the reading's document, which this changes."""
+    scale = None if reading.loads_are_scaled else options.load_scale
+    adds_cases = options.cases is not None and not study.cases
+    _rate_lines(reading, options, study)
+    _rate_transformers(reading, options, study)
+    if adds_cases or scale is not None:
+        _separate_infeed(reading)
+    if scale is not None:
+        _scale_loads(reading, scale)
+    if adds_cases:
+        reading.document["cases"] = [dict(case) for case in _CASES]
+        reading.warn(
+            f"Planning cases are assumed: the network as given; light load, with {LIGHT_LOAD} of the load and every "
+            "existing generator at its rated output; and heavy load, with all of the load and no generation."
+        )
+
+
+def _separate_infeed(reading: Reading) -> None:
+    """A negative load is a plant, and must not shrink with the load."""
+    network = reading.document["electricity"]
+    taken = {unit.get("id") for unit in network.get("generators", ())}
+    kept: list[Members] = []
+    for index, load in enumerate(network.get("loads", ())):
+        origin = reading.origins.get(pointer(("electricity", "loads", index)), f"Load {index}")
+        if load["p_mw"] >= 0:
+            reading.origins[pointer(("electricity", "loads", len(kept)))] = origin
+            kept.append(load)
+            continue
+        unit = {name: value for name, value in load.items() if name in Generator.model_fields}
+        unit |= {"p_mw": -load["p_mw"], "q_mvar": -load.get("q_mvar", 0.0)}
+        if unit.get("id") is not None:
+            name = f"load-{unit['id']}"[:200]
+            unit["id"] = None if name in taken else name
+        reading.add(("electricity", "generators"), origin, **unit)
+        reading.warn("The negative load at {} is taken as an existing generator.", "bus", load["bus"])
+    if "loads" in network:
+        network["loads"] = kept
+
+
+def _scale_loads(reading: Reading, scale: float) -> None:
+    for holder in (reading.document["electricity"], *reading.document.get("stations", ())):
+        for load in holder.get("loads", ()):
+            load.update({name: scale * load[name] for name in ("p_mw", "q_mvar") if name in load})
+    if scale != 1:
+        reading.warn(f"The file's loads are multiplied by {shown(scale)}.")
+
+
+def _rate_lines(reading: Reading, options: ImportOptions, study: Study) -> None:
+    if (rating := options.default_rating_a) is None:
+        return
+    for line, members in zip(study.electricity.lines, reading.document["electricity"].get("lines", ()), strict=True):
+        if line.max_current_a is None:
+            members["max_current_a"] = rating
+            reading.warn(f"A rating of {shown(rating)} A is assumed for {{}}, for want of one.", "line", line.id)
+
+
+def _rate_transformers(reading: Reading, options: ImportOptions, study: Study) -> None:
+    rows = reading.document["electricity"].get("transformers", ())
+    for unit, members in zip(study.electricity.transformers, rows, strict=True):
+        if unit.max_loading_percent is not None:
+            continue
+        if mva := options.default_rating_mva:
+            members["max_loading_percent"] = 100 * mva / unit.sn_mva
+            reading.warn(f"A rating of {shown(mva)} MVA is assumed for {{}}, for want of one.", "transformer", unit.id)
+        elif options.default_rating_a:
+            usual = 4 if unit.vn_lv_kv <= 1 else 6 if unit.vn_hv_kv < 52 else 10  # the low end, for a small rating
+            members["max_loading_percent"] = 100 * min(1, usual / abs(unit.vk_percent))
+            text = (
+                f"The rating of {{}} is estimated from its impedance, at a short-circuit voltage of {usual} % at most. "
+                "Set default_rating_mva if it is known."
+            )
+            reading.warn(text, "transformer", unit.id)
