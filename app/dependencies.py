@@ -14,7 +14,7 @@ from hostcap.app.storage import series, studies
 from hostcap.app.storage.database import Database
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.result import RESULT, Result
-from hostcap.models.series import Network, Solution
+from hostcap.models.series import Solution
 from hostcap.models.study import Study
 
 StudyId = Annotated[str, Path(description="The job's id.")]
@@ -55,7 +55,7 @@ class SolvedStudy(StoredStudy):
         return RESULT.validate_json(self.result_json)
 
     @cached_property
-    def stored_series(self) -> dict[Network, series.StoredSeries]:
+    def stored_series(self) -> list[series.StoredSeries]:
         with self.database.read() as connection:
             return series.of_study(connection, self.job.id)
 
@@ -64,8 +64,9 @@ class SolvedStudy(StoredStudy):
         """Holds every series in full."""
         stored = self.stored_series
         with self.database.read() as connection:
-            states = {network: part.read_all(connection) for network, part in stored.items()}
-        return Solution(self.result, states)
+            states = {part.network: part.read_all(connection) for part in stored if part.case is None}
+            by_case = {part.case: part.read_all(connection) for part in stored if part.case is not None}
+        return Solution(self.result, states, by_case)
 
 
 def _unless_deleted(document: bytes | None) -> bytes:

@@ -7,11 +7,12 @@ from typing import Annotated
 import typer
 
 from hostcap import __version__
-from hostcap.app.cli import files, keys, run, service
+from hostcap.app.cli import files, keys, planning, run, service
 
 cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 cli.command()(service.serve)
 cli.command()(service.worker)
+cli.command("map")(files.takes_a_study(planning.capacity_map))
 cli.command()(files.takes_a_study(run.run))
 cli.command("import")(files.takes_a_study(files.import_study))
 cli.command()(files.template)

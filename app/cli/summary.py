@@ -26,10 +26,12 @@ def print_summary(study: Study, solution: Solution) -> None:
     console.print(printable(told.detail))
     for figure in told.figures:
         console.print(printable(f"  {figure.label}: {figure.value} {figure.note}".rstrip()))
+    for note in presenter.notes():
+        console.print(f"Note: {printable(note)}")
     for place, table in enumerate(presenter.tables()):
         if table.rows and (place == 0 or table.name in presenter.terminal_tables):
             _print_table(console, table)
-    for warning in solution.result.warnings:
+    for warning in presenter.warnings():
         console.print(f"Warning: {printable(warning)}", style="yellow")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
 from hostcap.app.report.kinds import present
-from hostcap.app.report.tables import Cell
+from hostcap.app.report.tables import Cell, DataTable
 from hostcap.models.faults import Fault, InvalidInput
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.series import Solution
@@ -20,16 +20,18 @@ def to_geojson(
     study: Study, solution: Solution, iterations: Sequence[Iteration] = (), layer: Layer | None = None
 ) -> bytes:
     """All features, or one layer's. Raises `InvalidInput` where the network has no geographic coordinates."""
+    presenter = present(study, solution, iterations)
     tables = {
         table.name: {row[0]: dict(zip((c.name for c in table.columns), row, strict=True)) for row in table.rows}
-        for table in present(study, solution, iterations).tables()
+        for table in map(DataTable.for_export, presenter.tables())
     }
     features = [
         {"type": "Feature", "id": index, "geometry": _geometry(points), "properties": {"layer": name} | properties}
         for index, (name, points, properties) in enumerate(_features(study, tables), 1)
         if layer in (None, name)
     ]
-    collection = {"type": "FeatureCollection", "features": features}
+    notes = {"notes": presenter.notes()} if study.notes else {}
+    collection = {"type": "FeatureCollection", **notes, "features": features}
     return json.dumps(collection, ensure_ascii=False, allow_nan=False, separators=(",", ":")).encode()
 
 

@@ -1,19 +1,23 @@
 """Every table of a result, with the long per-period ones made only as they are read."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hostcap.app.report.kinds import present
+from hostcap.app.report.kinds.presenter import Presenter
 from hostcap.app.report.tables import Cell, DataTable, Schedule, cells
+from hostcap.models.network import LINK_TABLES
 from hostcap.models.optimum_result import Iteration
-from hostcap.models.series import Solution
+from hostcap.models.result import Result
+from hostcap.models.series import Network, NetworkSeries, Solution
 from hostcap.models.study import Study
 from hostcap.models.timeline import Timeline
 
 # The column that names the elements of a table of series.
-_ELEMENTS = {"buses": "bus", "grids": "bus", "sources": "node"}
+_ELEMENTS = {"buses": "bus", "grids": "bus", "sources": "node", **LINK_TABLES}
+NOTES = "notes"
 
 
 class Sheet(NamedTuple):
@@ -26,26 +30,44 @@ class Sheet(NamedTuple):
 
 def sheets(study: Study, solution: Solution, iterations: Sequence[Iteration]) -> list[Sheet]:
     """The one that holds the answer comes first."""
-    presenter, periods = present(study, solution, iterations), study.periods
-    states = (
-        Schedule(f"{network}_{name}", _ELEMENTS.get(name, name[:-1]), table.ids, table.columns)
-        for network, series in solution.series.items()
-        for name, table in series.tables.items()
-    )
+    presenter = present(study, solution, iterations)
+    times = presenter.periods.times
     return [
         *map(_from_table, [*presenter.tables(), *presenter.inputs()]),
-        _periods(study, solution),
-        *(_by_period(schedule, periods) for schedule in (*presenter.schedules(), *states)),
+        _notes(presenter),
+        _periods(presenter),
+        *(_by_period({None: schedule}, study.periods, times) for schedule in presenter.schedules()),
+        *(_by_period(by_case, study.periods, times) for by_case in _states(presenter)),
     ]
 
 
 def _from_table(table: DataTable) -> Sheet:
+    table = table.for_export()
     header, decimals = [c.name for c in table.columns], [c.decimals for c in table.columns]
     return Sheet(table.name, header, len(table.rows), table.rows, decimals)
 
 
-def _periods(study: Study, solution: Solution) -> Sheet:
-    timeline = Timeline(study)
+def _notes(presenter: Presenter[Result]) -> Sheet:
+    texts = {"answer": [presenter.answer().text], "note": presenter.notes(), "warning": presenter.warnings()}
+    rows = [(kind, text) for kind, own in (texts | {"assumption": presenter.assumptions()}).items() for text in own]
+    return Sheet(NOTES, ["kind", "text"], len(rows), rows)
+
+
+def _by_case(presenter: Presenter[Result], network: Network) -> Mapping[str | None, NetworkSeries]:
+    """Gas and heat are the same in every case."""
+    return presenter.states.by_case if network == "electricity" else {None: presenter.solution.series[network]}
+
+
+def _states(presenter: Presenter[Result]) -> Iterator[dict[str | None, Schedule]]:
+    for network, first in presenter.solution.series.items():
+        for name in first.tables:
+            tables = {case: series.tables[name] for case, series in _by_case(presenter, network).items()}
+            sheet, element = f"{network}_{name}", _ELEMENTS.get(name, name[:-1])
+            yield {case: Schedule(sheet, element, table.ids, table.columns) for case, table in tables.items()}
+
+
+def _periods(presenter: Presenter[Result]) -> Sheet:
+    study, timeline = presenter.study, Timeline(presenter.study)
     names = [cycle.name or str(index) for index, cycle in enumerate(study.cycles, 1)] or ["1"]
     columns: dict[str, Sequence[Cell]] = {
         "period": range(timeline.periods),
@@ -53,18 +75,31 @@ def _periods(study: Study, solution: Solution) -> Sheet:
         "weighted_hours": cells(timeline.hours),
         "irradiance_w_m2": cells(timeline.irradiance()),
     }
-    for network, series in solution.series.items():
-        columns |= {f"{network}_{name}": cells(values) for name, values in series.totals.items()}
-    return Sheet("periods", list(columns), timeline.periods, zip(*columns.values(), strict=True))
+    rows: list[Sequence[Cell]] = []
+    for case in presenter.states.by_case or [None]:
+        for network, series in presenter.solution.series.items():
+            totals = _by_case(presenter, network).get(case, series).totals
+            columns |= {f"{network}_{name}": cells(values) for name, values in totals.items()}
+        columns |= _when(case, timeline.periods, presenter.periods.times)
+        rows += zip(*columns.values(), strict=True)
+    return Sheet("periods", list(columns), len(rows), rows)
 
 
-def _by_period(schedule: Schedule, periods: int) -> Sheet:
-    name, element, ids, columns = schedule
+def _when(case: str | None, periods: int, times: list[str] | None) -> dict[str, Sequence[Cell]]:
+    """The last columns of a table by period, where the study has a calendar or cases."""
+    columns: dict[str, Sequence[Cell]] = {"time": times or (), "case": () if case is None else [case] * periods}
+    return {name: values for name, values in columns.items() if values}
 
+
+def _by_period(by_case: Mapping[str | None, Schedule], periods: int, times: list[str] | None) -> Sheet:
     def rows() -> Iterator[Sequence[Cell]]:
-        for index, key in enumerate(ids):
-            own = [column[index] for column in columns.values()]
-            values = [cells(v) if isinstance(v, np.ndarray) else v or [None] * periods for v in own]
-            yield from zip([key] * periods, range(periods), *values, strict=True)
+        for case, (_, _, ids, columns) in by_case.items():
+            when = _when(case, periods, times).values()
+            for index, key in enumerate(ids):
+                own = [column[index] for column in columns.values()]
+                values = [cells(v) if isinstance(v, np.ndarray) else v or [None] * periods for v in own]
+                yield from zip([key] * periods, range(periods), *values, *when, strict=True)
 
-    return Sheet(name, [element, "period", *columns], len(ids) * periods, rows())
+    case, first = next(iter(by_case.items()))
+    header = [first.element, "period", *first.columns, *_when(case, periods, times)]
+    return Sheet(first.name, header, sum(len(each.ids) for each in by_case.values()) * periods, rows())

@@ -11,7 +11,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
-from hostcap.app.exports.sheets import Sheet, sheets
+from hostcap.app.exports.sheets import NOTES, Sheet, sheets
 from hostcap.app.report.inputs import fingerprint
 from hostcap.app.report.kinds import present
 from hostcap.app.report.tables import Cell
@@ -32,7 +32,7 @@ def to_xlsx(study: Study, solution: Solution, iterations: Sequence[Iteration] = 
         size = sheet.length * len(sheet.header) if "period" in sheet.header else 0
         if size > room:
             left_out.append(sheet.name)
-        elif sheet.length:
+        elif sheet.length and sheet.name != NOTES:  # the summary has those
             written.append(sheet)
             room -= size
     facts = list(_summary(study, solution, left_out))

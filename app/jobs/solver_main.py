@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 from types import ModuleType
 
@@ -55,7 +55,7 @@ class _PipeMonitor(Monitor):
         self._pipe.send(row)
 
     def incumbent(self, solution: Solution) -> None:
-        solution = Solution(solution.result.model_copy(), solution.series)
+        solution = replace(solution, result=solution.result.model_copy())
         solution.result.warnings = [
             *solution.result.warnings,
             "The solver was stopped at its limit of time or memory. This is the last answer that it had verified.",

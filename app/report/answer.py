@@ -2,10 +2,10 @@
 
 from typing import Literal
 
-from hostcap.app.report.wording import amount, count, limit_name, when
+from hostcap.app.report.periods import Periods
+from hostcap.app.report.wording import amount, count, limit_name
 from hostcap.models.fields import OutputModel
 from hostcap.models.findings import Finding
-from hostcap.models.study import Study
 
 
 class Figure(OutputModel):
@@ -28,7 +28,7 @@ class Answer(OutputModel):
         return f"{self.headline} {self.detail}"
 
 
-def breach(study: Study, violations: list[Finding]) -> str:
+def breach(periods: Periods, violations: list[Finding]) -> str:
     """The end of a sentence, such as "breaks the export limit at bus 1 (2 MW against 1 MW)."."""
     worst = violations[0]
     values = (
@@ -38,4 +38,4 @@ def breach(study: Study, violations: list[Finding]) -> str:
     )
     others = f", and {count(len(violations) - 1, 'other limit')}" * (len(violations) > 1)
     verb = "meets" if worst.kind == "voltage_collapse" else "breaks"
-    return f"{verb} {limit_name(worst)}{when(worst, study.periods)} ({values}){others}."
+    return f"{verb} {limit_name(worst)}{periods.when(worst)} ({values}){others}."

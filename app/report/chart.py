@@ -52,21 +52,28 @@ class Plot(OutputModel):
 
 
 def plot(
-    name: str, title: str, unit: str, x_label: str, xs: Sequence[object], traces: list[Trace], log: bool = False
+    name: str,
+    title: str,
+    unit: str,
+    x_label: str,
+    xs: Sequence[object],
+    traces: list[Trace],
+    *,
+    log: bool = False,
+    names: Sequence[str] = (),
+    note: str = "",
 ) -> Plot:
-    """Traces over the positions `xs`. Stacks pile up from zero, upwards or downwards by their sign."""
+    """Traces over the positions `xs`, which `names` spells out. Stacks pile up from zero, by their sign."""
     size = math.ceil(len(xs) / MOST_POINTS)
     size = 24 if 12 < size < 24 else size  # a year of hours reads best in days
     starts = range(0, len(xs), size)
     ticks = [str(xs[start]) for start in starts]
-    positions = [f"{x_label} {tick}" for tick in ticks]
-    note = ""
+    positions = [names[start] if names else f"{x_label} {xs[start]}" for start in starts]
     if size > 1:
-        positions = [
-            f"{at} to {xs[min(start + size, len(xs)) - 1]}" for at, start in zip(positions, starts, strict=True)
-        ]
+        ends = [(names or xs)[min(start + size, len(xs)) - 1] for start in starts]
+        positions = [f"{at} to {end}" for at, end in zip(positions, ends, strict=True)]
         kept = "mean" if all(t.keep == "mean" and t.low is None for t in traces if t.style != "limit") else "extreme"
-        note = f"Each point is the {kept} of {size} values."
+        note = f"{note} Each point is the {kept} of {size} values.".lstrip()
         traces = [_grouped(trace, np.array(starts)) for trace in traces]
     legend = [LegendEntry(label=t.label, colour=t.colour, style=t.style, readings=_readings(t)) for t in traces]
     svg = _svg(f"{title}, in {unit}", _TOP + _HEIGHT + _BELOW, *_draw(traces, ticks, x_label, log))
@@ -164,7 +171,7 @@ def _log_ticks(low: float, high: float) -> list[tuple[float, str]]:
 
 def _x_ticks(ticks: list[str]) -> Iterator[tuple[int, str]]:
     """As many as fit on a phone."""
-    labels = [_shortened(tick, 10) for tick in ticks]
+    labels = [_shortened(tick, 12) for tick in ticks]
     least = len(labels) * (max(map(len, labels)) + 1.5) / 38
     step = next(k for k in (1, 2, 3, 4, 6, 8, 12, 24, 30, 60, 90, 120, MOST_POINTS) if k >= least)
     return ((index, labels[index]) for index in range(0, len(labels), step))

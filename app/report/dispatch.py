@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hostcap.app.report import palette
-from hostcap.app.report.chart import Plot, Style, Trace, bars, plot
+from hostcap.app.report.chart import Plot, Style, Trace, bars
+from hostcap.app.report.periods import Periods
+from hostcap.app.report.states import States
 from hostcap.models.optimum_result import StationResult
 from hostcap.models.result import OptimumResult
-from hostcap.models.series import Network, Solution
+from hostcap.models.series import Network, NetworkSeries
 from hostcap.models.stations import DEVICES
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
@@ -26,24 +28,23 @@ _NOISE = 1e-6  # smaller powers are the solver's rounding
 Flow = tuple[str, Floats, str]
 
 
-def balance_plots(study: Study, solution: Solution, stations: Sequence[StationResult]) -> Iterator[Plot]:
+def balance_plots(study: Study, states: States, stations: Sequence[StationResult]) -> Iterator[Plot]:
     for network, title in _TITLES.items():
-        flows = balance(study, solution, stations, network) if network in solution.series else []
+        flows = balance(study, states.shown[network], stations, network) if network in states.shown else []
         flows = [(label, mw.round(6), colour) for label, mw, colour in flows if (np.abs(mw) > _NOISE).any()]
         if not flows:
             continue
-        name = f"{network}_dispatch"
+        name, note = f"{network}_dispatch", states.in_case * (network == "electricity")
         if study.periods == 1:
             items = sorted(((label, float(mw[0]), colour) for label, mw, colour in flows), key=lambda item: item[1] < 0)
-            yield bars(name, title, "MW", items, "Negative draws from the network.")
+            yield bars(name, title, "MW", items, f"{note} Negative draws from the network.".lstrip())
         else:
             traces = [Trace(label, colour, "stack", mw) for label, mw, colour in flows]
-            yield plot(name, title, "MW", "Period", range(study.periods), traces)
+            yield states.periods.plot(name, title, "MW", traces, note)
 
 
-def balance(study: Study, solution: Solution, stations: Sequence[StationResult], network: Network) -> list[Flow]:
+def balance(study: Study, series: NetworkSeries, stations: Sequence[StationResult], network: Network) -> list[Flow]:
     """All that enters and leaves a network. It sums to zero in each period, apart from the power of shunts."""
-    series = solution.series[network]
     flows: list[Flow] = [(DEVICES[k].label, mw, DEVICES[k].colour) for k, mw in _fed(study, stations, network).items()]
     if network == "electricity":
         imported = series.tables["grids"].columns["p_mw"].sum(axis=0)
@@ -68,7 +69,7 @@ def _fed(study: Study, stations: Sequence[StationResult], network: Network) -> d
     return fed
 
 
-def flexibility_plots(result: OptimumResult) -> Iterator[Plot]:
+def flexibility_plots(periods: Periods, result: OptimumResult) -> Iterator[Plot]:
     schedules: tuple[tuple[str, str, str, Style], ...] = (
         ("battery_energy_mwh", "Energy in batteries", "MWh", "line"),
         ("heat_storage_energy_mwh", "Energy in heat stores", "MWh", "line"),
@@ -80,18 +81,17 @@ def flexibility_plots(result: OptimumResult) -> Iterator[Plot]:
         if any((np.abs(values) > _NOISE).any() for values in rows.values()):
             if len(rows) > len(palette.SERIES):
                 rows = {f"All {len(rows)} stations": np.sum(list(rows.values()), axis=0)}
-            yield _by_element(name, title, unit, style, rows)
+            yield _by_element(periods, name, title, unit, style, rows)
     taps = {f"Transformer {tap.transformer}": np.array(tap.positions, float) for tap in result.taps}
     if taps:
         shown = dict(list(taps.items())[: len(palette.SERIES)])
         title = "Tap positions" + f", first {len(shown)} of {len(taps)}" * (len(shown) < len(taps))
-        yield _by_element("taps", title, "step", "step", shown)
+        yield _by_element(periods, "taps", title, "step", "step", shown)
 
 
-def _by_element(name: str, title: str, unit: str, style: Style, rows: dict[str, Floats]) -> Plot:
+def _by_element(periods: Periods, name: str, title: str, unit: str, style: Style, rows: dict[str, Floats]) -> Plot:
     coloured = [(label, values, colour) for (label, values), colour in zip(rows.items(), palette.SERIES, strict=False)]
-    periods = len(coloured[0][1])
-    if periods == 1:
+    if periods.count == 1:
         return bars(name, title, unit, [(label, float(values[0]), colour) for label, values, colour in coloured])
     traces = [Trace(label, colour, style, values) for label, values, colour in coloured]
-    return plot(name, title, unit, "Period", range(periods), traces)
+    return periods.plot(name, title, unit, traces)

@@ -9,7 +9,7 @@ from hostcap.app.report.drawing import draw
 from hostcap.app.report.inputs import fingerprint
 from hostcap.app.report.kinds import present
 from hostcap.app.report.layout import lay_out
-from hostcap.app.report.summary import summarise
+from hostcap.app.report.summary import summary_of
 from hostcap.app.report.wording import number
 from hostcap.models.kinds import KINDS
 from hostcap.models.optimum_result import Iteration
@@ -25,16 +25,20 @@ _templates.filters["number"] = number
 
 
 def render_report(study: Study, solution: Solution, iterations: Sequence[Iteration]) -> str:
-    summary = summarise(study, solution, iterations)
-    sections = present(study, solution, iterations).sections({table.name: table for table in summary.tables})
+    presenter = present(study, solution, iterations)
+    summary = summary_of(presenter)
+    sections = presenter.sections({table.name: table for table in summary.tables})
     layout = lay_out(study.electricity)
     scales = [scale for scale in summary.colouring.scales if scale.name != "per_period"][:2]
+    colouring, periods = summary.colouring, presenter.periods
     return _templates.get_template("report.html").render(
         study=study,
         title=KINDS[study.kind].title,
         summary=summary,
         sections=sections,
-        drawings=[(scale, draw(solution, layout, summary.colouring, scale, sections.draws_plants)) for scale in scales],
+        drawings=[(scale, draw(presenter.states, layout, colouring, scale, sections.draws_plants)) for scale in scales],
+        drawn_when=periods.at([colouring.period], colouring.case),
+        warnings=presenter.warnings(),
         fingerprint=fingerprint(study),
         written=datetime.now(UTC),
         policy=REPORT_POLICY,

@@ -8,17 +8,18 @@ from markupsafe import Markup
 from hostcap.app.report.colouring import Colouring, Scale
 from hostcap.app.report.layout import Layout, Point
 from hostcap.app.report.palette import INK, ORANGE
+from hostcap.app.report.states import States
 from hostcap.app.report.svg import element
 from hostcap.app.report.wording import number, power
-from hostcap.models.series import Solution
+from hostcap.models.network import LINK_TABLES
 
 _WIDTH, _MOST_HEIGHT, _MARGIN, _LEGEND = 720, 440, 30, 44
 _MOST_LABELS, _MOST_CAPTIONS = 80, 12
-_WIRE, _BROKEN = "#8d99a6", "#d1105a"
+_WIRE, _BROKEN, _UNRATED = "#8d99a6", "#d1105a", "#b9c2cc"
 
 
-def draw(solution: Solution, layout: Layout, colouring: Colouring, scale: Scale, with_plants: bool) -> Markup:
-    """Coloured by one scale, in the period that tells most."""
+def draw(states: States, layout: Layout, colouring: Colouring, scale: Scale, with_plants: bool) -> Markup:
+    """Coloured by one scale, in the period and the case that tells most."""
     kx, ky = (_WIDTH - 2 * _MARGIN) / (layout.width or 1), _MOST_HEIGHT / (layout.height or 1)
     kx, ky = (kx, min(ky, 44)) if layout.style == "tree" else (min(kx, ky),) * 2
     left, height = (_WIDTH - kx * layout.width) / 2, ky * layout.height + 2 * _MARGIN
@@ -26,8 +27,10 @@ def draw(solution: Solution, layout: Layout, colouring: Colouring, scale: Scale,
     def place(point: Point) -> Point:
         return round(left + kx * point[0], 1), round(_MARGIN + ky * point[1], 1)
 
-    values = _values(solution, colouring, scale)
+    values = _values(states, colouring, scale)
     colours = {key: scale.colour(value) for key, value in values.items() if math.isfinite(value)}
+    unrated = set(colouring.unrated) if scale.name == "capacity" else set[str]()
+    colours |= {("bus", bus): _UNRATED for bus in unrated}
     radius = round(min(max(50 / math.sqrt(len(layout.buses)), 1.5), 6), 1)
     at = {("bus", bus.id): place((bus.x, bus.y)) for bus in layout.buses}
     wires = []
@@ -41,7 +44,8 @@ def draw(solution: Solution, layout: Layout, colouring: Colouring, scale: Scale,
         wires.append(element("polyline", points=" ".join(f"{x},{y}" for x, y in points), **look))
 
     dots, labels = [], []
-    plants = colouring.capacity_mw if with_plants else {}
+    captions = {bus: power(mw) for bus, mw in colouring.capacity_mw.items() if mw > 5e-5}
+    plants = captions | dict.fromkeys(colouring.unrated, "unrated") if with_plants else {}
     for bus in sorted(layout.buses, key=lambda bus: not bus.grid):
         x, y = at["bus", bus.id]
         if bus.grid:
@@ -50,10 +54,10 @@ def draw(solution: Solution, layout: Layout, colouring: Colouring, scale: Scale,
                     "rect", x=x - radius - 3, y=y - radius - 3, width=2 * radius + 6, height=2 * radius + 6, fill=INK
                 )
             )
-        if plants.get(bus.id, 0) > 5e-5:
+        if bus.id in plants:
             wires.append(element("circle", cx=x, cy=y, r=radius + 3, fill=ORANGE))
             if len(plants) <= _MOST_CAPTIONS:
-                caption = power(plants[bus.id])
+                caption = plants[bus.id]
                 labels.append(element("text", caption, x=x, y=y + radius + 15, text_anchor="middle", font_weight=600))
         size = radius / 2 if scale.name == "loading" else radius
         dots.append(element("circle", cx=x, cy=y, r=size, fill=colours.get(("bus", bus.id), "#fff")))
@@ -69,27 +73,29 @@ def draw(solution: Solution, layout: Layout, colouring: Colouring, scale: Scale,
             stroke_dasharray="3 2" if mark.broken else "none",
         )
         for mark in colouring.marks
-        if (spot := at.get((mark.type, mark.id))) and (not mark.periods or colouring.period in mark.periods)
+        if (spot := at.get((mark.type, mark.id)))
+        and (not mark.periods or colouring.period in mark.periods)
+        and (scale.name == "capacity" or mark.case in (None, colouring.case))
     ]
     return element(
         "svg",
         element("g", *wires, fill="none", stroke_linejoin="round"),
         element("g", *dots, stroke=INK, stroke_width=round(radius / 8, 2)),
         element("g", *rings, fill="none", stroke_width=1.75),
-        element("g", *labels, *_legend(scale, height), fill=INK, font_size=10),
+        element("g", *labels, *_legend(scale, height, bool(unrated)), fill=INK, font_size=10),
         viewBox=f"0 0 {_WIDTH} {height + _LEGEND:.0f}",
         role="img",
         aria_label=f"The network, coloured by {scale.title.lower()}",
     )
 
 
-def _values(solution: Solution, colouring: Colouring, scale: Scale) -> dict[tuple[str, str], float]:
+def _values(states: States, colouring: Colouring, scale: Scale) -> dict[tuple[str, str], float]:
     if scale.name == "capacity":
         return {("bus", bus): size for bus, size in colouring.capacity_mw.items()}
-    tables = solution.series["electricity"].tables
+    tables = states.shown["electricity"].tables
     sources = [("bus", "buses", "v_pu")]
     if scale.name == "loading":
-        sources = [("line", "lines", "loading_percent"), ("transformer", "transformers", "loading_percent")]
+        sources = [(LINK_TABLES[name], name, "loading_percent") for name in states.branch_tables]
     return {
         (kind, key): float(value)
         for kind, name, column in sources
@@ -97,11 +103,12 @@ def _values(solution: Solution, colouring: Colouring, scale: Scale) -> dict[tupl
     }
 
 
-def _legend(scale: Scale, top: float) -> Iterator[Markup]:
+def _legend(scale: Scale, top: float, with_unrated: bool) -> Iterator[Markup]:
     left, step = _MARGIN + 90, 56
     yield element("text", f"{scale.title}, {scale.unit}", x=_MARGIN, y=top + 17, font_weight=600)
-    for index, (stop, colour) in enumerate(zip(scale.stops, scale.colours, strict=True)):
+    entries = [*zip(map(number, scale.stops), scale.colours, strict=True), *[("unrated", _UNRATED)] * with_unrated]
+    for index, (label, colour) in enumerate(entries):
         yield element("circle", cx=left + step * index, cy=top + 13, r=5, fill=colour, stroke=INK, stroke_width=0.5)
-        yield element("text", number(stop), x=left + step * index + 9, y=top + 17)
+        yield element("text", label, x=left + step * index + 9, y=top + 17)
     key = "■ grid connection    ○ ring: a limit binds (dashed: is broken)    - - - open branch"
     yield element("text", key.replace("  ", "\N{EN SPACE}" * 2), x=_MARGIN, y=top + 36)

@@ -8,16 +8,18 @@ from typing import cast
 import numpy as np
 from pydantic.fields import FieldInfo
 
+from hostcap.app.report.periods import Periods
 from hostcap.app.report.tables import Cell, DataTable, column, table
-from hostcap.app.report.wording import count, device_name, first_few, number, power
+from hostcap.app.report.wording import capitalised, count, device_name, first_few, link_name, number, power
+from hostcap.models.cases import Case
 from hostcap.models.kinds import KINDS
 from hostcap.models.parsing import study_document
 from hostcap.models.stations import Collector, Pv, Station
 from hostcap.models.study import Study
 
 
-def input_tables(study: Study, own_settings: Iterable[tuple[str, str]]) -> list[DataTable]:
-    """The settings, devices, tap changers and cycles. The last three may have no rows."""
+def input_tables(study: Study, periods: Periods, own_settings: Iterable[tuple[str, str]]) -> list[DataTable]:
+    """The settings, cases, devices, tap changers and cycles. All but the first may have no rows."""
     optimises = KINDS[study.kind].optimises
     devices: Iterable[list[Cell]] = (
         [station.id, station.bus, device_name(name), text]
@@ -34,8 +36,9 @@ def input_tables(study: Study, own_settings: Iterable[tuple[str, str]]) -> list[
             "settings",
             "Settings",
             [column("setting", "Setting"), column("value", "Value")],
-            map(list, [*_settings(study), *own_settings]),
+            map(list, [*_settings(study, periods), *own_settings]),
         ),
+        _cases(study.cases),
         table(
             "devices",
             "Stations and devices",
@@ -73,7 +76,22 @@ def span(values: Iterable[float] | float, unit: str) -> str:
     return f"{low} {unit}" if low == high else f"{low} to {high} {unit}"
 
 
-def _settings(study: Study) -> Iterator[tuple[str, str]]:
+def _cases(cases: list[Case]) -> DataTable:
+    def switching(case: Case) -> str | None:
+        states = [f"switch {name} {'closed' if closed else 'open'}" for name, closed in case.switches.items()]
+        states += [f"{link_name(name)} {row} out of service" for name, rows in case.out_of_service for row in rows]
+        return capitalised(first_few(states)) or None
+
+    columns = [column("case", "Case"), column("name", "Name"), column("load_scale", "Load", "× given")]
+    columns += [column("generation", "Existing generation", "× rated"), column("grid_v_pu", "Grid voltage", "p.u.")]
+    rows: Iterable[list[Cell]] = (
+        [case.id, case.name, case.load_scale, case.generation, case.grid_v_pu, switching(case)] for case in cases
+    )
+    note = "Each limit is checked in every case. What a case leaves empty is as the study gives it."
+    return table("cases", "Planning cases", [*columns, column("switching", "Switching")], rows, note)
+
+
+def _settings(study: Study, periods: Periods) -> Iterator[tuple[str, str]]:
     network = study.electricity
     sizes = [count(len(network.buses), "bus", "buses"), count(len(network.lines), "line")]
     sizes += [count(len(network.transformers), "transformer")] * bool(network.transformers)
@@ -82,6 +100,8 @@ def _settings(study: Study) -> Iterator[tuple[str, str]]:
         if powers := [item.p_mw for item in items if item.in_service]:
             yield label, f"{len(powers):,}, with {power(sum(powers))} before profiles"
     yield "Periods", f"{study.periods:,} of {number(study.hours_per_period)} h"
+    if periods.names:
+        yield "First period", f"{periods.names[0]} {periods.zone}".rstrip()
     yield "Irradiance", span(study.irradiance_w_m2, "W/m²")
     if study.profiles:
         yield "Profiles", first_few(list(study.profiles))

@@ -6,9 +6,11 @@ from hostcap.app.report.answer import Answer
 from hostcap.app.report.chart import Plot
 from hostcap.app.report.colouring import Colouring
 from hostcap.app.report.kinds import present
+from hostcap.app.report.kinds.presenter import Presenter
 from hostcap.app.report.tables import DataTable
 from hostcap.models.fields import OutputModel, quantity
 from hostcap.models.optimum_result import Iteration
+from hostcap.models.result import Result
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
 
@@ -18,7 +20,13 @@ class Summary(OutputModel):
 
     answer: Answer
     warnings: list[str]
+    notes: list[str]
+    """Those of the warnings that the study brought along from its import. They belong beside the answer."""
     periods: int = quantity("period", "The study's length")
+    period_names: list[str]
+    """The date and clock time of each period. Empty without a calendar."""
+    cases: list[str]
+    """The ids of the planning cases."""
     colouring: Colouring
     tables: list[DataTable]
     plots: list[Plot]
@@ -29,11 +37,18 @@ class Summary(OutputModel):
 
 
 def summarise(study: Study, solution: Solution, iterations: Sequence[Iteration]) -> Summary:
-    result, presenter = solution.result, present(study, solution, iterations)
+    return summary_of(present(study, solution, iterations))
+
+
+def summary_of(presenter: Presenter[Result]) -> Summary:
+    study, result = presenter.study, presenter.result
     return Summary(
         answer=presenter.answer(),
         warnings=result.warnings,
+        notes=presenter.notes(),
         periods=study.periods,
+        period_names=presenter.periods.names,
+        cases=[case.id for case in study.cases],
         colouring=presenter.colouring(),
         tables=_for_reading(presenter.tables()),
         plots=presenter.plots(),

@@ -1,20 +1,19 @@
 """Tables for the page, the report and the exports alike, and those that several kinds of result have."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
+from hostcap.app.report.periods import Periods
 from hostcap.app.report.wording import capitalised, limit_name, period_ranges
 from hostcap.models.fields import OutputModel, quantity
 from hostcap.models.findings import Finding
-from hostcap.models.map_result import BusCapacity
-from hostcap.models.optimum_result import StationResult
-from hostcap.models.series import Solution
-from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
 
-Cell = str | int | float | None
+Cell = str | bool | int | float | None
+Place = Literal["here", "last", "nowhere"]
 
 
 class Column(OutputModel):
@@ -24,6 +23,8 @@ class Column(OutputModel):
     """Its heading for people. Null for a column that only programs need."""
     unit: str = ""
     decimals: int | None = quantity("digit", "Decimals to show. Null: five significant digits", default=None)
+    exported: Place = Field(default="here", exclude=True)
+    """Where the exports have it. One that was added after a release goes last, so that no other moves."""
 
 
 class DataTable(OutputModel):
@@ -32,6 +33,11 @@ class DataTable(OutputModel):
     note: str = ""
     columns: list[Column]
     rows: list[list[Cell]] = quantity("see columns", "A value for each column")
+
+    def for_export(self) -> "DataTable":
+        order = [at for place in ("here", "last") for at, each in enumerate(self.columns) if each.exported == place]
+        columns, rows = [self.columns[at] for at in order], [[row[at] for at in order] for row in self.rows]
+        return self.model_copy(update={"columns": columns, "rows": rows})
 
 
 class Schedule(NamedTuple):
@@ -47,6 +53,15 @@ def column(name: str, label: str | None = None, unit: str = "", decimals: int | 
     return Column(name=name, label=label, unit=unit, decimals=decimals)
 
 
+def added(name: str, label: str | None = None) -> Column:
+    return Column(name=name, label=label, exported="last")
+
+
+def displayed(name: str, label: str | None) -> Column:
+    """For people alone: the exports have the same in another form."""
+    return Column(name=name, label=label, exported="nowhere")
+
+
 def table(name: str, title: str, columns: list[Column], rows: Iterable[list[Cell]], note: str = "") -> DataTable:
     return DataTable(name=name, title=title, note=note, columns=columns, rows=list(rows))
 
@@ -55,29 +70,32 @@ def mw_column(name: str, label: str) -> Column:
     return column(name, label, "MW", 3)
 
 
-def size_columns(rows: Sequence[BusCapacity | StationResult]) -> list[Column]:
-    differ = any(abs((row.pv_mw or 0) - (row.pv_rated_mw or 0)) > 1e-6 for row in rows)
-    return [mw_column("pv_mw", "PV"), column("pv_rated_mw", "PV at 1000 W/m²" if differ else None, "MW", 3)]
+def size_columns() -> list[Column]:
+    """People see `pv_mw` alone, since `pv_rated_mw` is no size to offer."""
+    rating = [displayed("ratings", "Ratings"), added("unrated")]
+    return [mw_column("pv_mw", "PV"), *rating, column("pv_rated_mw", None, "MW", 3)]
 
 
-def finding_table(name: str, title: str, findings: list[Finding], periods: int) -> DataTable:
+def size_cells(pv_mw: float | None, pv_rated_mw: float | None, unrated: bool) -> list[Cell]:
+    return [pv_mw, "unrated" if unrated else None, unrated, pv_rated_mw]
+
+
+def finding_table(name: str, title: str, findings: list[Finding], periods: Periods) -> DataTable:
+    numbered = periods.count > 1 and not periods.times
     columns = [column("kind"), column("element"), column("device"), column("description", "Limit")]
-    columns += [
-        column("periods", "Periods" if periods > 1 else None),
-        column("value", "Value"),
-        column("limit", "Allowed"),
-    ]
+    columns += [column("periods", "Periods" if numbered else None), displayed("when", "When")]
+    columns += [added("time"), added("case", "Case"), column("value", "Value"), column("limit", "Allowed")]
     columns += [column("unit", "Unit"), column("gain_mwh_per_unit", "Gain from easing", "MWh per unit")]
     rows: Iterable[list[Cell]] = (
         [
             *(f.kind, f.element, f.device, capitalised(limit_name(f)), period_ranges(f.periods) or None),
+            *(periods.dates(f.periods), periods.time(min(f.periods)) if f.periods else None, f.case),
             *(f.value and round(f.value, 6) + 0.0, f.limit, None if f.unit == "1" else f.unit, f.gain_mwh_per_unit),
         ]
         for f in findings
     )
-    return table(
-        name, title, columns, rows, "Periods count from 0. The value is that of the worst one." * (periods > 1)
-    )
+    note = "Periods count from 0. " * numbered + "The value is that of the worst period." * (periods.count > 1)
+    return table(name, title, columns, rows, note)
 
 
 def quantity_table(name: str, title: str, part: object, labels: dict[str, tuple[str, str]], note: str) -> DataTable:
@@ -91,54 +109,3 @@ def cells(values: Floats) -> list[Cell]:
     """With None for a value that does not exist."""
     listed: list[Cell] = np.where(np.isfinite(values), values, np.array(None)).tolist()
     return listed
-
-
-def state_tables(study: Study, solution: Solution) -> list[DataTable]:
-    """Each element's extremes over the periods."""
-    if "electricity" not in solution.series:
-        return []
-    network, series = study.electricity, solution.series["electricity"]
-
-    def extreme(elements: str, name: str, pick: np.ufunc = np.fmax) -> list[Cell]:
-        return cells(pick.reduce(series.tables[elements].columns[name], axis=1))
-
-    def pu(name: str, label: str) -> Column:
-        return column(name, label, "p.u.", 4)
-
-    named, loading = column("name", "Name"), column("highest_loading_percent", "Highest loading", "%", 1)
-    loss = column("highest_loss_mw", "Highest loss", "MW", 5)
-    voltages = zip(network.buses, extreme("buses", "v_pu", np.fmin), extreme("buses", "v_pu"), strict=True)
-    currents = (extreme("lines", name) for name in ("current_a", "loading_percent", "loss_mw"))
-    lines = zip(network.lines, zip(*currents, strict=True), strict=True)
-    loadings = (extreme("transformers", name) for name in ("loading_percent", "loss_mw"))
-    units = zip(network.transformers, zip(*loadings, strict=True), strict=True)
-    return [
-        table(
-            "voltages",
-            "Voltage by bus",
-            [
-                *(column("bus", "Bus"), named, column("vn_kv", "Nominal", "kV")),
-                *(pu("lowest_v_pu", "Lowest"), pu("highest_v_pu", "Highest")),
-                *(pu("v_min_pu", "Lower limit"), pu("v_max_pu", "Upper limit")),
-            ],
-            ([bus.id, bus.name, bus.vn_kv, low, high, bus.v_min_pu, bus.v_max_pu] for bus, low, high in voltages),
-        ),
-        table(
-            "lines",
-            "Loading by line",
-            [
-                *(column("line", "Line"), named, column("from_bus", "From"), column("to_bus", "To")),
-                *(column("highest_current_a", "Highest current", "A", 1), loading, loss),
-            ],
-            ([line.id, line.name, line.from_bus, line.to_bus, *values] for line, values in lines),
-        ),
-        table(
-            "transformers",
-            "Loading by transformer",
-            [
-                *(column("transformer", "Transformer"), named),
-                *(column("hv_bus", "HV bus"), column("lv_bus", "LV bus"), loading, loss),
-            ],
-            ([unit.id, unit.name, unit.hv_bus, unit.lv_bus, *values] for unit, values in units),
-        ),
-    ]

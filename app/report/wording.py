@@ -1,9 +1,10 @@
 """Numbers, periods and devices in words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from hostcap.models.findings import Finding, describe
+from hostcap.models.network import LINK_TABLES
 from hostcap.models.stations import DEVICES
 
 _MEASURES = {
@@ -11,11 +12,15 @@ _MEASURES = {
     "curtailment": "Curtailment",
     "tap_changer": "On-load tap changer",
 }
-_MOST_RANGES = 4
 
 
 def device_name(key: str) -> str:
     return DEVICES[key].label if key in DEVICES else _MEASURES[key]
+
+
+def link_name(table: str) -> str:
+    """What people call a row of a table that joins buses."""
+    return LINK_TABLES[table].replace("_", " ")
 
 
 def number(value: float, decimals: int | None = None) -> str:
@@ -57,7 +62,11 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def period_ranges(periods: Sequence[int]) -> str:
+def _numbered(first: int, last: int) -> str:
+    return str(first) if first == last else f"{first} to {last}"
+
+
+def period_ranges(periods: Sequence[int], run: Callable[[int, int], str] = _numbered, most: int = 4) -> str:
     """Such as "3, 17 to 21". A long list is cut short and counted."""
     runs: list[list[int]] = []
     for period in sorted(periods):
@@ -65,19 +74,10 @@ def period_ranges(periods: Sequence[int]) -> str:
             runs[-1][1] = period
         else:
             runs.append([period, period])
-    text = ", ".join(str(first) if first == last else f"{first} to {last}" for first, last in runs[:_MOST_RANGES])
-    return text if len(runs) <= _MOST_RANGES else f"{text}, … ({len(periods):,} in all)"
+    text = ", ".join(run(first, last) for first, last in runs[:most])
+    return text if len(runs) <= most else f"{text}, … ({len(periods):,} in all)"
 
 
 def limit_name(found: Finding) -> str:
     phrase = describe(found.kind, found.element)
     return f"{phrase} ({device_name(found.device)})" if found.device else phrase
-
-
-def when(found: Finding, periods: int) -> str:
-    """Such as " in periods 17 to 21". Empty where there is no time to speak of."""
-    if periods == 1 or not found.periods:
-        return ""
-    if len(found.periods) == periods:
-        return " in every period"
-    return f" in period{'s' * (len(found.periods) > 1)} {period_ranges(found.periods)}"

@@ -8,12 +8,13 @@ from fastapi.responses import StreamingResponse
 from pydantic import Field
 from pydantic_core import to_json
 
-from hostcap.app.dependencies import Finished
+from hostcap.app.dependencies import Finished, SolvedStudy
 from hostcap.app.problems import Problem, bad_parameter, problems
 from hostcap.app.routes.series_schemas import ElectricitySeries, GasSeries, HeatSeries
 from hostcap.app.storage.database import Database
 from hostcap.app.storage.series import TOTALS, Layout, StoredSeries
 from hostcap.models.series import Network
+from hostcap.models.wording import listing, shown
 
 router = APIRouter(tags=["results"])
 
@@ -33,18 +34,32 @@ def get_series(
     element: Annotated[list[str], Query(default_factory=list, description="Only the rows with these ids.")],
     start: Annotated[int, Query(ge=0, description="First period, counted from 0 [period]")] = 0,
     stop: Annotated[int | None, Query(ge=1, description="One past the last period. Absent: the end [period]")] = None,
+    case: Annotated[str | None, Query(description="The id of a planning case. Absent: the first.")] = None,
 ) -> StreamingResponse:
     """The states of one network in each period. Those of a `map` are its base case's."""
-    stored = solved.stored_series.get(network)
-    if stored is None:
-        held = " and ".join(solved.stored_series) or "none"
-        raise Problem(404, "no_series", f"The result has no series for {network}. It has {held}.")
+    stored = _chosen_series(solved, network, case)
     periods = range(stored.layout.periods)[start:stop]
     if not periods:
         detail = f"must be below `stop`, and below the study's {stored.layout.periods} periods."
         raise bad_parameter("start", "out_of_range", detail)
     rows = _chosen_rows(stored.layout, list(table), set(element))
     return StreamingResponse(_document(solved.database, stored, rows, periods), media_type="application/json")
+
+
+def _chosen_series(solved: SolvedStudy, network: Network, case: str | None) -> StoredSeries:
+    by_case = {part.case: part for part in solved.stored_series if part.network == network}
+    if not by_case:
+        held = " and ".join(part.network for part in solved.stored_series if part.case is None) or "none"
+        raise Problem(404, "no_series", f"The result has no series for {network}. It has {held}.")
+    if case in by_case:
+        return by_case[case]
+    cases = [known.id for known in solved.study.cases]
+    if case not in cases:
+        held = f"the cases {listing(cases)}" if cases else "no planning cases"
+        raise bad_parameter("case", "unknown_id", f"there is no case {shown(case)}. The study has {held}.")
+    if network == "electricity" and case != cases[0]:
+        raise Problem(404, "no_series", f"The result has no series for the case {shown(case)}.")
+    return by_case[None]  # gas and heat are the same in every case
 
 
 def _chosen_rows(layout: Layout, names: list[str], ids: set[str]) -> dict[str, list[int]]:

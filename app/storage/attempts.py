@@ -87,6 +87,8 @@ def finish(
         connection.execute(results.insert().values(study_id=attempt.study_id, json_gzip=outcome.result_json_gzip))
         for network, states in outcome.series.items():
             series.write(connection, attempt.study_id, network, states)
+        for case, states in outcome.case_series.items():
+            series.write(connection, attempt.study_id, "electricity", states, case)
     if ended:
         _write_history(connection, attempt.study_id, history)
     return ended

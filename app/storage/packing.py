@@ -1,7 +1,7 @@
 """The stored form of documents and solutions. Solver processes use it too, so it imports no database library."""
 
 import gzip
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 from hostcap.models.series import Network, NetworkSeries, Solution
@@ -19,7 +19,8 @@ def unpack(packed: bytes) -> bytes:
 class Answer:
     result_json_gzip: bytes
     series: dict[Network, NetworkSeries]
+    case_series: dict[str, NetworkSeries] = field(default_factory=dict)
 
     @classmethod
     def of(cls, solution: Solution) -> Self:
-        return cls(pack(solution.result.model_dump_json().encode()), solution.series)
+        return cls(pack(solution.result.model_dump_json().encode()), solution.series, solution.case_series)

@@ -2,9 +2,11 @@
 
 A tile holds all columns of some rows of a table over some periods, as little-endian doubles in the order column, row,
 period. A network's totals are a table of one row. The layout names the tables' ids and columns and the tiles' size.
+The series of each planning case but the first are stored as a further network, named `electricity:<case>`.
 """
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import sqlalchemy as sa
@@ -37,9 +39,12 @@ class Layout(BaseModel):
 
 
 class StoredSeries:
-    def __init__(self, study_id: str, network: Network, layout: Layout) -> None:
+    def __init__(self, study_id: str, key: str, layout: Layout) -> None:
         self.study_id = study_id
-        self.network = network
+        self._key = key
+        network, _, case = key.partition(":")
+        self.network = cast(Network, network)
+        self.case = case or None
         self.layout = layout
 
     def bands(self, rows: Sequence[int]) -> list[list[int]]:
@@ -58,7 +63,7 @@ class StoredSeries:
         tiles = series_tiles.c
         query = (
             sa.select(tiles.data)
-            .where(tiles.study_id == self.study_id, tiles.network == self.network, tiles.table_name == table)
+            .where(tiles.study_id == self.study_id, tiles.network == self._key, tiles.table_name == table)
             .where(tiles.first_row == first_row, tiles.first_period >= starts.start, tiles.first_period < starts.stop)
             .order_by(tiles.first_period)
         )
@@ -82,7 +87,10 @@ class StoredSeries:
         return NetworkSeries(len(periods), tables, {name: values[0] for name, values in totals.items()})
 
 
-def write(connection: sa.Connection, study_id: str, network: Network, states: NetworkSeries) -> None:
+def write(
+    connection: sa.Connection, study_id: str, network: Network, states: NetworkSeries, case: str | None = None
+) -> None:
+    key = network if case is None else f"{network}:{case}"
     tables = dict(states.tables)
     if states.totals:
         tables[TOTALS] = Table([""], {name: values[np.newaxis] for name, values in states.totals.items()})
@@ -92,11 +100,11 @@ def write(connection: sa.Connection, study_id: str, network: Network, states: Ne
         tile_periods=TILE_PERIODS,
         tables={name: TableLayout(ids=table.ids, columns=list(table.columns)) for name, table in tables.items()},
     )
-    connection.execute(series.insert().values(study_id=study_id, network=network, layout=layout.model_dump()))
+    connection.execute(series.insert().values(study_id=study_id, network=key, layout=layout.model_dump()))
     for name, table in tables.items():
         for row in range(0, len(table.ids), TILE_ROWS):
             band = np.array([values[row : row + TILE_ROWS] for values in table.columns.values()], _DOUBLE)
-            place = {"study_id": study_id, "network": network, "table_name": name, "first_row": row}
+            place = {"study_id": study_id, "network": key, "table_name": name, "first_row": row}
             tiles = [
                 {**place, "first_period": period, "data": band[:, :, period : period + TILE_PERIODS].tobytes()}
                 for period in range(0, states.periods, TILE_PERIODS)
@@ -104,6 +112,6 @@ def write(connection: sa.Connection, study_id: str, network: Network, states: Ne
             connection.execute(series_tiles.insert(), tiles)
 
 
-def of_study(connection: sa.Connection, study_id: str) -> dict[Network, StoredSeries]:
+def of_study(connection: sa.Connection, study_id: str) -> list[StoredSeries]:
     rows = connection.execute(sa.select(series.c.network, series.c.layout).where(series.c.study_id == study_id))
-    return {network: StoredSeries(study_id, network, Layout.model_validate(layout)) for network, layout in rows}
+    return [StoredSeries(study_id, key, Layout.model_validate(layout)) for key, layout in rows]

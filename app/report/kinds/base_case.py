@@ -19,13 +19,23 @@ R = TypeVar("R", bound=MapResult | FlowResult)
 class BaseCasePresenter(Presenter[R]):
     terminal_tables = ("violations",)
 
+    def telling_cases(self) -> Iterator[str | None]:
+        return (found.case for found in self.result.base_case.violations)
+
     def plots(self) -> list[Plot]:
-        return [*balance_plots(self.study, self.solution, []), *electric_plots(self.study, self.solution)]
+        return [*balance_plots(self.study, self.states, []), *electric_plots(self.study, self.states)]
 
     def colouring(self) -> Colouring:
         broken = self.result.base_case.violations
-        marks, period = finding_marks(self.study, broken), telling_period(self.study, broken)
-        return Colouring(scales=state_scales(self.solution), capacity_mw={}, marks=marks, period=period)
+        marks, period = finding_marks(self.study, self.periods, broken), telling_period(self.study, broken)
+        return Colouring(
+            scales=state_scales(self.states),
+            capacity_mw={},
+            unrated=[],
+            marks=marks,
+            period=period,
+            case=self.states.case,
+        )
 
     def facts(self) -> Iterator[tuple[str, Cell]]:
         return ((f"base_case_{name}", value) for name, value in self.result.base_case if name != "violations")
@@ -40,12 +50,13 @@ class BaseCasePresenter(Presenter[R]):
         figures = [Figure(label="Peak load", value=power(base.load_mw), note=note)]
         if base.v_min_pu is not None and base.v_max_pu is not None:
             voltages = f"{base.v_min_pu:.3f}–{base.v_max_pu:.3f}"
-            figures.append(Figure(label="Voltage as given", value=voltages, note="p.u."))
+            note = "p.u." + ", over all cases" * (len(self.study.cases) > 1)
+            figures.append(Figure(label="Voltage as given", value=voltages, note=note))
         return figures
 
     def violation_table(self) -> DataTable:
         title = "Limits broken in the network as given"
-        return finding_table("violations", title, self.result.base_case.violations, self.study.periods)
+        return finding_table("violations", title, self.result.base_case.violations, self.periods)
 
     @staticmethod
     def violation_section(tables: Mapping[str, DataTable]) -> DataTable | str:

@@ -5,27 +5,31 @@ from collections.abc import Mapping
 from hostcap.app.report.answer import Answer, breach
 from hostcap.app.report.kinds.base_case import BaseCasePresenter
 from hostcap.app.report.kinds.presenter import Sections, pick
-from hostcap.app.report.tables import DataTable, state_tables
+from hostcap.app.report.ratings import unchecked_branches
+from hostcap.app.report.state_tables import state_tables
+from hostcap.app.report.tables import DataTable
 from hostcap.app.report.wording import count
 from hostcap.models.result import FlowResult
 
 
 class FlowPresenter(BaseCasePresenter[FlowResult]):
-    def answer(self) -> Answer:
-        detail = f"This is an AC load flow of {count(self.study.periods, 'period')}."
+    def own_answer(self) -> Answer:
+        cases = f" in {count(len(self.study.cases), 'planning case')}" * bool(self.study.cases)
+        detail = f"This is an AC load flow of {count(self.study.periods, 'period')}{cases}."
+        detail = f"{detail} {unchecked_branches(self.study)}".rstrip()
         if broken := self.result.base_case.violations:
-            headline = f"The network {breach(self.study, broken)}"
+            headline = f"The network {breach(self.periods, broken)}"
             return Answer(verdict="bad", headline=headline, detail=detail, figures=self.base_figures())
         headline = "The network keeps within all its limits."
         return Answer(verdict="good", headline=headline, detail=detail, figures=self.base_figures())
 
     def tables(self) -> list[DataTable]:
-        voltages, *branches = state_tables(self.study, self.solution)
+        voltages, *branches = state_tables(self.study, self.states)
         return [voltages, self.violation_table(), *branches]
 
     def sections(self, tables: Mapping[str, DataTable]) -> Sections:
         return Sections(
             limits=[self.violation_section(tables)],
             verification=["The figures come from a full AC load flow of the network, on power-grid-model."],
-            appendix=pick(tables, "voltages", "lines", "transformers"),
+            appendix=pick(tables, "voltages", *self.states.branch_tables),
         )

@@ -3,12 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Generic, TypeVar, cast
 
 from hostcap.app.report.answer import Answer
 from hostcap.app.report.chart import Plot
 from hostcap.app.report.colouring import Colouring
 from hostcap.app.report.inputs import input_tables
+from hostcap.app.report.periods import Periods
+from hostcap.app.report.states import States
 from hostcap.app.report.tables import Cell, DataTable, Schedule
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.result import Result
@@ -17,14 +20,16 @@ from hostcap.models.study import Study
 
 R = TypeVar("R", bound=Result, covariant=True)
 
-SIZES = (
-    "A plant's size is its output at the highest irradiance. The size at 1000 W/m² is the one for a connection request."
+SIZES = "A plant's size is the most that it ever feeds in. A connection must hold it to that, however bright the sun."
+_SNAPSHOT = (
+    "This is the file's snapshot alone: other loads and other output of the existing plants were not studied. "
+    "For light and heavy load add planning cases, on the page or with the import option cases=planning."
 )
 _ALWAYS_ASSUMED = (
     "The network is balanced and in steady state, and loads draw constant power. Unbalance, protection, "
     "short-circuit power and harmonics were not studied.",
     "Each grid connection holds its bus at the given voltage, and that bus is exempt from the limits.",
-    "Only the periods given were studied. A lighter load or a stronger sun than theirs leaves less room.",
+    "Only the periods and cases given were studied. A lighter load or a stronger sun than theirs leaves less room.",
 )
 
 
@@ -50,12 +55,24 @@ class Presenter(ABC, Generic[R]):
     def __init__(self, study: Study, solution: Solution, iterations: Sequence[Iteration]) -> None:
         self.study, self.solution, self.iterations = study, solution, iterations
 
-    @property
+    @cached_property
     def result(self) -> R:
         return cast(R, self.solution.result)
 
+    @cached_property
+    def periods(self) -> Periods:
+        return Periods(self.study)
+
+    @cached_property
+    def states(self) -> States:
+        return States(self.study, self.solution, self.periods, self.telling_cases())
+
     @abstractmethod
-    def answer(self) -> Answer: ...
+    def own_answer(self) -> Answer: ...
+
+    @abstractmethod
+    def telling_cases(self) -> Iterable[str | None]:
+        """The cases of the limits that bind or are broken, the weightiest first."""
 
     @abstractmethod
     def tables(self) -> list[DataTable]:
@@ -84,11 +101,25 @@ class Presenter(ABC, Generic[R]):
     def schedules(self) -> Iterable[Schedule]:
         return ()
 
+    def answer(self) -> Answer:
+        told, study = self.own_answer(), self.study
+        if not study.cases and not (study.profiles and self.periods.count > 1):
+            told.detail = f"{told.detail} {_SNAPSHOT}".lstrip()
+        return told
+
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(self.study.notes))
+
+    def warnings(self) -> list[str]:
+        """The result's, without the notes."""
+        notes = set(self.study.notes)
+        return [warning for warning in self.result.warnings if warning not in notes]
+
     def assumptions(self) -> list[str]:
         return [*_ALWAYS_ASSUMED, *self.own_assumptions()]
 
     def inputs(self) -> list[DataTable]:
-        return input_tables(self.study, self.own_settings())
+        return input_tables(self.study, self.periods, self.own_settings())
 
 
 def pick(tables: Mapping[str, DataTable], *names: str) -> list[DataTable]:

@@ -10,7 +10,8 @@ export const keepDraft = (draft) => remember("draft", draft);
 
 /** Opens a valid study in the editor. `relatives` are the runs that it was copied from. */
 export async function edit(study, { warnings = [], relatives = [] } = {}) {
-  keepDraft({ study, warnings, relatives, layout: await post("v1/layouts", study) });
+  const others = warnings.filter((warning) => !study.notes?.includes(warning)); // the notes travel in the study
+  keepDraft({ study, warnings: others, relatives, layout: await post("v1/layouts", study) });
   location.hash = "#/edit";
 }
 

@@ -41,7 +41,12 @@ def test_what_a_dispatch_plot_shows_balances_in_every_period(name):
     study, solution, _ = solved(name)
     for network in solution.series:
         flows = np.array(
-            [mw for _, mw, _ in balance(study, solution, getattr(solution.result, "stations", []), network)]
+            [
+                mw
+                for _, mw, _ in balance(
+                    study, solution.series[network], getattr(solution.result, "stations", []), network
+                )
+            ]
         )
         assert np.abs(flows).max() > 0.1
         assert flows.sum(axis=0) == pytest.approx(0, abs=1e-4), network

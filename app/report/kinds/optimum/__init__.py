@@ -1,6 +1,7 @@
 """An `optimum`: the stations' sizes, their schedules, and how far from the best they can be."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 
 from hostcap.app.report.answer import Answer
 from hostcap.app.report.chart import Plot, bars
@@ -12,7 +13,9 @@ from hostcap.app.report.kinds.optimum.tables import optimum_tables, schedules
 from hostcap.app.report.kinds.presenter import Presenter, Sections, pick
 from hostcap.app.report.palette import GREEN, ORANGE
 from hostcap.app.report.plots import electric_plots, gap_plots, pressure_plots
-from hostcap.app.report.tables import Cell, DataTable, Schedule, state_tables
+from hostcap.app.report.ratings import unrated_in_any_case
+from hostcap.app.report.state_tables import state_tables
+from hostcap.app.report.tables import Cell, DataTable, Schedule
 from hostcap.app.report.wording import device_name
 from hostcap.models.result import OptimumResult
 
@@ -20,33 +23,51 @@ from hostcap.models.result import OptimumResult
 class OptimumPresenter(Presenter[OptimumResult]):
     terminal_tables = ("stations", "limits", "measures", "violations")
 
-    def answer(self) -> Answer:
-        return optimum_answer(self.study, self.result)
+    @cached_property
+    def _unrated(self) -> set[str]:
+        """The buses of the plants that lie behind a branch without a rating."""
+        plants = {station.bus for station in self.result.stations if station.pv_mw > 5e-5}
+        return plants & unrated_in_any_case(self.study)
+
+    def own_answer(self) -> Answer:
+        return optimum_answer(self.study, self.periods, self.result, self._unrated)
+
+    def telling_cases(self) -> Iterator[str | None]:
+        return (found.case for found in (*self.result.violations, *self.result.limits))
 
     def tables(self) -> list[DataTable]:
-        return optimum_tables(self.study, self.result, state_tables(self.study, self.solution), self.iterations)
+        states = state_tables(self.study, self.states)
+        return optimum_tables(self.study, self.periods, self.result, self._unrated, states, self.iterations)
 
     def schedules(self) -> list[Schedule]:
         return schedules(self.result)
 
     def plots(self) -> list[Plot]:
-        study, solution, result = self.study, self.solution, self.result
-        plots = [*_measure_plots(result), *balance_plots(study, solution, result.stations), *flexibility_plots(result)]
-        plots += electric_plots(study, solution)
-        if study.gas and "gas" in solution.series:
-            plots += pressure_plots(study.gas, solution.series["gas"].tables["nodes"])
+        study, states, result = self.study, self.states, self.result
+        plots = [*_measure_plots(result), *balance_plots(study, states, result.stations)]
+        plots += [*flexibility_plots(self.periods, result), *electric_plots(study, states)]
+        if study.gas and "gas" in states.shown:
+            plots += pressure_plots(self.periods, study.gas, states.shown["gas"].tables["nodes"])
         return plots + gap_plots(study, self.iterations)
 
     def colouring(self) -> Colouring:
-        result, scales = self.result, state_scales(self.solution)
+        result, scales = self.result, state_scales(self.states)
         by_bus: dict[str, float] = {}
         for station in result.stations:
-            by_bus[station.bus] = by_bus.get(station.bus, 0.0) + station.pv_mw
+            if station.bus not in self._unrated:
+                by_bus[station.bus] = by_bus.get(station.bus, 0.0) + station.pv_mw
         if by_bus:
             scales.append(capacity_scale("capacity", "Capacity", list(by_bus.values())))
-        marks = finding_marks(self.study, result.violations, result.limits)
+        marks = finding_marks(self.study, self.periods, result.violations, result.limits)
         period = telling_period(self.study, result.violations, result.limits)
-        return Colouring(scales=scales, capacity_mw=by_bus, marks=marks, period=period)
+        return Colouring(
+            scales=scales,
+            capacity_mw=by_bus,
+            unrated=sorted(self._unrated),
+            marks=marks,
+            period=period,
+            case=self.states.case,
+        )
 
     def sections(self, tables: Mapping[str, DataTable]) -> Sections:
         return Sections(
@@ -60,6 +81,7 @@ class OptimumPresenter(Presenter[OptimumResult]):
 
     def facts(self) -> Iterator[tuple[str, Cell]]:
         yield from self.result.capacity or ()
+        yield from [("unrated", True)] * bool(self._unrated)
         names = ("outcome", "objective_mwh", "upper_bound_mwh", "optimality_gap", "reason")
         yield from ((name, value) for name in names if (value := getattr(self.result, name)) is not None)
 

@@ -1,33 +1,59 @@
 """The answer of an `optimum` in words."""
 
 from hostcap.app.report.answer import Answer, Figure, breach
-from hostcap.app.report.wording import gap_percent, limit_name, listing, number, power, when
+from hostcap.app.report.periods import Periods
+from hostcap.app.report.ratings import GET_RATINGS, current_a, is_credible
+from hostcap.app.report.wording import count, gap_percent, limit_name, listing, number, power
 from hostcap.models.optimum_result import Capacity
 from hostcap.models.result import OptimumResult
 from hostcap.models.study import Study
+from hostcap.models.wording import named
 
 _WIDE_GAP = 0.01
 
 
-def optimum_answer(study: Study, result: OptimumResult) -> Answer:
-    return _infeasible(study, result) if result.capacity is None else _feasible(study, result, result.capacity)
+def optimum_answer(study: Study, periods: Periods, result: OptimumResult, unrated: set[str]) -> Answer:
+    """`unrated` are the buses of the plants that lie behind a branch without a rating."""
+    if result.capacity is None:
+        return _infeasible(periods, result)
+    told = _feasible(study, periods, result, result.capacity)
+    return _without_ratings(study, periods, result, unrated, told) if unrated else told
 
 
-def _feasible(study: Study, result: OptimumResult, capacity: Capacity) -> Answer:
+def _without_ratings(study: Study, periods: Periods, result: OptimumResult, unrated: set[str], told: Answer) -> Answer:
+    """The sizes were found together, so one plant that may not fit leaves none of them a capacity."""
+    headline = (
+        f"No capacity can be offered: no thermal limit was assessed on part of the way from "
+        f"{named('bus', sorted(unrated), 3)} to the grid."
+    )
+    vn_kv = {bus.id: bus.vn_kv for bus in study.electricity.buses}
+    if all(is_credible(current_a(s.pv_mw, vn_kv[s.bus])) for s in result.stations if s.bus in unrated):
+        total = sum(station.pv_mw for station in result.stations)
+        bound = f"The other limits allow {power(total)} of PV{_cause(periods, result)}. Ratings may allow far less."
+    else:
+        bound = "The other limits allow more current than any line carries, so the missing ratings would set the size."
+    detail = f"{bound} {GET_RATINGS} {told.detail}"
+    return Answer(verdict="bad" if told.verdict == "bad" else "caution", headline=headline, detail=detail, figures=[])
+
+
+def _cause(periods: Periods, result: OptimumResult) -> str:
+    return f", limited by {limit_name(result.limits[0])}{periods.when(result.limits[0])}" if result.limits else ""
+
+
+def _feasible(study: Study, periods: Periods, result: OptimumResult, capacity: Capacity) -> Answer:
     has_pv, has_collector = (any(getattr(s, name) for s in study.stations) for name in ("pv", "collector"))
     sizes = [f"{power(capacity.pv_mw)} of PV"] * has_pv
     sizes += [f"{power(capacity.collector_mw)} of solar collectors"] * has_collector
-    headline = f"The network can take {' and '.join(sizes)}"
+    headline = f"The network can take {' and '.join(sizes)}{_cause(periods, result)}."
     if result.limits:
-        headline += f", limited by {limit_name(result.limits[0])}{when(result.limits[0], study.periods)}."
         detail = [f"In all, {len(result.limits):,} limits bind."] * (len(result.limits) > 1)
     else:
-        headline += "."
         detail = ["No limit was found to bind, so the size is set by the study's weights on output and losses."]
 
     checks = ["an AC load flow", *["a gas flow"] * bool(study.gas), *["a heat balance"] * bool(study.heat)]
     passed = result.verification is not None and result.verification.passed
     span = f" in all {study.periods:,} periods" * (study.periods > 1)
+    span += f" {'of' if span else 'in'} {count(len(study.cases), 'planning case')}" * bool(study.cases)
     detail.append(f"The answer was verified on {listing(checks)}{span}." if passed else "The answer was not verified.")
     gap = result.optimality_gap
     detail.append(
@@ -40,15 +66,20 @@ def _feasible(study: Study, result: OptimumResult, capacity: Capacity) -> Answer
     if gap is not None and gap > _WIDE_GAP and study.solver.certify_gap is None:
         detail.append("That bound is quick and often loose: set a gap to certify (certify_gap) to narrow it.")
 
-    rated = f"{power(capacity.pv_rated_mw)} at 1000 W/m²" * (power(capacity.pv_rated_mw) != power(capacity.pv_mw))
-    figures = [Figure(label="PV", value=power(capacity.pv_mw), note=rated)] * has_pv
+    figures = [Figure(label="PV", value=power(capacity.pv_mw), note="the most that is ever fed in")] * has_pv
     figures += [Figure(label="Solar collectors", value=power(capacity.collector_mw))] * has_collector
     if result.objective_mwh is not None:
         bound = "" if result.upper_bound_mwh is None else f"upper bound {number(result.upper_bound_mwh, 3)} MWh"
         figures.append(Figure(label="Objective", value=f"{number(result.objective_mwh, 3)} MWh", note=bound))
     if energy := result.energy:
         lost = energy.electric_loss_mwh + energy.heat_loss_mwh
-        figures.append(Figure(label="Network losses", value=f"{number(lost, 3)} MWh"))
+        figures.append(
+            Figure(
+                label="Network losses",
+                value=f"{number(lost, 3)} MWh",
+                note="mean of the cases" * (len(study.cases) > 1),
+            )
+        )
         if any(station.pv and station.pv.max_curtailment for station in study.stations):
             share = energy.curtailed_mwh / (energy.pv_mwh + energy.curtailed_mwh or 1)
             note = f"{number(100 * share, 1)} % of the available energy"
@@ -56,9 +87,9 @@ def _feasible(study: Study, result: OptimumResult, capacity: Capacity) -> Answer
     return Answer(verdict="good" if passed else "bad", headline=headline, detail=" ".join(detail), figures=figures)
 
 
-def _infeasible(study: Study, result: OptimumResult) -> Answer:
+def _infeasible(periods: Periods, result: OptimumResult) -> Answer:
     headline = "The study is infeasible: no way was found to keep every limit, at any plant size."
     if not result.violations:
         return Answer(verdict="bad", headline=headline, detail=result.reason or "", figures=[])
-    detail = f"The closest operation {breach(study, result.violations)}"
+    detail = f"The closest operation {breach(periods, result.violations)}"
     return Answer(verdict="bad", headline=headline, detail=detail, figures=[])

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+from hostcap.app.report.periods import Periods
+from hostcap.app.report.ratings import UNRATED_ROWS
 from hostcap.app.report.tables import (
     Cell,
     DataTable,
@@ -10,6 +12,7 @@ from hostcap.app.report.tables import (
     finding_table,
     mw_column,
     quantity_table,
+    size_cells,
     size_columns,
     table,
 )
@@ -20,13 +23,18 @@ from hostcap.models.study import Study
 
 
 def optimum_tables(
-    study: Study, result: OptimumResult, states: list[DataTable], rounds: Sequence[Iteration]
+    study: Study,
+    periods: Periods,
+    result: OptimumResult,
+    unrated: set[str],
+    states: list[DataTable],
+    rounds: Sequence[Iteration],
 ) -> list[DataTable]:
-    broken = finding_table("violations", "Limits that cannot be met", result.violations, study.periods)
+    broken = finding_table("violations", "Limits that cannot be met", result.violations, periods)
     others = [
-        _stations(study, result),
+        _stations(study, result, unrated),
         _measures(study, result),
-        finding_table("limits", "Limits that bind", result.limits, study.periods),
+        finding_table("limits", "Limits that bind", result.limits, periods),
         _verification(result),
         _energy(result),
         *states,
@@ -45,20 +53,26 @@ def schedules(result: OptimumResult) -> list[Schedule]:
     ]
 
 
-def _stations(study: Study, result: OptimumResult) -> DataTable:
+def _stations(study: Study, result: OptimumResult, unrated: set[str]) -> DataTable:
     given = {station.id: station for station in study.stations}
     columns = [column("station", "Station"), column("name", "Name"), column("bus", "Bus")]
     heat = any(station.collector for station in study.stations)
     curtails = any(station.pv and station.pv.max_curtailment for station in study.stations)
-    columns += [
-        *size_columns(result.stations),
+    others = [
         column("pv_area_m2", "PV area", "m²", 0),
         column("collector_mw", "Collectors" if heat else None, "MW", 3),
         column("collector_area_m2", "Collector area" if heat else None, "m²", 0),
         column("curtailed_mwh", "Curtailed" if curtails else None, "MWh", 3),
     ]
-    rows = ([s.id, given[s.id].name, *(getattr(s, c.name) for c in columns[2:])] for s in result.stations)
-    return table("stations", "Capacity by station", columns, rows, "Sizes are output at the highest irradiance.")
+    rows: Iterable[list[Cell]] = (
+        [
+            *(s.id, given[s.id].name, s.bus, *size_cells(s.pv_mw, s.pv_rated_mw, s.bus in unrated)),
+            *(getattr(s, each.name) for each in others),
+        ]
+        for s in result.stations
+    )
+    note = "A size is the most that the plant ever feeds in." + f" {UNRATED_ROWS}" * bool(unrated)
+    return table("stations", "Capacity by station", [*columns, *size_columns(), *others], rows, note)
 
 
 def _measures(study: Study, result: OptimumResult) -> DataTable:

@@ -1,4 +1,4 @@
-// A result on the network's drawing: what it is coloured by, the period slider, and the marked limits.
+// A result on the network's drawing: what it is coloured by, the case, the period slider, and the marked limits.
 
 import { get, studyPath } from "../api.js";
 import { fill, h } from "../dom.js";
@@ -12,6 +12,7 @@ import { stateSource } from "./states.js";
 import { symbols, Viewer } from "./viewer.js";
 
 const LIMITED_TYPES = { line_current: "line", transformer_loading: "transformer" };
+const UNRATED = "#b9c2cc";
 
 const power = (mw) => (mw > 5e-5 && mw < 0.1 ? `${number(1000 * mw, 1)} kW` : `${number(mw, 3)} MW`);
 
@@ -19,20 +20,26 @@ export function resultDrawing(job, summary, layout, signal) {
   const { scales, marks } = summary.colouring;
   const { drawing } = kindOf(job);
   const capacity = new Map(Object.entries(summary.colouring.capacity_mw).map(([id, mw]) => [keyOf("bus", id), mw]));
+  const unrated = new Set(summary.colouring.unrated.map((id) => keyOf("bus", id)));
   const mapRows = rowsByBus(summary.tables.find((table) => table.name === "buses"));
   const statesIn = scales.some(({ name }) => name === "voltage")
     ? stateSource(job.id, layout, signal)
     : () => new Map();
   let [scale, period, states, offers, updating] = [scales[0], summary.colouring.period, new Map(), null, false];
+  let planningCase = summary.colouring.case;
 
   function describe({ key }) {
     const [state, row, offer] = [states.get(key), mapRows.get(key), offers?.get(key)?.[period]];
     const figure = (label, value, text) => Number.isFinite(value) && `${label} ${text(value)}`;
     return [
       figure(drawing.capacity, capacity.get(key), power),
+      unrated.has(key) && "Unrated: a branch on the way to the grid has no rating",
+      unrated.has(key) && figure("At most", row?.pv_mw, power),
       row?.limit_kind ? `Limit: ${row.limit}` : row?.limit,
+      [row?.limit_when, row?.limit_case && `Case ${row.limit_case}`].filter(Boolean).join(" · "),
       figure("In this period", offer, power),
       figure("Extra load", row?.load_mw, power),
+      state && planningCase && `In case ${planningCase}:`,
       figure("Voltage", state?.v_pu, (value) => `${number(value, 4)} p.u.`),
       figure("Loading", state?.loading_percent, (value) => `${number(value, 1)} %`),
       figure("Current", state?.current_a, (value) => `${number(value, 1)} A`),
@@ -47,7 +54,7 @@ export function resultDrawing(job, summary, layout, signal) {
 
   function values() {
     if (scale?.name === "capacity") return [...capacity];
-    if (scale?.name === "per_period") return [...offers].map(([key, list]) => [key, list?.[period]]);
+    if (scale?.name === "per_period") return [...capacity.keys()].map((key) => [key, offers.get(key)?.[period]]);
     return [...states].map(([key, state]) => [key, scale.name === "voltage" ? state.v_pu : state.loading_percent]);
   }
 
@@ -56,26 +63,31 @@ export function resultDrawing(job, summary, layout, signal) {
     const timeless = !scale || scale.name === "capacity";
     periodText.textContent = slider.ariaValueText = periodName(summary, period);
     timeline.hidden = timeless || summary.periods === 1;
+    const sizes = timeless || scale.name === "per_period"; // these hold in all cases
+    cases.hidden = sizes || !summary.cases.length;
     fill(legend, scale && scaleLegend(scale));
     if (updating) return;
     updating = true;
-    const [wantedScale, wantedPeriod] = [scale, period];
+    const [wantedScale, wantedPeriod, wantedCase] = [scale, period, planningCase];
     try {
       if (scale?.name === "per_period" && !offers) {
         const { buses } = await get(studyPath(job.id, "/result"), signal);
         offers = new Map(buses.map((row) => [keyOf("bus", row.bus), row.per_period_mw]));
       }
-      states = await statesIn(wantedPeriod);
+      states = await statesIn(wantedPeriod, wantedCase);
     } catch (error) {
       return toast(error);
     } finally {
       updating = false;
     }
-    if (scale !== wantedScale || period !== wantedPeriod) return update();
+    if (scale !== wantedScale || period !== wantedPeriod || planningCase !== wantedCase) return update();
     const known = values().filter(([, value]) => Number.isFinite(value));
-    const acting = marks.filter((mark) => timeless || !mark.periods.length || mark.periods.includes(period));
+    const acting = marks
+      .filter((mark) => timeless || !mark.periods.length || mark.periods.includes(period))
+      .filter((mark) => sizes || !mark.case || mark.case === planningCase);
+    const greyed = sizes ? [...unrated].map((key) => [key, UNRATED]) : [];
     viewer.show({
-      colours: new Map(known.map(([key, value]) => [key, colourOf(scale, value)])),
+      colours: new Map([...known.map(([key, value]) => [key, colourOf(scale, value)]), ...greyed]),
       rings: new Map(acting.reverse().map((mark) => [keyOf(mark.type, mark.id), mark.broken ? "broken" : "binds"])),
       plainBuses: scale?.name === "loading",
     });
@@ -91,6 +103,13 @@ export function resultDrawing(job, summary, layout, signal) {
     update();
   }
 
+  function onchange({ target }) {
+    planningCase = summary.cases[target.selectedIndex];
+    update();
+  }
+
+  const options = summary.cases.map((id) => h("option", { selected: id === planningCase }, `Case ${id}`));
+  const cases = h("select.case", { "aria-label": "Planning case", onchange }, options);
   const tree = () => get(studyPath(job.id, "/layout?tree=true"), signal);
   const viewer = new Viewer(layout, { describe, cause, tree });
   const slider = h("input", {
@@ -102,8 +121,9 @@ export function resultDrawing(job, summary, layout, signal) {
   });
   const [periodText, legend] = [h("span"), h("div")];
   const timeline = h("div.timeline", periodText, slider);
-  const sites = drawing.plants ? [...capacity].filter(([, mw]) => mw > 5e-5) : [];
-  viewer.show({ sites: new Map(sites.map(([key, mw]) => [key, power(mw)])) });
+  const sized = [...capacity].filter(([, mw]) => mw > 5e-5).map(([key, mw]) => [key, power(mw)]);
+  const sites = drawing.plants ? [...sized, ...[...unrated].map((key) => [key, "unrated"])] : [];
+  viewer.show({ sites: new Map(sites) });
   update();
 
   const element = h(
@@ -117,6 +137,7 @@ export function resultDrawing(job, summary, layout, signal) {
         scale?.name,
         choose,
       ),
+      cases,
       timeline,
       legend,
     ),
@@ -124,6 +145,7 @@ export function resultDrawing(job, summary, layout, signal) {
     symbols([
       ["grid", "Grid connection"],
       sites.length && ["site", "PV plant"],
+      unrated.size > 0 && !drawing.plants && ["unrated", "Unrated"],
       marks.some((mark) => !mark.broken) && ["binds", drawing.binds],
       marks.some((mark) => mark.broken) && ["broken", "A limit is broken"],
       drawing.cause && ["cause", drawing.cause],
@@ -145,10 +167,11 @@ function rowsByBus(table) {
 }
 
 function periodName(summary, period) {
+  const name = summary.period_names[period] ?? `Period ${period}`;
   let left = period;
   for (const [cycle, length] of summary.inputs.find(({ name }) => name === "cycles")?.rows ?? []) {
-    if (left < length) return `Period ${period} · ${cycle}`;
+    if (left < length) return `${name} · ${cycle}`;
     left -= length;
   }
-  return `Period ${period}`;
+  return name;
 }

@@ -13,6 +13,7 @@ export function colourOf({ stops, colours }, value) {
 }
 
 export function scaleLegend({ unit, stops, colours }) {
+  if (!stops.length) return null;
   const background = `linear-gradient(to right, ${colours.length > 1 ? colours : [colours, colours]})`;
   const ticks = h(
     "div.ticks",

@@ -1,4 +1,4 @@
-// The electric states of one period. A long series is fetched a window at a time, and a few windows are kept.
+// The electric states of one period and planning case. A long series is fetched a window at a time, and a few windows are kept.
 
 import { get, studyPath } from "../api.js";
 import { keyOf } from "./scene.js";
@@ -11,19 +11,20 @@ export function stateSource(id, layout, signal) {
   const length = Math.max(Math.floor(VALUES_PER_WINDOW / (layout.buses.length + 3 * layout.branches.length)), 1);
   const windows = new Map();
 
-  function fetchWindow(start) {
-    if (!windows.has(start)) {
-      const reply = get(studyPath(id, `/series/electricity?start=${start}&stop=${start + length}`), signal);
-      reply.catch(() => windows.delete(start));
-      windows.set(start, reply);
+  function fetchWindow(start, planningCase) {
+    const query = `${new URLSearchParams({ start, stop: start + length, ...(planningCase && { case: planningCase }) })}`;
+    if (!windows.has(query)) {
+      const reply = get(studyPath(id, `/series/electricity?${query}`), signal);
+      reply.catch(() => windows.delete(query));
+      windows.set(query, reply);
       if (windows.size > WINDOWS_KEPT) windows.delete(windows.keys().next().value);
     }
-    return windows.get(start);
+    return windows.get(query);
   }
 
   /** Resolves to each element's { v_pu, loading_percent, current_a } by its key. */
-  return async (period) => {
-    const part = await fetchWindow(period - (period % length));
+  return async (period, planningCase) => {
+    const part = await fetchWindow(period - (period % length), planningCase);
     const at = period - part.start;
     const states = new Map();
     for (const [table, type] of Object.entries(TYPES)) {

@@ -8,14 +8,15 @@ import { plotFigure } from "../widgets/plot.js";
 const total = (...values) => (values.every(Number.isFinite) ? values.reduce((a, b) => a + b) : null);
 const capacities = (result) =>
   (result.buses ?? [])
+    .filter((row) => !row.unrated)
     .map((row) => row.pv_mw)
     .filter(Number.isFinite)
     .sort((a, b) => a - b);
 const median = (sorted) => (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 
-// Label, unit, and the value in a result. A row is shown if any run has a value other than zero.
+// Label, unit, and the value in a result and its summary. A row is shown if any run has a value other than zero.
 const FIGURES = [
-  ["PV", "MW", (result) => result.capacity?.pv_mw],
+  ["PV", "MW", (result, { colouring }) => (colouring.unrated.length ? null : result.capacity?.pv_mw)],
   ["Solar collectors", "MW", (result) => result.capacity?.collector_mw],
   ["Objective", "MWh", (result) => result.objective_mwh],
   ["Network losses", "MWh", ({ energy }) => total(energy?.electric_loss_mwh, energy?.heat_loss_mwh)],
@@ -76,7 +77,7 @@ function rows(runs) {
   );
   const outcomes = runs.map(({ job, result }) => result?.outcome ?? job.status);
   const figures = FIGURES.map(([label, unit, pick]) => {
-    const values = runs.map(({ result }) => result && pick(result));
+    const values = runs.map(({ result, summary }) => result && pick(result, summary));
     return values.some((value) => Math.abs(value) > 1e-6) && row([label, " ", h("small", unit)], measured(values));
   });
   const inputs = runs.map(({ summary }) => summary && inputsOf(summary));
@@ -139,6 +140,10 @@ function inputsOf(summary) {
   }
   for (const [id, , , , position, control] of rowsOf("tap_changers")) {
     inputs.set(`Tap of transformer ${id}`, control === "fixed" ? `fixed at ${position}` : control);
+  }
+  for (const [id, , load, generation, v_pu, switching] of rowsOf("cases")) {
+    const parts = [`load × ${load}`, generation !== null && `generation × ${generation}`, v_pu && `${v_pu} p.u.`];
+    inputs.set(`Case ${id}`, [...parts, switching].filter(Boolean).join(", "));
   }
   for (const [name, periods, weight] of rowsOf("cycles")) inputs.set(`Cycle ${name}`, `${periods} periods × ${weight}`);
   return inputs;

@@ -7,6 +7,7 @@ import { Form } from "../editor/form.js";
 import { elementSection, limitsSection, tapSection } from "../editor/limits.js";
 import { proposedSection } from "../editor/options.js";
 import { togglePick } from "../editor/picks.js";
+import { casesSection, ratingsSection } from "../editor/planning.js";
 import { questionSection } from "../editor/question.js";
 import { loadSchema } from "../editor/schema.js";
 import { periodCount, timeSection } from "../editor/time.js";
@@ -55,7 +56,9 @@ export async function editorView({ show, signal }) {
       panel,
       h("div.card.stack", questionSection(form)),
       section("Proposed plants", proposedSection(form, kind)),
+      section("Missing ratings", ratingsSection(form)),
       section("Limits", limitsSection(form, kind)),
+      section("Planning cases", casesSection(form)),
       kind.sections?.map(own),
       section("Tap changers", tapSection(form, kind)),
       section(
@@ -99,7 +102,10 @@ export async function editorView({ show, signal }) {
     const homeless = form.showFaults(error?.faults ?? []);
     const unplaced = error && (homeless.length > 0 || !error.faults.length);
     fill(faults, unplaced && problem(Object.assign(error, { faults: homeless }), "The study cannot be run as it is"));
-    fill(notices, warnings([...new Set([...draft.warnings, ...studyWarnings])], notices.firstChild?.open));
+    fill(
+      notices,
+      warnings([...new Set([...(study.notes ?? []), ...draft.warnings, ...studyWarnings])], notices.firstChild?.open),
+    );
   }
 
   async function check() {

@@ -35,6 +35,7 @@ export function resultTools({ id }) {
 
 export function resultContent(job, summary, layout, signal) {
   const { verdict, headline, detail, figures } = summary.answer;
+  const { notes } = summary;
   const { leadingTables } = kindOf(job);
   const drawing = resultDrawing(job, summary, layout, signal);
 
@@ -59,11 +60,21 @@ export function resultContent(job, summary, layout, signal) {
     ),
     h("p", detail),
     figures.length > 0 && h("dl.figures", figures.map(figure)),
+    notes.length > 0 &&
+      h(
+        "div.notes",
+        h("h3", "Assumed in the study"),
+        h(
+          "ul",
+          { tabindex: 0 },
+          notes.map((note) => h("li", note)),
+        ),
+      ),
   );
   return [
     h("h2.unseen", "Result"),
     h("div.overview", answer, drawing.element),
-    warnings(summary.warnings),
+    warnings(summary.warnings.filter((warning) => !notes.includes(warning))),
     summary.tables.filter(({ name }) => leadingTables.includes(name)).map(table),
     summary.plots.length > 0 && [
       h("h2", "Plots"),

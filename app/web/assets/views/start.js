@@ -68,18 +68,36 @@ function exampleCard(example) {
   );
 }
 
+/** A saved study opens as it was saved. */
+async function isStudy(file) {
+  try {
+    return "electricity" in JSON.parse(await file.text());
+  } catch {
+    return false;
+  }
+}
+
 function dropZone(formats, signal) {
   const suffixes = new Set([".json", ...formats.flatMap((format) => format.suffixes)]);
   const outcome = h("div");
   const boxes = Object.keys(IMPORT_OPTIONS).map((name) => h("input", { type: "checkbox", name }));
   const options = boxes.map((box) => h("label.toggle", box, IMPORT_OPTIONS[box.name]));
 
+  const planning = h("input", { type: "checkbox", checked: true });
+
+  async function read(file, query) {
+    const imported = await post(`v1/imports/auto?${query}`, file, signal);
+    const { cases = [], profiles = {} } = imported.study;
+    if (!planning.checked || cases.length || Object.keys(profiles).length || (await isStudy(file))) return imported;
+    return post(`v1/imports/auto?${query}&cases=planning`, file, signal); // the file may hold load cases of its own
+  }
+
   async function open(file) {
     fill(outcome, h("p.loading", { role: "status" }, `Reading ${file.name}…`));
     const query = new URLSearchParams({ filename: file.name });
     for (const box of boxes) if (box.checked) query.set(box.name, "true");
     try {
-      const { study, warnings } = await post(`v1/imports/auto?${query}`, file, signal);
+      const { study, warnings } = await read(file, query);
       study.name ||= file.name.replace(/\.[^.]*$/, "");
       await edit(study, { warnings });
     } catch (error) {
@@ -99,6 +117,7 @@ function dropZone(formats, signal) {
     h("p.muted", `A saved study, ${ONE_OF.format(formats.map(({ description }) => description))}`),
     filePicker("Choose a file", [...suffixes].join(), open, "label.button.primary"),
     action("Download the workbook template", () => download("v1/imports/template.xlsx"), "button.link"),
+    h("label.toggle", planning, "Check a network at light and heavy load too (planning cases)"),
     h("details", h("summary", "Import options"), options),
   );
   return h("div.stack", zone, outcome);

@@ -1,0 +1,135 @@
+"""The answer of a `map` in words."""
+
+from collections import Counter
+from statistics import median
+from typing import NamedTuple
+
+from hostcap.app.report.answer import Answer, Figure, breach
+from hostcap.app.report.periods import Periods
+from hostcap.app.report.ratings import GET_RATINGS, current_a, is_credible
+from hostcap.app.report.wording import count, listing, number, power
+from hostcap.models.catalogue import LIMITS
+from hostcap.models.findings import describe
+from hostcap.models.map_result import BusCapacity
+from hostcap.models.network import lower
+from hostcap.models.result import MapResult
+from hostcap.models.study import Study
+
+_NO_SUM = "The capacities do not add up: a plant at one bus takes from the others."
+_MOST_CASES_NAMED = 3
+
+
+class Sized(NamedTuple):
+    mw: float
+    row: BusCapacity
+
+
+def rising(rows: list[BusCapacity]) -> list[Sized]:
+    return sorted((Sized(row.pv_mw, row) for row in rows if row.pv_mw is not None), key=lambda each: each.mw)
+
+
+def map_answer(study: Study, periods: Periods, result: MapResult, figures: list[Figure]) -> Answer:
+    """`figures` are those of the network as given."""
+    sized = rising(result.buses)
+    if not sized:
+        reasons = " ".join(list(dict.fromkeys(row.reason for row in result.buses if row.reason))[:3])
+        return Answer(verdict="caution", headline="No bus has a capacity.", detail=reasons, figures=figures)
+    rated, unrated = ([each for each in sized if each.row.unrated is wanted] for wanted in (False, True))
+    if not rated:
+        headline, detail = _no_capacity(study), [_upper_bound(study, periods, unrated), GET_RATINGS]
+    elif len(rated) == 1:
+        headline, detail = f"Bus {rated[0].row.bus} can take {power(rated[0].mw)} of PV{_cause(periods, rated[0])}.", []
+    else:
+        (least, weakest), (most, strongest) = rated[0], rated[-1]
+        headline = (
+            f"On its own, a bus{' with known ratings' * bool(unrated)} can take from {power(least)} of PV "
+            f"(bus {weakest.bus}) to {power(most)} (bus {strongest.bus})."
+        )
+        detail = [*_causes(periods, rated), _NO_SUM]
+        middle = median(each.mw for each in rated)
+        figures = [
+            Figure(label="Lowest capacity", value=power(least), note=f"bus {weakest.bus}"),
+            Figure(label="Median capacity", value=power(middle), note=f"of {len(rated):,} buses"),
+            Figure(label="Highest capacity", value=power(most), note=f"bus {strongest.bus}"),
+            *figures,
+        ]
+    if rated and unrated:
+        left_out = f"This leaves out {count(len(unrated), 'unrated bus', 'unrated buses')}"
+        detail += [f"{left_out}, behind a branch without a rating.", _upper_bound(study, periods, unrated), GET_RATINGS]
+    replay, broken = result.verification, result.base_case.violations
+    if rated or replay is None or not replay.passed:  # an upper bound is never called verified
+        detail.append(replay_in_words(study, result))
+    if broken:
+        detail.append(f"Without any new plant the network already {breach(periods, broken)}")
+    told = Answer(verdict="good", headline=headline, detail=" ".join(detail), figures=figures)
+    if replay and replay.buses_checked and not replay.passed:
+        told.verdict = "bad"
+    elif broken or unrated or replay is None or not replay.buses_checked:
+        told.verdict = "caution"
+    return told
+
+
+def _cause(periods: Periods, sized: Sized) -> str:
+    limit = sized.row.limit
+    if limit is None:
+        return ""
+    when = periods.at([limit.period] if periods.times else [], limit.case)  # a bare period's number is for the table
+    return f", limited by {describe(limit.kind, limit.element)}{when}"
+
+
+def _causes(periods: Periods, sized: list[Sized]) -> list[str]:
+    limits = [each.row.limit for each in sized if each.row.limit]
+    causes = Counter(LIMITS[limit.kind].cause for limit in limits).most_common()
+    shares = [f"{cause} at {count(buses, 'bus', 'buses')}" for cause, buses in causes]
+    told = [f"The limit is {listing(shares)}."] * bool(shares)
+    cases = Counter(limit.case for limit in limits if limit.case is not None).most_common()
+    if len(cases) == 1:
+        told.append(f"It binds in {periods.case(cases[0][0])}.")
+    elif cases:
+        shares = [f"{periods.case(case)} at {count(buses, 'bus', 'buses')}" for case, buses in cases]
+        shares[_MOST_CASES_NAMED:] = ["other cases at the rest"] * (len(cases) > _MOST_CASES_NAMED)
+        told.append(f"It binds in {listing(shares)}.")
+    weakest = sized[0].row
+    if weakest.limit and (periods.times or len(cases) > 1):
+        told.append(f"Bus {weakest.bus} is{_cause(periods, sized[0]).removeprefix(',')}.")
+    return told
+
+
+def _no_capacity(study: Study) -> str:
+    if any(branch.nameplate.limit is not None for branch in lower(study).branches):
+        return "No capacity can be offered: no thermal limit was assessed on part of the way to the grid."
+    return "No thermal limit was assessed, so no capacity can be offered: the network has no ratings."
+
+
+def _upper_bound(study: Study, periods: Periods, unrated: list[Sized]) -> str:
+    weakest = unrated[0]
+    bus = f"bus {weakest.row.bus}" + ", the weakest unrated one," * (len(unrated) > 1)
+    amperes = current_a(weakest.mw, next(b.vn_kv for b in study.electricity.buses if b.id == weakest.row.bus))
+    if not is_credible(amperes):
+        return f"At {bus} the other limits allow more current than any line carries, so ratings would set the size."
+    carried = f" That is about {number(amperes, 0)} A, which the branches on its way would have to carry."
+    return f"At {bus} at most {power(weakest.mw)} fits{_cause(periods, weakest)}." + carried * (amperes >= 1)
+
+
+def replay_in_words(study: Study, result: MapResult) -> str:
+    """What was replayed and how that went, in words that claim no more than that."""
+    replay = result.verification
+    if replay is None or not replay.buses_checked:
+        return "The sizes were not verified on an independent load flow."
+    checked = count(replay.buses_checked, "bus", "buses")
+    how = f"verified on an independent AC load flow{' in the period that binds' * (study.periods > 1)}"
+    with_values = sum(
+        row.pv_mw is not None or row.load_mw is not None or any(row.per_period_mw or ()) for row in result.buses
+    )
+    if not replay.passed:
+        told = f"The replay of {checked} on an independent AC load flow did not pass."
+    elif replay.buses_checked < with_values:
+        told = f"A sample of {replay.buses_checked:,} of the {with_values:,} buses was {how}. The others were not."
+    else:
+        told = f"Each size was {how}."
+    if replay.passed and any(row.unrated for row in result.buses):
+        told += " That checks only the limits that are known."
+    for buses, outcome in ((replay.buses_corrected, "was corrected"), (replay.buses_withheld, "is withheld")):
+        if buses:
+            told += f" At {count(buses, 'bus', 'buses')} the size first found broke a limit, and {outcome}."
+    return told

@@ -1,0 +1,72 @@
+"""The tables of a `map`."""
+
+from collections.abc import Iterable
+from operator import itemgetter
+
+from hostcap.app.report.periods import Periods
+from hostcap.app.report.ratings import UNRATED_ROWS
+from hostcap.app.report.tables import (
+    Cell,
+    Column,
+    DataTable,
+    added,
+    column,
+    displayed,
+    mw_column,
+    size_cells,
+    size_columns,
+    table,
+)
+from hostcap.app.report.wording import capitalised
+from hostcap.models.catalogue import MAP_CRITERIA
+from hostcap.models.findings import describe
+from hostcap.models.map_result import BindingLimit
+from hostcap.models.result import MapResult
+from hostcap.models.study import Study
+
+_MOST_WEAK_BUSES = 10
+
+
+def capacities(study: Study, periods: Periods, result: MapResult) -> DataTable:
+    def limit_columns(name: str) -> list[Column]:
+        parts = [column(f"{name}{part}") for part in ("", "_kind", "_element", "_period")]
+        return [*parts, displayed(f"{name}_when", None), added(f"{name}_time"), added(f"{name}_case")]
+
+    def limit(found: BindingLimit | None, reason: str | None) -> list[Cell]:
+        if found is None:
+            return [reason, *[None] * 6]
+        phrase = capitalised(describe(found.kind, found.element).removeprefix("the "))
+        when = [periods.dates([found.period]), periods.time(found.period), found.case]
+        return [phrase, found.kind, found.element, found.period, *when]
+
+    columns = [column("bus", "Bus"), column("name", "Name"), *size_columns(), *limit_columns("limit")]
+    columns += [mw_column(f"by_{name}_mw", criterion.label) for name, criterion in MAP_CRITERIA.items()]
+    columns += [mw_column("load_mw", "Extra load"), *limit_columns("load_limit")]
+    labels = {"limit": "Limited by", "limit_when": "When", "limit_case": "Case"}
+    labels |= {"limit_period": "Period"} if periods.count > 1 and not periods.times else {}
+    for each in columns:
+        each.label = labels.get(each.name, each.label)
+
+    names = {bus.id: bus.name for bus in study.electricity.buses}
+    rows: Iterable[list[Cell]] = (
+        [
+            *(row.bus, names.get(row.bus), *size_cells(row.pv_mw, row.pv_rated_mw, row.unrated)),
+            *limit(row.limit, row.reason),
+            *(getattr(row.by_limit, name) for name in MAP_CRITERIA),
+            *(row.load_mw, *limit(row.load_limit, row.reasons.get("load_mw"))),
+        ]
+        for row in result.buses
+    )
+    note = "Each bus on its own. “By voltage” and its neighbours are the capacity under that criterion alone."
+    return table("buses", "Capacity by bus", columns, rows, note + _unrated_note(result))
+
+
+def weakest(buses: DataTable, result: MapResult) -> DataTable:
+    size = [each.name for each in buses.columns].index("pv_mw")
+    rows = sorted((row for row in buses.rows if row[size] is not None), key=itemgetter(size))[:_MOST_WEAK_BUSES]
+    note = "The appendix has every bus." + _unrated_note(result)
+    return buses.model_copy(update={"title": "The weakest buses", "note": note, "rows": rows})
+
+
+def _unrated_note(result: MapResult) -> str:
+    return f" {UNRATED_ROWS}" * any(row.unrated for row in result.buses)

@@ -1,0 +1,67 @@
+"""A solution's series over its planning cases: those of the case on show, and the extremes of all."""
+
+from collections.abc import Iterable
+from functools import reduce
+
+import numpy as np
+
+from hostcap.app.report.periods import Periods
+from hostcap.models.network import LINK_TABLES
+from hostcap.models.series import Network, NetworkSeries, Solution
+from hostcap.models.study import Study
+from hostcap.models.timeline import Floats
+
+
+def series_by_case(study: Study, solution: Solution) -> dict[str | None, NetworkSeries]:
+    """Of electricity, in the order of the cases. A study without any has one, under None."""
+    if "electricity" not in solution.series:
+        return {}
+    by_case: dict[str | None, NetworkSeries] = {
+        study.cases[0].id if study.cases else None: solution.series["electricity"]
+    }
+    by_case.update((case.id, solution.case_series[case.id]) for case in study.cases if case.id in solution.case_series)
+    return by_case
+
+
+class States:
+    def __init__(self, study: Study, solution: Solution, periods: Periods, telling: Iterable[str | None]) -> None:
+        """The case on show is the first of `telling` that has series, or else the study's first."""
+        self.periods = periods
+        self.by_case = series_by_case(study, solution)
+        self.case = next((case for case in (*telling, *self.by_case) if case in self.by_case), None)
+        self.shown: dict[Network, NetworkSeries] = dict(solution.series)
+        if self.by_case:
+            self.shown["electricity"] = self.by_case[self.case]
+
+    @property
+    def in_case(self) -> str:
+        """The note under what is taken from `shown`."""
+        return "" if self.case is None else f"In {self.periods.case(self.case)}."
+
+    @property
+    def over_cases(self) -> str:
+        """The note under what is taken from `extreme`."""
+        return f"The extremes of all {len(self.by_case)} cases." if len(self.by_case) > 1 else self.in_case
+
+    @property
+    def branch_tables(self) -> list[str]:
+        """The tables of series that have a loading."""
+        tables = self.shown["electricity"].tables
+        return [name for name in LINK_TABLES if name in tables and "loading_percent" in tables[name].columns]
+
+    def ids(self, table: str) -> list[str]:
+        return self.shown["electricity"].tables[table].ids
+
+    def columns(self, table: str) -> list[str]:
+        return list(self.shown["electricity"].tables[table].columns)
+
+    def extreme(self, table: str, column: str, pick: np.ufunc = np.fmax) -> Floats:
+        """By element and period."""
+        return reduce(pick, (series.tables[table].columns[column] for series in self.by_case.values()))
+
+    def worst(self, table: str, column: str, pick: np.ufunc = np.fmax) -> tuple[Floats, list[str | None]]:
+        """Each element's extreme over all periods and cases, and the case in which it has it."""
+        own = np.array([pick.reduce(series.tables[table].columns[column], axis=1) for series in self.by_case.values()])
+        values, cases = pick.reduce(own, axis=0), list(self.by_case)
+        places = (own == values).argmax(axis=0)
+        return values, [cases[at] if known else None for at, known in zip(places, np.isfinite(values), strict=True)]
