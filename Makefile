@@ -3,7 +3,9 @@ BIN := .venv/bin
 LINKS := .venv/links
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: run test test-browser lint benchmark constraints
+.PHONY: install run test test-browser lint benchmark constraints
+
+install: .venv/installed
 
 # Pass options like this: make run ARGS="--port 9000"
 run: .venv/installed

@@ -4,6 +4,8 @@ import math
 
 import pytest
 
+NOTE = "The rating of line ab is a guess."
+
 
 def two_buses(load_mw=1.0, **fields):
     """A load at the end of a purely resistive line."""
@@ -22,6 +24,20 @@ def two_buses(load_mw=1.0, **fields):
 def two_bus_voltage(load_mw):
     """The root of v·(1 − v) = P·R/U²."""
     return pytest.approx((1 + math.sqrt(1 - 4 * load_mw / 100)) / 2, abs=1e-7)
+
+
+def in_cases(kind):
+    """Those two buses over two half-hours, at twice and at a quarter of their load. The line limits a plant."""
+    study = two_buses(kind=kind, notes=[NOTE], start="2026-06-21T11:30+02:00", hours_per_period=0.5)
+    study |= {"irradiance_w_m2": [900, 1000], "profiles": {"day": [1, 0.5]}}
+    study["cases"] = [{"id": "heavy", "load_scale": 2}, {"id": "light", "name": "Summer Sunday", "load_scale": 0.25}]
+    study["stations"] = [{"id": "site", "bus": "b", "pv": {}}] * (kind == "optimum")
+    network = study["electricity"]
+    network["coordinates"] = "wgs84"
+    network["buses"] = [bus | {"x": 8 + index / 100, "y": 47} for index, bus in enumerate(network["buses"])]
+    network["lines"][0]["max_current_a"] = 200
+    network["loads"][0]["profile"] = "day"
+    return study
 
 
 def star(spokes, periods, **fields):

@@ -20,7 +20,10 @@ from hostcap.models.study import Study
 
 R = TypeVar("R", bound=Result, covariant=True)
 
-SIZES = "A plant's size is the most that it ever feeds in. A connection must hold it to that, however bright the sun."
+SIZES = (
+    "A plant's size is the most that it ever feeds in, and a connection must hold it to that. It is taken to reach "
+    "that at the study's highest irradiance, and to follow the study's sun in the other periods."
+)
 _SNAPSHOT = (
     "This is the file's snapshot alone: other loads and other output of the existing plants were not studied. "
     "For light and heavy load add planning cases, on the page or with the import option cases=planning."

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.app.studies import problem, star, star_load_mw, two_bus_voltage
+from tests.app.studies import in_cases, problem, star, star_load_mw, two_bus_voltage
 
 SPOKES, PERIODS = 200, 400  # several tiles each way
 
@@ -38,6 +38,18 @@ def test_a_stop_beyond_the_end_means_the_end(service, path):
     assert (part["stop"], len(part["load_mw"])) == (PERIODS, 1)
 
 
+def test_each_planning_case_has_its_series(service):
+    study = in_cases("flow")
+    study["cases"][1]["id"] = "light: 25 %"
+    path = f"/v1/studies/{service.solve(study)['id']}"
+    for query, load_mw in (({}, 2), ({"case": "heavy"}, 2), ({"case": "light: 25 %"}, 0.25)):
+        assert service.get(f"{path}/series/electricity", params=query)["buses"][1]["v_pu"][0] == two_bus_voltage(
+            load_mw
+        )
+    assert "heavy and light" in problem(service.http.get(f"{path}/series/electricity?case=x"), 422)["detail"]
+    assert service.http.get(f"{path}/result.csv?table=periods").text.count("light: 25 %") == 2
+
+
 @pytest.mark.parametrize(
     ("request_for", "status", "named"),
     [
@@ -47,6 +59,7 @@ def test_a_stop_beyond_the_end_means_the_end(service, path):
         ("electricity?start=5&stop=5", 422, "start"),
         ("electricity?element=200", 422, "'200'"),
         ("electricity?table=pipes", 422, "buses"),
+        ("electricity?case=light", 422, "no planning cases"),
     ],
 )
 def test_a_part_that_does_not_exist_is_named(service, path, request_for, status, named):
