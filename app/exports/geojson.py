@@ -1,19 +1,25 @@
-"""A result as GeoJSON (RFC 7946): buses and stations as points, lines and transformers as line strings."""
+"""A result as GeoJSON (RFC 7946): buses and stations as points, branches as line strings."""
 
 import json
 from collections.abc import Iterator, Sequence
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from hostcap.app.report.kinds import present
+from hostcap.app.report.state_tables import BUS_FIELDS
 from hostcap.app.report.tables import Cell, DataTable
 from hostcap.models.faults import Fault, InvalidInput
+from hostcap.models.network import LINK_TABLES
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
 
-Layer = Literal["buses", "stations", "lines", "transformers"]
+if TYPE_CHECKING:
+    Layer = str
+else:
+    Layer = Literal["buses", "stations", *LINK_TABLES]  # FastAPI takes its choices from it
 Position = list[float]
 Properties = dict[str, Cell]
+_RATINGS = ("max_current_a", "sn_mva", "sn_hv_mva", "sn_mv_mva", "sn_lv_mva")
 
 
 def to_geojson(
@@ -64,13 +70,16 @@ def _features(
         yield "buses", [at.get(bus.id)], given | row("buses", bus.id) | row("voltages", bus.id)
     for station in tables.get("stations", {}).values():
         yield "stations", [at.get(str(station["bus"]))], station
-    for line in network.lines:
-        route = line.path if line.path and len(line.path) > 1 else [at.get(line.from_bus), at.get(line.to_bus)]
-        given = {"line": line.id, "name": line.name, "max_current_a": line.max_current_a}
-        yield "lines", route, given | row("lines", line.id)
-    for unit in network.transformers:
-        given = {"transformer": unit.id, "name": unit.name, "sn_mva": unit.sn_mva}
-        yield "transformers", [at.get(unit.hv_bus), at.get(unit.lv_bus)], given | row("transformers", unit.id)
+    for name, noun in LINK_TABLES.items():
+        for link in getattr(network, name):
+            fields = vars(link)
+            if name == "switches" and link.max_current_a is None:  # it has no result
+                continue
+            ends = [fields[end] for end in BUS_FIELDS if end in fields]
+            ends += [link.element] if fields.get("element_type") == "bus" else []
+            route = path if len(path := fields.get("path") or []) > 1 else [at.get(bus) for bus in ends]
+            given = {noun: link.id, "name": link.name} | {key: fields[key] for key in _RATINGS if key in fields}
+            yield name, route, given | row(name, link.id)
 
 
 def _geometry(points: Sequence[Position | None]) -> dict[str, Any] | None:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Iterator
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from pydantic.fields import FieldInfo
@@ -13,6 +13,7 @@ from hostcap.app.report.tables import Cell, DataTable, column, table
 from hostcap.app.report.wording import capitalised, count, device_name, first_few, link_name, number, power
 from hostcap.models.cases import Case
 from hostcap.models.kinds import KINDS
+from hostcap.models.network import LINK_TABLES
 from hostcap.models.parsing import study_document
 from hostcap.models.stations import Collector, Pv, Station
 from hostcap.models.study import Study
@@ -26,9 +27,10 @@ def input_tables(study: Study, periods: Periods, own_settings: Iterable[tuple[st
         for station in (study.stations if optimises else [])
         for name, text in _devices(station)
     )
+    chosen = {unit.id for unit in study.electricity.transformers if optimises and unit.tap and unit.tap.on_load}
     taps: Iterable[list[Cell]] = (
-        [unit.id, tap.step_percent, tap.min, tap.max, tap.position, "chosen" if optimises and tap.on_load else "fixed"]
-        for unit in study.electricity.transformers
+        [unit.id, tap.step_percent, tap.min, tap.max, tap.position, "chosen" if unit.id in chosen else "fixed"]
+        for unit in rows_of(study, "transformer")
         if (tap := unit.tap)
     )
     return [
@@ -65,6 +67,11 @@ def input_tables(study: Study, periods: Periods, own_settings: Iterable[tuple[st
     ]
 
 
+def rows_of(study: Study, noun: str) -> list[Any]:
+    """Those of all the tables whose rows go by this name, such as both kinds of transformer."""
+    return [row for name, own in LINK_TABLES.items() if own == noun for row in getattr(study.electricity, name)]
+
+
 def fingerprint(study: Study) -> str:
     """Tells one study from another: the SHA-256 of its JSON with sorted keys and no spaces."""
     return hashlib.sha256(json.dumps(study_document(study), sort_keys=True, separators=(",", ":")).encode()).hexdigest()
@@ -93,8 +100,12 @@ def _cases(cases: list[Case]) -> DataTable:
 
 def _settings(study: Study, periods: Periods) -> Iterator[tuple[str, str]]:
     network = study.electricity
-    sizes = [count(len(network.buses), "bus", "buses"), count(len(network.lines), "line")]
-    sizes += [count(len(network.transformers), "transformer")] * bool(network.transformers)
+    sizes = [count(len(network.buses), "bus", "buses")]
+    sizes += [
+        count(len(rows), link_name(name), link_name(name, True))
+        for name in LINK_TABLES
+        if (rows := getattr(network, name))
+    ]
     yield "Network", f"{', '.join(sizes)}, at {span((bus.vn_kv for bus in network.buses), 'kV')}"
     for label, items in (("Loads", network.loads), ("Given generators", network.generators)):
         if powers := [item.p_mw for item in items if item.in_service]:
@@ -110,8 +121,12 @@ def _settings(study: Study, periods: Periods) -> Iterator[tuple[str, str]]:
     ratings = [line.max_current_a for line in network.lines if line.max_current_a]
     unrated = f", {len(network.lines) - len(ratings):,} lines unrated" * (len(ratings) < len(network.lines))
     yield "Line ratings", span(ratings, "A") + unrated if ratings else "none"
-    if loadings := [unit.max_loading_percent for unit in network.transformers if unit.max_loading_percent]:
+    if loadings := [unit.max_loading_percent for unit in rows_of(study, "transformer") if unit.max_loading_percent]:
         yield "Transformer loading limit", span(loadings, "%")
+    if ratings := [switch.max_current_a for switch in network.switches if switch.max_current_a]:
+        yield "Switch ratings", span(ratings, "A")
+    if held := [unit.v_pu for unit in network.generators if unit.v_pu and unit.in_service]:
+        yield "Generators that hold their voltage", f"{len(held):,}, at {span(held, 'p.u.')}"
     for grid in network.grids:
         export = "unlimited" if grid.max_export_mw is None else f"up to {span(grid.max_export_mw, 'MW')}"
         yield f"Grid at bus {grid.bus}", f"{span(grid.v_pu, 'p.u.')}, export {export}"

@@ -28,7 +28,8 @@ def is_credible(amperes: float) -> bool:
 
 def unchecked_branches(study: Study) -> str:
     """A sentence on the branches without a rating. Empty if there are none."""
-    lacking = {(b.origin.table, b.origin.id) for b in lower(study).branches if b.nameplate.limit is None}
+    joining = (branch for branch in lower(study).branches if len(branch.ends - {None}) == 2)
+    lacking = {branch.origin.path for branch in joining if branch.nameplate.limit is None}
     if not lacking:
         return ""
     return f"No thermal limit was assessed on {count(len(lacking), 'branch', 'branches')} without a rating."

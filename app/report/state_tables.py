@@ -12,7 +12,14 @@ from hostcap.models.network import LINK_TABLES
 from hostcap.models.study import Study
 
 # The fields in which a row of any table may name its buses, and the columns that its series may have.
-_ENDS = {"from_bus": "From", "to_bus": "To", "hv_bus": "HV bus", "mv_bus": "MV bus", "lv_bus": "LV bus", "bus": "Bus"}
+BUS_FIELDS = {
+    "from_bus": "From",
+    "to_bus": "To",
+    "hv_bus": "HV bus",
+    "mv_bus": "MV bus",
+    "lv_bus": "LV bus",
+    "bus": "Bus",
+}
 _HIGHEST = {
     "current_a": column("highest_current_a", "Highest current", "A", 1),
     "loading_percent": column("highest_loading_percent", "Highest loading", "%", 1),
@@ -44,7 +51,7 @@ def _voltages(study: Study, states: States) -> DataTable:
 def _loadings(study: Study, states: States, name: str) -> DataTable:
     rows, noun = _elements(study, states, name), link_name(name)
     (model,) = get_args(type(study.electricity).model_fields[name].annotation)
-    ends = [column(field, label) for field, label in _ENDS.items() if field in model.model_fields]
+    ends = [column(field, label) for field, label in BUS_FIELDS.items() if field in model.model_fields]
     filled = _given(rows, column(LINK_TABLES[name], capitalised(noun)), column("name", "Name"), *ends)
     for quantity, heading in _HIGHEST.items():
         if quantity in states.columns(name):

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 
 from hostcap.models.findings import Finding, describe
-from hostcap.models.network import LINK_TABLES
 from hostcap.models.stations import DEVICES
 
 _MEASURES = {
@@ -18,9 +17,10 @@ def device_name(key: str) -> str:
     return DEVICES[key].label if key in DEVICES else _MEASURES[key]
 
 
-def link_name(table: str) -> str:
+def link_name(table: str, plural: bool = False) -> str:
     """What people call a row of a table that joins buses."""
-    return LINK_TABLES[table].replace("_", " ")
+    name = table.replace("_winding", "-winding").replace("_", " ")
+    return name if plural else name.removesuffix("es" if name.endswith("ches") else "s")
 
 
 def number(value: float, decimals: int | None = None) -> str:

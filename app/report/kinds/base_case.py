@@ -7,6 +7,7 @@ from hostcap.app.report.answer import Figure
 from hostcap.app.report.chart import Plot
 from hostcap.app.report.colouring import Colouring, finding_marks, state_scales, telling_period
 from hostcap.app.report.dispatch import balance_plots
+from hostcap.app.report.inputs import rows_of
 from hostcap.app.report.kinds.presenter import Presenter
 from hostcap.app.report.plots import electric_plots
 from hostcap.app.report.tables import Cell, DataTable, finding_table
@@ -41,7 +42,7 @@ class BaseCasePresenter(Presenter[R]):
         return ((f"base_case_{name}", value) for name, value in self.result.base_case if name != "violations")
 
     def own_assumptions(self) -> Iterator[str]:
-        if any(unit.tap for unit in self.study.electricity.transformers):
+        if any(unit.tap for unit in rows_of(self.study, "transformer")):
             yield "Taps stay at their given positions."
 
     def base_figures(self) -> list[Figure]:

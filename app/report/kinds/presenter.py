@@ -13,6 +13,7 @@ from hostcap.app.report.inputs import input_tables
 from hostcap.app.report.periods import Periods
 from hostcap.app.report.states import States
 from hostcap.app.report.tables import Cell, DataTable, Schedule
+from hostcap.app.report.wording import count
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.result import Result
 from hostcap.models.series import Solution
@@ -29,8 +30,8 @@ _SNAPSHOT = (
     "For light and heavy load add planning cases, on the page or with the import option cases=planning."
 )
 _ALWAYS_ASSUMED = (
-    "The network is balanced and in steady state, and loads draw constant power. Unbalance, protection, "
-    "short-circuit power and harmonics were not studied.",
+    "The network is balanced and in steady state. Unbalance, protection, short-circuit power and harmonics were not "
+    "studied.",
     "Each grid connection holds its bus at the given voltage, and that bus is exempt from the limits.",
     "Only the periods and cases given were studied. A lighter load or a stronger sun than theirs leaves less room.",
 )
@@ -119,10 +120,20 @@ class Presenter(ABC, Generic[R]):
         return [warning for warning in self.result.warnings if warning not in notes]
 
     def assumptions(self) -> list[str]:
-        return [*_ALWAYS_ASSUMED, *self.own_assumptions()]
+        return [*_ALWAYS_ASSUMED, *_element_assumptions(self.study), *self.own_assumptions()]
 
     def inputs(self) -> list[DataTable]:
         return input_tables(self.study, self.periods, self.own_settings())
+
+
+def _element_assumptions(study: Study) -> Iterator[str]:
+    network = study.electricity
+    if dependent := sum(load.depends_on_voltage for load in network.loads if load.in_service):
+        yield f"The power of {count(dependent, 'load')} depends on the voltage. That of any other is constant."
+    else:
+        yield "Loads draw constant power."
+    if any(unit.v_pu and unit.in_service for unit in network.generators):
+        yield "Generators that hold their voltage do so within their reactive limits. The answer counts on that."
 
 
 def pick(tables: Mapping[str, DataTable], *names: str) -> list[DataTable]:

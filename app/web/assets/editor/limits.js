@@ -2,18 +2,28 @@
 
 import { h } from "../dom.js";
 
-const BUSES = ["electricity", "buses"];
-const LINES = ["electricity", "lines"];
-const TRANSFORMERS = ["electricity", "transformers"];
+// The tables of each type of element in the drawing.
+const TABLES = {
+  bus: ["buses"],
+  line: ["lines"],
+  transformer: ["transformers", "three_winding_transformers"],
+  switch: ["switches"],
+};
 const GRIDS = ["electricity", "grids"];
 const MOST_APART = 6; // more grids or tap changers than this are set together
 
 const within = (paths, ...rest) => paths.map((path) => [...path, ...rest]);
 
+const pathsOf = (form, type) => TABLES[type].flatMap((table) => form.each(["electricity", table]));
+
+/** Only a two-winding transformer's tap can be chosen. */
+const canMove = (path) => path[1] === "transformers";
+
 function elementFields(form, type, paths, key = "") {
   const field = (label, name, empty) => form.number(label, within(paths, name), { empty, key: key + label });
   if (type === "bus") return [field("Lowest voltage", "v_min_pu"), field("Highest voltage", "v_max_pu")];
   if (type === "line") return field("Line rating", "max_current_a", "unlimited");
+  if (type === "switch") return field("Switch rating", "max_current_a", "unlimited");
   return field("Transformer loading", "max_loading_percent");
 }
 
@@ -25,13 +35,12 @@ function groups(paths, title, many, fields) {
 
 export function limitsSection(form, { optimises }) {
   const { study } = form;
-  const all = { bus: BUSES, line: LINES, transformer: TRANSFORMERS };
   const pipes = (label, ...path) =>
     optimises && study[path[0]] && form.number(label, [path], { percent: path[1] === "loss_per_km" });
   return [
     h(
       "div.fields",
-      Object.entries(all).map(([type, path]) => elementFields(form, type, form.each(path))),
+      ["bus", "line", "transformer"].map((type) => elementFields(form, type, pathsOf(form, type))),
     ),
     h("p.muted", "These apply to the whole network."),
     groups(
@@ -57,10 +66,10 @@ export function limitsSection(form, { optimises }) {
 }
 
 export function tapSection(form, { optimises }) {
-  const tapped = form.each(TRANSFORMERS).filter((path) => form.get(path).tap);
+  const tapped = pathsOf(form, "transformer").filter((path) => form.get(path).tap);
   if (!tapped.length) return null;
   return [
-    optimises && form.toggle("Choose tap positions in each period", within(tapped, "tap", "on_load")),
+    optimises && form.toggle("Choose tap positions in each period", within(tapped.filter(canMove), "tap", "on_load")),
     groups(
       tapped,
       (path) => `Transformer ${form.get(path).id}`,
@@ -78,10 +87,9 @@ export function tapSection(form, { optimises }) {
 
 /** The limits of the one element that was chosen in the drawing. */
 export function elementSection(form, { optimises }, element) {
-  const list = { bus: BUSES, line: LINES, transformer: TRANSFORMERS }[element?.type];
-  if (!list) return h("fieldset", h("legend", "Own limits"), h("p.muted", "Click a bus or branch to set its own."));
-  const path = [...list, form.get(list).findIndex(({ id }) => id === element.id)];
-  const onLoad = form.get(path).tap && optimises;
+  if (!element) return h("fieldset", h("legend", "Own limits"), h("p.muted", "Click a bus or branch to set its own."));
+  const path = pathsOf(form, element.type).find((own) => form.get(own).id === element.id);
+  const onLoad = form.get(path).tap && canMove(path) && optimises;
   return h(
     "fieldset",
     h("legend", `Limits of ${element.type} ${element.id} alone`),

@@ -11,7 +11,7 @@ import { keyOf } from "./scene.js";
 import { stateSource } from "./states.js";
 import { symbols, Viewer } from "./viewer.js";
 
-const LIMITED_TYPES = { line_current: "line", transformer_loading: "transformer" };
+const LIMITED_TYPES = { line_current: "line", transformer_loading: "transformer", switch_current: "switch" };
 const UNRATED = "#b9c2cc";
 
 const power = (mw) => (mw > 5e-5 && mw < 0.1 ? `${number(1000 * mw, 1)} kW` : `${number(mw, 3)} MW`);

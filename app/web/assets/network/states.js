@@ -5,7 +5,13 @@ import { keyOf } from "./scene.js";
 
 const VALUES_PER_WINDOW = 100_000;
 const WINDOWS_KEPT = 8;
-const TYPES = { buses: "bus", lines: "line", transformers: "transformer" };
+const TYPES = {
+  buses: "bus",
+  lines: "line",
+  transformers: "transformer",
+  three_winding_transformers: "transformer",
+  switches: "switch",
+};
 
 export function stateSource(id, layout, signal) {
   const length = Math.max(Math.floor(VALUES_PER_WINDOW / (layout.buses.length + 3 * layout.branches.length)), 1);
@@ -28,7 +34,7 @@ export function stateSource(id, layout, signal) {
     const at = period - part.start;
     const states = new Map();
     for (const [table, type] of Object.entries(TYPES)) {
-      for (const { id: element, v_pu, loading_percent, current_a } of part[table]) {
+      for (const { id: element, v_pu, loading_percent, current_a } of part[table] ?? []) {
         const state = { v_pu: v_pu?.[at], loading_percent: loading_percent?.[at], current_a: current_a?.[at] };
         states.set(keyOf(type, element), state);
       }

@@ -78,10 +78,10 @@ export async function editorView({ show, signal }) {
 
   function changed(rebuild) {
     if (rebuild) build();
-    const { buses, lines = [], transformers = [] } = study.electricity;
+    const { buses, lines = [], transformers = [], three_winding_transformers: stars = [] } = study.electricity;
     const sizes = [
       count(buses.length, "bus", "buses"),
-      count(lines.length + transformers.length, "branch", "branches"),
+      count(lines.length + transformers.length + stars.length, "branch", "branches"),
     ];
     const networks = ["gas", "heat"].filter((name) => study[name]).map((name) => `${name} network`);
     facts.textContent = [...sizes, ...networks, count(periodCount(study), "period")].join(" · ");

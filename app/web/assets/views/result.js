@@ -12,7 +12,7 @@ import { action, listed, warnings } from "../widgets/notice.js";
 import { plotFigure } from "../widgets/plot.js";
 import { dataTable } from "../widgets/table.js";
 
-const ELEMENT_COLUMNS = ["bus", "line", "transformer"];
+const ELEMENT_COLUMNS = ["bus", "line", "transformer", "switch"];
 
 export function resultTools({ id }) {
   const relatives = relativesOf(id);
