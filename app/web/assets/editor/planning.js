@@ -6,7 +6,7 @@ import { count } from "../format.js";
 import { toast } from "../widgets/notice.js";
 import { readNumber } from "./numbers.js";
 
-const ABOUT_CASES = /\b(planning|load) cases\b/i;
+const ABOUT_CASES = /^Planning cases are assumed|\b(load|study) cases\b/;
 
 // By study: the cases that were switched off and their notes, so that they come back as they were.
 const switchedOff = new WeakMap();
