@@ -89,13 +89,19 @@ def _cases(cases: list[Case]) -> DataTable:
         states += [f"{link_name(name)} {row} out of service" for name, rows in case.out_of_service for row in rows]
         return capitalised(first_few(states)) or None
 
+    def by_type(case: Case) -> str | None:
+        return first_few([f"{kind} {number(share)}" for kind, share in case.generation_by_type.items()]) or None
+
     columns = [column("case", "Case"), column("name", "Name"), column("load_scale", "Load", "× given")]
-    columns += [column("generation", "Existing generation", "× rated"), column("grid_v_pu", "Grid voltage", "p.u.")]
+    columns += [column("reactive_load_scale", "Reactive load", "× given")]
+    columns += [column("generation", "Generation", "× rated"), column("generation_by_type", "By type", "× rated")]
+    columns += [column("grid_v_pu", "Grid voltage", "p.u."), column("switching", "Switching")]
     rows: Iterable[list[Cell]] = (
-        [case.id, case.name, case.load_scale, case.generation, case.grid_v_pu, switching(case)] for case in cases
+        [c.id, c.name, c.load_scale, c.reactive_load_scale, c.generation, by_type(c), c.grid_v_pu, switching(c)]
+        for c in cases
     )
     note = "Each limit is checked in every case. What a case leaves empty is as the study gives it."
-    return table("cases", "Planning cases", [*columns, column("switching", "Switching")], rows, note)
+    return table("cases", "Planning cases", columns, rows, note)
 
 
 def _settings(study: Study, periods: Periods) -> Iterator[tuple[str, str]]:
@@ -119,7 +125,7 @@ def _settings(study: Study, periods: Periods) -> Iterator[tuple[str, str]]:
     yield "Lower voltage limit", span((bus.v_min_pu for bus in network.buses), "p.u.")
     yield "Upper voltage limit", span((bus.v_max_pu for bus in network.buses), "p.u.")
     ratings = [line.max_current_a for line in network.lines if line.max_current_a]
-    unrated = f", {len(network.lines) - len(ratings):,} lines unrated" * (len(ratings) < len(network.lines))
+    unrated = f", {count(len(network.lines) - len(ratings), 'line')} unrated" * (len(ratings) < len(network.lines))
     yield "Line ratings", span(ratings, "A") + unrated if ratings else "none"
     if loadings := [unit.max_loading_percent for unit in rows_of(study, "transformer") if unit.max_loading_percent]:
         yield "Transformer loading limit", span(loadings, "%")

@@ -48,12 +48,12 @@ class Periods:
         return period_ranges(periods, run, most=2) if self.times and periods else None
 
     def case(self, case: str) -> str:
-        """Such as "case lPV (light load, much PV)". A name that only spells the id out is left off."""
+        """Such as "planning case lPV (light load, much PV)". A name that only spells the id out is left off."""
         name = self._case_names.get(case)
-        return f"case {case}" + f" ({name})" * bool(name and _letters(name) != _letters(case))
+        return f"planning case {case}" + f" ({name})" * bool(name and _letters(name) != _letters(case))
 
     def at(self, periods: Sequence[int], case: str | None = None) -> str:
-        """Such as " in periods 17 to 21, in case light". Empty where there is no time or case to speak of."""
+        """Such as " in periods 17 to 21, in planning case light". Empty where there is no time or case to speak of."""
         parts = []
         if len(periods) == self.count > 1:
             parts.append(" in every period")

@@ -46,49 +46,64 @@ def gap_plots(study: Study, iterations: Sequence[Iteration]) -> list[Plot]:
     return plots
 
 
-def band(label: str, colour: str, values: Floats, axis: int | tuple[int, ...]) -> Trace:
+def band(label: str, colour: str, values: Floats, axis: int) -> Trace:
     return Trace(label, colour, "band", np.fmax.reduce(values, axis=axis), np.fmin.reduce(values, axis=axis))
 
 
 def _voltage_plots(study: Study, states: States) -> Iterator[Plot]:
-    network, row_of = study.electricity, {bus: row for row, bus in enumerate(states.ids("buses"))}
-    exempt = {grid.bus for grid in network.grids}
+    network, ids = study.electricity, states.ids("buses")
+    exempt, known = {grid.bus for grid in network.grids}, set(ids)
     limits = {b.id: (np.nan, np.nan) if b.id in exempt else (b.v_min_pu, b.v_max_pu) for b in network.buses}
-    ids = [bus for bus in (along_feeders(network) if len(row_of) > _MOST_IN_GIVEN_ORDER else row_of) if bus in row_of]
-    order = [row_of[bus] for bus in ids]
+    order = along_feeders(network) if len(ids) > _MOST_IN_GIVEN_ORDER else ids
     v_pu = [series.tables["buses"].columns["v_pu"] for series in states.by_case.values()]
-    bounds = np.array([limits[bus] for bus in ids])
-    return _envelopes(states.periods, "voltage", "Voltage", "p.u.", "Bus", ids, np.array(v_pu)[:, order], bounds)
+    drawn = {bus: limits[bus] for bus in order if bus in known}
+    return _envelopes(states.periods, "voltage", "Voltage", "p.u.", "Bus", ids, v_pu, drawn)
 
 
 def pressure_plots(periods: Periods, gas: Gas, nodes: Table) -> Iterator[Plot]:
-    limits = np.tile([gas.p_min_mbar, gas.p_max_mbar], (len(nodes.ids), 1))
-    pressures = nodes.columns["pressure_mbar"][np.newaxis]
+    limits = dict.fromkeys(nodes.ids, (gas.p_min_mbar, gas.p_max_mbar))
+    pressures = [nodes.columns["pressure_mbar"]]
     return _envelopes(periods, "gas_pressure", "Gas pressure", "mbar", "Node", nodes.ids, pressures, limits)
 
 
 def _envelopes(
-    periods: Periods, name: str, title: str, unit: str, element: str, ids: list[str], values: Floats, limits: Floats
+    periods: Periods,
+    name: str,
+    title: str,
+    unit: str,
+    element: str,
+    ids: list[str],
+    cases: list[Floats],
+    limits: dict[str, tuple[float, float]],
 ) -> Iterator[Plot]:
-    """A state by period, and by element. `values` is by case, element and period, and `limits` by element."""
-    if not np.isfinite(values).any():
+    """A state by period, and by element in the order of `limits`. Each of `cases` has a row for each of `ids`."""
+
+    def extremes(axis: int) -> Floats:
+        return np.array([pick.reduce(values, axis=axis) for values in cases for pick in (np.fmin, np.fmax)])
+
+    row_of = {key: row for row, key in enumerate(ids)}
+    by_element = extremes(1)[:, [row_of[key] for key in limits]]
+    if not np.isfinite(by_element).any():
         return
-    lower = Trace("Lower limit", INK, "limit", limits[:, 0], keep="max")
-    upper = Trace("Upper limit", INK, "limit", limits[:, 1], keep="min")
+    lows, highs = np.array(list(limits.values())).T
+    lower, upper = (
+        Trace("Lower limit", INK, "limit", lows, keep="max"),
+        Trace("Upper limit", INK, "limit", highs, keep="min"),
+    )
     if periods.count > 1:
         shared = [
             Trace(limit.label, INK, "limit", np.full(periods.count, distinct[0]))
             for limit in (lower, upper)
             if len(distinct := np.unique(limit.values[np.isfinite(limit.values)])) == 1
         ]
-        traces = [band("Lowest to highest", BLUE, values, axis=(0, 1)), *shared]
+        traces = [band("Lowest to highest", BLUE, extremes(0), axis=0), *shared]
         yield periods.plot(f"{name}_envelope", f"{title} envelope", unit, traces)
     # A line through more elements would have to average them, and so hide the extremes.
-    if values.size == len(ids) <= MOST_POINTS:
-        state = Trace(title, BLUE, "line", values.ravel())
+    if periods.count == len(cases) == 1 and len(ids) <= MOST_POINTS:
+        state = Trace(title, BLUE, "line", by_element[0])
     else:
-        state = band("Lowest to highest", BLUE, values, axis=(0, 2))
-    yield plot(f"{name}_profile", f"{title} profile", unit, element, ids, [state, lower, upper])
+        state = band("Lowest to highest", BLUE, by_element, axis=0)
+    yield plot(f"{name}_profile", f"{title} profile", unit, element, list(limits), [state, lower, upper])
 
 
 def _branch_bars(states: States) -> Iterator[Plot]:

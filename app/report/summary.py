@@ -60,9 +60,4 @@ def summary_of(presenter: Presenter[Result]) -> Summary:
 
 
 def _for_reading(tables: list[DataTable]) -> list[DataTable]:
-    """Without the empty tables, and without headings over empty columns."""
-    for table in tables:
-        for index, column in enumerate(table.columns):
-            if all(row[index] is None for row in table.rows):
-                table.columns[index] = column.model_copy(update={"label": None})
-    return [table for table in tables if table.rows]
+    return [table.for_reading() for table in tables if table.rows]

@@ -34,6 +34,14 @@ class DataTable(OutputModel):
     columns: list[Column]
     rows: list[list[Cell]] = quantity("see columns", "A value for each column")
 
+    def for_reading(self) -> "DataTable":
+        """Without headings over empty columns."""
+        filled = [any(row[at] is not None for row in self.rows) for at in range(len(self.columns))]
+        columns = [
+            c if used else c.model_copy(update={"label": None}) for c, used in zip(self.columns, filled, strict=True)
+        ]
+        return self.model_copy(update={"columns": columns})
+
     def for_export(self) -> "DataTable":
         order = [at for place in ("here", "last") for at, each in enumerate(self.columns) if each.exported == place]
         columns, rows = [self.columns[at] for at in order], [[row[at] for at in order] for row in self.rows]

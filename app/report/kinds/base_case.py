@@ -51,8 +51,10 @@ class BaseCasePresenter(Presenter[R]):
         figures = [Figure(label="Peak load", value=power(base.load_mw), note=note)]
         if base.v_min_pu is not None and base.v_max_pu is not None:
             voltages = f"{base.v_min_pu:.3f}–{base.v_max_pu:.3f}"
-            note = "p.u." + ", over all cases" * (len(self.study.cases) > 1)
-            figures.append(Figure(label="Voltage as given", value=voltages, note=note))
+            label, note = (
+                ("Voltage range", "p.u., over all cases") if self.study.cases else ("Voltage as given", "p.u.")
+            )
+            figures.append(Figure(label=label, value=voltages, note=note))
         return figures
 
     def violation_table(self) -> DataTable:

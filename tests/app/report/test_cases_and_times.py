@@ -29,10 +29,10 @@ def rows(done, table=None):
 def test_the_answer_and_the_drawing_name_the_case_and_the_time_that_bind(kind):
     done = solved_document(in_cases(kind))
     summary = summarise(*done)
-    assert summary.answer.headline.endswith("on 21 Jun 2026 12:00, in case light (Summer Sunday).")
+    assert summary.answer.headline.endswith("on 21 Jun 2026 12:00, in planning case light (Summer Sunday).")
     assert "snapshot" not in summary.answer.text
     assert (summary.colouring.case, summary.cases) == ("light", ["heavy", "light"])
-    assert ", on 21 Jun 2026 12:00, in case light (Summer Sunday)</figcaption>" in render_report(*done)
+    assert ", on 21 Jun 2026 12:00, in planning case light (Summer Sunday)</figcaption>" in render_report(*done)
     assert [row[:3] for table in summary.inputs if table.name == "cases" for row in table.rows] == [
         ["heavy", None, 2],
         ["light", "Summer Sunday", 0.25],
@@ -43,7 +43,7 @@ def test_a_flow_shows_the_case_that_breaks_a_limit():
     study = in_cases("flow")
     study["cases"].append({"id": "cold", "load_scale": 8})
     done = solved_document(study)
-    assert "in case cold" in summarise(*done).answer.headline
+    assert "in planning case cold" in summarise(*done).answer.headline
     assert summarise(*done).colouring.case == "cold"
     assert {(row["time"], row["case"]) for row in rows(done, "violations")} == {("2026-06-21T11:30:00+02:00", "cold")}
 
@@ -55,7 +55,7 @@ def test_tables_and_plots_hold_the_extremes_of_all_cases(mapped):
     plots = {plot.name: plot for plot in summarise(*mapped).plots}
     assert plots["voltage_profile"].legend[0].readings[1] == "0.9796 to 0.9987"
     assert "extremes of all 2 cases" in plots["voltage_profile"].note
-    assert "In case light" in plots["electricity_dispatch"].note
+    assert "In planning case light" in plots["electricity_dispatch"].note
     assert plots["electricity_dispatch"].legend[0].readings == ["-0.25", "-0.125"]
     assert plots["losses"].positions == ["21 Jun 2026 11:30", "21 Jun 2026 12:00"]
     assert ">12:00<" in plots["losses"].svg
@@ -98,4 +98,4 @@ def test_periods_read_as_dates_and_clock_times():
     assert periods.at([0, 1]) == " on 31 Dec 2026 22:00 to 23:00"
     assert periods.dates([1, 2]) == "31 Dec 2026 23:00 to 1 Jan 2027 00:00"
     assert periods.dates([2, 4, 6]) == "1 Jan 2027 00:00, 1 Jan 2027 02:00, … (3 in all)"
-    assert periods.at(range(12), "x") == " in every period, in case x"
+    assert periods.at(range(12), "x") == " in every period, in planning case x"

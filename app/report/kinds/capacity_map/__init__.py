@@ -89,7 +89,7 @@ class MapPresenter(BaseCasePresenter[MapResult]):
         return colouring
 
     def sections(self, tables: Mapping[str, DataTable]) -> Sections:
-        weak = weakest(tables["buses"], self.result)
+        weak = weakest(tables["buses"])
         return Sections(
             limits=[self.violation_section(tables), *[weak] * bool(weak.rows)],
             verification=[

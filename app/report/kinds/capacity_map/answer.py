@@ -54,8 +54,12 @@ def map_answer(study: Study, periods: Periods, result: MapResult, figures: list[
             *figures,
         ]
     if rated and unrated:
-        left_out = f"This leaves out {count(len(unrated), 'unrated bus', 'unrated buses')}"
-        detail += [f"{left_out}, behind a branch without a rating.", _upper_bound(study, periods, unrated), GET_RATINGS]
+        detail.append(
+            f"This leaves out {count(len(unrated), 'unrated bus', 'unrated buses')}, behind a branch without a rating."
+        )
+        if unrated[0].mw < rated[0].mw:
+            detail.append(_upper_bound(study, periods, unrated))
+        detail.append(GET_RATINGS)
     replay, broken = result.verification, result.base_case.violations
     if rated or replay is None or not replay.passed:  # an upper bound is never called verified
         detail.append(replay_in_words(study, result))
@@ -83,15 +87,16 @@ def _causes(periods: Periods, sized: list[Sized]) -> list[str]:
     shares = [f"{cause} at {count(buses, 'bus', 'buses')}" for cause, buses in causes]
     told = [f"The limit is {listing(shares)}."] * bool(shares)
     cases = Counter(limit.case for limit in limits if limit.case is not None).most_common()
-    if len(cases) == 1:
-        told.append(f"It binds in {periods.case(cases[0][0])}.")
-    elif cases:
-        shares = [f"{periods.case(case)} at {count(buses, 'bus', 'buses')}" for case, buses in cases]
-        shares[_MOST_CASES_NAMED:] = ["other cases at the rest"] * (len(cases) > _MOST_CASES_NAMED)
-        told.append(f"It binds in {listing(shares)}.")
     weakest = sized[0].row
+    if len(cases) > 1:
+        shares = [f"{case} at {count(buses, 'bus', 'buses')}" for case, buses in cases]
+        shares[_MOST_CASES_NAMED:] = ["others at the rest"] * (len(cases) > _MOST_CASES_NAMED)
+        told.append(f"The planning case that binds is {listing(shares)}.")
+    elif cases:
+        told.append(f"It binds in {periods.case(cases[0][0])}.")
     if weakest.limit and (periods.times or len(cases) > 1):
-        told.append(f"Bus {weakest.bus} is{_cause(periods, sized[0]).removeprefix(',')}.")
+        when = periods.at([weakest.limit.period], weakest.limit.case if len(cases) > 1 else None)
+        told.append(f"The weakest bus meets its limit{when}.")
     return told
 
 

@@ -58,15 +58,13 @@ def capacities(study: Study, periods: Periods, result: MapResult) -> DataTable:
         for row in result.buses
     )
     note = "Each bus on its own. “By voltage” and its neighbours are the capacity under that criterion alone."
-    return table("buses", "Capacity by bus", columns, rows, note + _unrated_note(result))
+    note += f" {UNRATED_ROWS}" * any(row.unrated for row in result.buses)
+    return table("buses", "Capacity by bus", columns, rows, note)
 
 
-def weakest(buses: DataTable, result: MapResult) -> DataTable:
-    size = [each.name for each in buses.columns].index("pv_mw")
+def weakest(buses: DataTable) -> DataTable:
+    names = [each.name for each in buses.columns]
+    size = names.index("pv_mw")
     rows = sorted((row for row in buses.rows if row[size] is not None), key=itemgetter(size))[:_MOST_WEAK_BUSES]
-    note = "The appendix has every bus." + _unrated_note(result)
-    return buses.model_copy(update={"title": "The weakest buses", "note": note, "rows": rows})
-
-
-def _unrated_note(result: MapResult) -> str:
-    return f" {UNRATED_ROWS}" * any(row.unrated for row in result.buses)
+    note = "The appendix has every bus." + f" {UNRATED_ROWS}" * any(row[names.index("unrated")] for row in rows)
+    return buses.model_copy(update={"title": "The weakest buses", "note": note, "rows": rows}).for_reading()

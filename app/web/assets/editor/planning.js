@@ -46,14 +46,22 @@ export function casesSection(form) {
   }
 
   function fields(path) {
-    const { id, name } = form.get(path);
-    const share = (label, field, empty) =>
-      form.number(label, [[...path, field]], { percent: true, empty, key: `case ${id} ${field}` });
+    const { id, name, reactive_load_scale = null, generation_by_type = {}, grid_v_pu } = form.get(path);
+    const share = (label, steps, empty) =>
+      form.number(label, [[...path, ...steps]], { percent: true, empty, key: `case ${id} ${steps}` });
     return h(
       "fieldset",
       { onchange: () => takeCaseNotes(study).length && form.changed(false) },
       h("legend", name ?? id),
-      h("div.fields", share("Load", "load_scale"), share("Existing generation", "generation", "as given")),
+      h(
+        "div.fields",
+        share("Load", ["load_scale"]),
+        reactive_load_scale !== null && share("Reactive load", ["reactive_load_scale"], "as the load"),
+        share("Existing generation", ["generation"], "as given"),
+        Object.keys(generation_by_type).map((type) => share(`Of type ${type}`, ["generation_by_type", type])),
+        grid_v_pu &&
+          form.number("Grid voltage", [[...path, "grid_v_pu"]], { empty: "as given", key: `case ${id} voltage` }),
+      ),
       form.faultsOf([path]),
     );
   }

@@ -18,7 +18,7 @@ export function describeField(path) {
   const schema = path.reduce(
     (outer, step) =>
       options(outer)
-        .map((option) => option.items ?? option.properties?.[step])
+        .map((option) => option.items ?? option.properties?.[step] ?? option.additionalProperties)
         .find(Boolean),
     schemas.Study,
   );

@@ -39,7 +39,7 @@ export function resultDrawing(job, summary, layout, signal) {
       [row?.limit_when, row?.limit_case && `Case ${row.limit_case}`].filter(Boolean).join(" · "),
       figure("In this period", offer, power),
       figure("Extra load", row?.load_mw, power),
-      state && planningCase && `In case ${planningCase}:`,
+      state && planningCase && `In planning case ${planningCase}:`,
       figure("Voltage", state?.v_pu, (value) => `${number(value, 4)} p.u.`),
       figure("Loading", state?.loading_percent, (value) => `${number(value, 1)} %`),
       figure("Current", state?.current_a, (value) => `${number(value, 1)} A`),
@@ -64,6 +64,7 @@ export function resultDrawing(job, summary, layout, signal) {
     periodText.textContent = slider.ariaValueText = periodName(summary, period);
     timeline.hidden = timeless || summary.periods === 1;
     const sizes = timeless || scale.name === "per_period"; // these hold in all cases
+    for (const entry of legendOfMarks.querySelectorAll("li:has(.unrated)")) entry.hidden = !sizes;
     cases.hidden = sizes || !summary.cases.length;
     fill(legend, scale && scaleLegend(scale));
     if (updating) return;
@@ -124,6 +125,15 @@ export function resultDrawing(job, summary, layout, signal) {
   const sized = [...capacity].filter(([, mw]) => mw > 5e-5).map(([key, mw]) => [key, power(mw)]);
   const sites = drawing.plants ? [...sized, ...[...unrated].map((key) => [key, "unrated"])] : [];
   viewer.show({ sites: new Map(sites) });
+  const legendOfMarks = symbols([
+    ["grid", "Grid connection"],
+    sites.length && ["site", "PV plant"],
+    unrated.size > 0 && !drawing.plants && ["unrated", "Unrated"],
+    marks.some((mark) => !mark.broken) && ["binds", drawing.binds],
+    marks.some((mark) => mark.broken) && ["broken", "A limit is broken"],
+    drawing.cause && ["cause", drawing.cause],
+    layout.branches.some((branch) => !branch.closed) && ["open", "Open"],
+  ]);
   update();
 
   const element = h(
@@ -142,15 +152,7 @@ export function resultDrawing(job, summary, layout, signal) {
       legend,
     ),
     viewer.element,
-    symbols([
-      ["grid", "Grid connection"],
-      sites.length && ["site", "PV plant"],
-      unrated.size > 0 && !drawing.plants && ["unrated", "Unrated"],
-      marks.some((mark) => !mark.broken) && ["binds", drawing.binds],
-      marks.some((mark) => mark.broken) && ["broken", "A limit is broken"],
-      drawing.cause && ["cause", drawing.cause],
-      layout.branches.some((branch) => !branch.closed) && ["open", "Open"],
-    ]),
+    legendOfMarks,
     drawing.note && h("p.muted", drawing.note),
   );
 

@@ -141,9 +141,10 @@ function inputsOf(summary) {
   for (const [id, , , , position, control] of rowsOf("tap_changers")) {
     inputs.set(`Tap of transformer ${id}`, control === "fixed" ? `fixed at ${position}` : control);
   }
-  for (const [id, , load, generation, v_pu, switching] of rowsOf("cases")) {
-    const parts = [`load × ${load}`, generation !== null && `generation × ${generation}`, v_pu && `${v_pu} p.u.`];
-    inputs.set(`Case ${id}`, [...parts, switching].filter(Boolean).join(", "));
+  const cases = summary.inputs.find(({ name }) => name === "cases");
+  for (const row of cases?.rows ?? []) {
+    const parts = cases.columns.map(({ label }, at) => at > 1 && row[at] !== null && `${label} ${row[at]}`);
+    inputs.set(`Case ${row[0]}`, parts.filter(Boolean).join(". "));
   }
   for (const [name, periods, weight] of rowsOf("cycles")) inputs.set(`Cycle ${name}`, `${periods} periods × ${weight}`);
   return inputs;

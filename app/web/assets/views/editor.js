@@ -113,6 +113,7 @@ export async function editorView({ show, signal }) {
     checking = new AbortController();
     try {
       studyWarnings = (await post("v1/studies?dry_run=true", study, checking.signal)).warnings;
+      draft.warnings = draft.warnings.filter((text) => !studyWarnings.includes(text)); // they go when mended
       showOutcome(null);
     } catch (error) {
       if (error.name !== "AbortError") showOutcome(error);

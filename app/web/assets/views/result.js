@@ -63,7 +63,7 @@ export function resultContent(job, summary, layout, signal) {
     notes.length > 0 &&
       h(
         "div.notes",
-        h("h3", "Assumed in the study"),
+        h("h3", "Assumed at import"),
         h(
           "ul",
           { tabindex: 0 },

@@ -8,8 +8,9 @@ import { filePicker } from "../widgets/choice.js";
 import { action, problem } from "../widgets/notice.js";
 
 const IMPORT_OPTIONS = {
-  approximate: "Approximate what cannot be modelled, such as a voltage-dependent load, instead of refusing it",
-  simbench_profiles: "Take a SimBench network's year of profiles",
+  approximate: "Approximate what cannot be modelled exactly, instead of refusing it",
+  simbench_profiles: "Take a SimBench network's year of profiles, as hourly means",
+  simbench_quarter_hours: "Take that year in its true quarters of an hour",
 };
 
 const ONE_OF = new Intl.ListFormat("en-GB", { type: "disjunction" });

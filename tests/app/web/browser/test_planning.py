@@ -30,10 +30,11 @@ def test_a_network_gets_planning_cases_and_keeps_its_notes_to_the_result(page, s
     page.get_by_label("Rating for 1 unrated line").fill("50")
     button(page, "Assume").click()
     expect(button(page, "Assume")).to_have_count(0)
+    expect(page.get_by_text("No thermal limit")).to_have_count(0)
     enter(page.get_by_role("group", name="Light load"), "Load", "30")
     sent = run(page, service)
     assert (sent["cases"][1]["load_scale"], sent["kind"]) == (0.3, "map")
-    expect(answer(page)).to_contain_text(re.compile(r"^Bus 2 can take 2\.3.*in case light_load"))
+    expect(answer(page)).to_contain_text(re.compile(r"^Bus 2 can take 2\.3.*in planning case light_load"))
     assert [note for note in sent["notes"] if "50 A" in note]
     assert not [note for note in sent["notes"] if "0.15" in note]  # that is no longer true
     for note in sent["notes"]:
@@ -58,9 +59,9 @@ def test_the_drawing_opens_on_the_case_that_binds_and_tells_the_time(page, servi
     open_result(page, service, in_cases("map"))
     page.get_by_role("radio", name="Voltage", exact=True).check()
     expect(page.get_by_role("slider")).to_have_attribute("aria-valuetext", "21 Jun 2026 12:00")
-    expect(find_bus(page, "b")).to_contain_text(re.compile("In case light:.*Voltage 0.9987"))
+    expect(find_bus(page, "b")).to_contain_text(re.compile("In planning case light:.*Voltage 0.9987"))
     page.get_by_label("Planning case").select_option(label="Case heavy")
-    expect(find_bus(page, "b")).to_contain_text(re.compile("In case heavy:.*Voltage 0.9899"))
+    expect(find_bus(page, "b")).to_contain_text(re.compile("In planning case heavy:.*Voltage 0.9899"))
 
 
 def test_a_heat_pump_can_be_added_and_shows_in_the_dispatch(page, service):
