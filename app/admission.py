@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 # Each of their rows gets values in every period.
 _TABLES_WITH_STATES = (
-    *(f"/electricity/{name}" for name in ("buses", "lines", "transformers")),
+    *(f"/electricity/{name}" for name in ("buses", "lines", "transformers", "three_winding_transformers")),
     *(f"/{network}/{name}" for network in ("gas", "heat") for name in ("nodes", "pipes")),
     "/stations",
 )

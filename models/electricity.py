@@ -149,7 +149,7 @@ class Load(InputModel):
 
     @property
     def depends_on_voltage(self) -> bool:
-        return bool(self.p_impedance_share or self.p_current_share or self.q_impedance_share or self.q_current_share)
+        return self.p_impedance_share + self.p_current_share + self.q_impedance_share + self.q_current_share > 0
 
 
 class Generator(InputModel):

@@ -1,9 +1,10 @@
 """Lowers a study's electric tables to nodes, branches, sources and injections, each with its origin.
 
 It holds connectivity and nameplates only. The optimiser and the load flow that judges it each make their own per-unit
-model from them. A new element is a table in `electricity` and its lowering here.
+model from them. A new element is a table in `electricity` and its lowering here or in `links`.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,65 +13,20 @@ from typing import NamedTuple
 from hostcap.models.catalogue import LimitKind
 from hostcap.models.electricity import Electricity, Grid, Tap
 from hostcap.models.graph import forest, parts
+from hostcap.models.links import LINK_TABLES, Conductor, Link, Origin, Windings, links_of, star_point
 from hostcap.models.study import Study
 
-# What a row is called, for each table that joins buses.
-LINK_TABLES = {"lines": "line", "transformers": "transformer", "switches": "switch"}
+__all__ = ["LINK_TABLES", "Branch", "Conductor", "Link", "Network", "Origin", "Windings", "links_of", "lower"]
+
 # The limit on a row's loading, for each table that lowers to branches.
-BRANCH_LIMITS: dict[str, LimitKind] = {"lines": "line_current", "transformers": "transformer_loading"}
+BRANCH_LIMITS: dict[str, LimitKind] = {
+    "lines": "line_current",
+    "transformers": "transformer_loading",
+    "three_winding_transformers": "transformer_loading",
+    "switches": "switch_current",
+}
 
 _Pair = tuple[str, str]
-
-
-@dataclass(slots=True)
-class Origin:
-    """The row of `electricity` that something was lowered from."""
-
-    table: str
-    index: int
-    id: str  # a grid goes by its bus, and so does any other row without an id
-
-    @property
-    def path(self) -> tuple[str, str, int]:
-        return "electricity", self.table, self.index
-
-
-class Conductor(NamedTuple):
-    """The nameplate of a pi section at one voltage level."""
-
-    impedance_ohm: complex
-    shunt_us: complex  # half at each end
-    limit: float | None  # A
-
-
-class Windings(NamedTuple):
-    """The nameplate of a pair of windings. The branch starts at the high-voltage one."""
-
-    sn_mva: float
-    vn_hv_kv: float
-    vn_lv_kv: float
-    vk_percent: float
-    vkr_percent: float
-    pfe_kw: float
-    i0_percent: float
-    shift_degree: float
-    tap: Tap | None
-    limit: float | None  # % of the rated current
-
-
-class Link(NamedTuple):
-    """What joins two buses, whether or not it is switched on."""
-
-    origin: Origin
-    buses: _Pair
-    nameplate: Conductor | Windings | None  # None for a coupler, which makes one node of its buses
-    in_service: bool
-    connected: tuple[bool, bool] = (True, True)  # false at an end whose switch is open
-    route: list[list[float]] | None = None
-
-    @property
-    def closed(self) -> bool:
-        return self.in_service and all(self.connected)
 
 
 class Branch(NamedTuple):
@@ -89,7 +45,12 @@ class Branch(NamedTuple):
 
     @property
     def windings(self) -> Windings | None:
-        return self.nameplate if isinstance(self.nameplate, Windings) else None
+        """The nameplate of a two-winding transformer. None for an arm of a star."""
+        return self.nameplate if isinstance(self.nameplate, Windings) and not self.nameplate.arm else None
+
+    @property
+    def transforms(self) -> bool:
+        return isinstance(self.nameplate, Windings)
 
     @property
     def tap(self) -> Tap | None:
@@ -101,7 +62,7 @@ class Branch(NamedTuple):
 
 
 class Node(NamedTuple):
-    """Buses that closed couplers join. The origin is the first of them."""
+    """Buses that closed, unrated couplers join, or a star point. The origin is the first bus, or the transformer."""
 
     origin: Origin
     vn_kv: float
@@ -123,6 +84,27 @@ class Demand(NamedTuple):
     profile: str | None = None
     follows_irradiance: bool = False
     generates: bool = False
+    current_part: complex = 0j  # of `power`, which is that at nominal voltage: what goes with the voltage
+    impedance_part: complex = 0j  # and what goes with its square
+
+
+class Holder(NamedTuple):
+    """A generator that holds its node's voltage, with reactive power between two limits."""
+
+    origin: Origin
+    node: int
+    v_pu: float
+    min_mvar: float
+    max_mvar: float
+
+
+class EndSwitch(NamedTuple):
+    """A closed, rated switch at an end of a branch."""
+
+    origin: Origin
+    branch: int
+    end: int  # 0 at the branch's start
+    limit: float  # A
 
 
 @dataclass(frozen=True)
@@ -131,21 +113,25 @@ class Network:
 
     electricity: Electricity
     links: list[Link]
-    vn_kv: dict[str, float]  # by bus id
-    node_of: Mapping[str, int]  # likewise; a bus that is out of service or cut off from every grid is absent
+    vn_kv: dict[str, float]  # by bus id, and by star point
+    node_of: Mapping[str, int]  # by bus id; a bus that is out of service or cut off from every grid is absent
     nodes: list[Node]
     branches: list[Branch]  # in the order of the links
     sources: list[Source]
 
     def demands(self) -> Iterator[Demand]:
-        """At constant power."""
+        """Without the reactive power of generators that hold their voltage."""
         for index, load in enumerate(self.electricity.loads):
             if load.in_service and (node := self.node_of.get(load.bus)) is not None:
                 origin = Origin("loads", index, load.id or load.bus)
-                yield Demand(origin, node, complex(load.p_mw, load.q_mvar), load.profile)
+                p, q = load.p_mw, load.q_mvar
+                current = complex(p * load.p_current_share, q * load.q_current_share)
+                impedance = complex(p * load.p_impedance_share, q * load.q_impedance_share)
+                yield Demand(origin, node, complex(p, q), load.profile, False, False, current, impedance)
         for index, unit in enumerate(self.electricity.generators):
             if unit.in_service and (node := self.node_of.get(unit.bus)) is not None:
-                origin, power = Origin("generators", index, unit.id or unit.bus), -complex(unit.p_mw, unit.q_mvar)
+                origin = Origin("generators", index, unit.id or unit.bus)
+                power = -complex(unit.p_mw, unit.q_mvar if unit.v_pu is None else 0.0)
                 yield Demand(origin, node, power, unit.profile, unit.follows_irradiance, generates=True)
 
     def shunts(self) -> Iterator[Demand]:
@@ -153,6 +139,26 @@ class Network:
         for index, shunt in enumerate(self.electricity.shunts):
             if shunt.in_service and (node := self.node_of.get(shunt.bus)) is not None:
                 yield Demand(Origin("shunts", index, shunt.id or shunt.bus), node, complex(shunt.p_mw, shunt.q_mvar))
+
+    def holders(self) -> Iterator[Holder]:
+        """Without those at a grid's node, whose voltage the grid holds."""
+        for index, unit in enumerate(self.electricity.generators):
+            node = self.node_of.get(unit.bus)
+            if unit.v_pu is not None and unit.in_service and node is not None and not self.at_grid(node):
+                low = -math.inf if unit.min_q_mvar is None else unit.min_q_mvar
+                high = math.inf if unit.max_q_mvar is None else unit.max_q_mvar
+                yield Holder(Origin("generators", index, unit.id or unit.bus), node, unit.v_pu, low, high)
+
+    def end_switches(self) -> Iterator[EndSwitch]:
+        rated: dict[tuple[str, str, str], list[tuple[Origin, float]]] = {}
+        for index, switch in enumerate(self.electricity.switches):
+            if switch.max_current_a and switch.closed and switch.element_type != "bus":
+                entry = Origin("switches", index, switch.id), switch.max_current_a
+                rated.setdefault((switch.element_type, switch.element, switch.bus), []).append(entry)
+        for row, branch in enumerate(self.branches if rated else ()):
+            for end, bus in enumerate(branch.buses):
+                for origin, limit in rated.get((LINK_TABLES[branch.origin.table], branch.origin.id, bus), ()):
+                    yield EndSwitch(origin, row, end, limit)
 
     def at_grid(self, node: int | None) -> bool:
         return node is not None and self.nodes[node].parent < 0
@@ -182,30 +188,15 @@ class Network:
         return way
 
 
-def links_of(electricity: Electricity) -> Iterator[Link]:
-    opened = {(s.element_type, s.element, s.bus) for s in electricity.switches if not s.closed}
-
-    def connected(noun: str, name: str, buses: _Pair) -> tuple[bool, bool]:
-        return (noun, name, buses[0]) not in opened, (noun, name, buses[1]) not in opened
-
-    for index, line in enumerate(electricity.lines):
-        origin, buses = Origin("lines", index, line.id), (line.from_bus, line.to_bus)
-        conductor = Conductor(line.impedance_ohm, complex(line.g_us, line.b_us), line.max_current_a)
-        yield Link(origin, buses, conductor, line.in_service, connected("line", line.id, buses), line.path)
-    for index, unit in enumerate(electricity.transformers):
-        origin, buses = Origin("transformers", index, unit.id), (unit.hv_bus, unit.lv_bus)
-        windings = Windings._make([*(getattr(unit, name) for name in Windings._fields[:-1]), unit.max_loading_percent])
-        yield Link(origin, buses, windings, unit.in_service, connected("transformer", unit.id, buses))
-    for index, switch in enumerate(electricity.switches):
-        if switch.element_type == "bus":
-            yield Link(Origin("switches", index, switch.id), (switch.bus, switch.element), None, switch.closed)
-
-
 def lower(study: Study) -> Network:
     """Follows closed switches and branches outwards from the grids. Unknown buses count as out of service."""
     electricity = study.electricity
     links = list(links_of(electricity))
-    live = {bus.id: index for index, bus in enumerate(electricity.buses) if bus.in_service}
+    live = {bus.id: Origin("buses", index, bus.id) for index, bus in enumerate(electricity.buses) if bus.in_service}
+    vn_kv = {bus.id: bus.vn_kv for bus in electricity.buses}
+    stars = {star_point(index): unit for index, unit in enumerate(electricity.three_winding_transformers)}
+    for index, (star, unit) in enumerate(stars.items()):
+        live[star], vn_kv[star] = Origin("three_winding_transformers", index, unit.id), unit.vn_hv_kv
     closed = [link for link in links if link.closed]
     node_of, tree = _number_nodes(
         tuple(live),
@@ -213,21 +204,23 @@ def lower(study: Study) -> Network:
         tuple(link.buses for link in closed if link.nameplate is not None),
         tuple(grid.bus for grid in electricity.grids),
     )
-    vn_kv = {bus.id: bus.vn_kv for bus in electricity.buses}
-    nodes = [Node(Origin("buses", live[bus], bus), vn_kv[bus], parent) for bus, parent in tree]
+    nodes = [Node(live[bus], vn_kv[bus], parent) for bus, parent in tree]
+    branches = list(_energised(links, live, node_of))
+    if stars:
+        node_of = {bus: node for bus, node in node_of.items() if bus not in stars}
     sources = [
         Source(Origin("grids", index, grid.bus), node_of[grid.bus], grid)
         for index, grid in enumerate(electricity.grids)
         if grid.bus in node_of
     ]
-    return Network(electricity, links, vn_kv, node_of, nodes, list(_energised(links, live, node_of)), sources)
+    return Network(electricity, links, vn_kv, node_of, nodes, branches, sources)
 
 
-def _energised(links: Iterable[Link], live: Mapping[str, int], node_of: Mapping[str, int]) -> Iterator[Branch]:
+def _energised(links: Iterable[Link], live: Mapping[str, Origin], node_of: Mapping[str, int]) -> Iterator[Branch]:
     for origin, buses, nameplate, in_service, connected, _ in links:
         if nameplate is None or not in_service:
             continue
-        # A line to a bus that is out of service still charges. A transformer drops out with the bus.
+        # A line to a bus that is out of service still charges. A transformer, or its arm, drops out with the bus.
         if isinstance(nameplate, Windings) and not (buses[0] in live and buses[1] in live):
             continue
         start = node_of.get(buses[0]) if connected[0] else None

@@ -20,7 +20,7 @@ def summarise(state: State, criteria: Criteria) -> BaseCase:
     circuit = state.circuit
     peak = int(circuit.load_mw.argmax())
     # Extremes over the solved periods alone would hide the worst ones.
-    v_pu = state.v_pu[: len(circuit.network.nodes)]
+    v_pu = state.v_pu[[row for row, node in enumerate(circuit.network.nodes) if node.origin.table == "buses"]]
     known = v_pu.size > 0 and state.converged.all()
     return BaseCase(
         load_mw=float(circuit.load_mw[peak]),

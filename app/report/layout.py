@@ -1,6 +1,7 @@
 """Where to draw each bus and branch: by the network's coordinates, or as a tidy tree."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -8,10 +9,10 @@ from pydantic import Field
 from hostcap.models.electricity import Electricity
 from hostcap.models.fields import OutputModel, quantity
 from hostcap.models.graph import forest
-from hostcap.models.network import LINK_TABLES, Link, links_of
+from hostcap.models.network import LINK_TABLES, Link, Windings, links_of
 
 Point = tuple[float, float]
-BranchType = Annotated[str, Field(json_schema_extra={"enum": [*LINK_TABLES.values()]})]
+BranchType = Annotated[str, Field(json_schema_extra={"enum": [*dict.fromkeys(LINK_TABLES.values())]})]
 _Places = tuple[dict[str, Point], list[list[Point]]]  # of each bus, and each link's route
 _SIDE = 1000.0
 
@@ -46,7 +47,7 @@ class Layout(OutputModel):
 def lay_out(network: Electricity, as_tree: bool = False) -> Layout:
     """Uses the coordinates where at least half of the buses have them."""
     ids, roots = [bus.id for bus in network.buses], [grid.bus for grid in network.grids]
-    links = list(links_of(network))
+    links = list(_drawn_links(network))
     given = {bus.id: (bus.x, bus.y) for bus in network.buses if bus.x is not None and bus.y is not None}
     as_tree = as_tree or 2 * len(given) < len(ids) or len(set(given.values())) < 2
     if as_tree:
@@ -78,9 +79,21 @@ def lay_out(network: Electricity, as_tree: bool = False) -> Layout:
 
 def along_feeders(network: Electricity) -> list[str]:
     """The buses in the order of a walk along each feeder and then its laterals."""
-    closed = (link.buses for link in links_of(network) if link.closed)
+    closed = (link.buses for link in _drawn_links(network) if link.closed)
     at, _ = _tree(forest([bus.id for bus in network.buses], closed, [grid.bus for grid in network.grids]), [])
     return list(at)
+
+
+def _drawn_links(network: Electricity) -> Iterator[Link]:
+    """A three-winding transformer is drawn twice: from its high-voltage bus to each of the others."""
+    for link in links_of(network):
+        arm = link.nameplate.arm if isinstance(link.nameplate, Windings) else None
+        if arm is None:
+            yield link
+        elif arm == "hv":
+            bus, connected = link.buses[0], link.connected[0]
+        elif arm != "star":
+            yield link._replace(buses=(bus, link.buses[1]), connected=(connected, link.connected[1]))
 
 
 def _by_coordinates(parent: dict[str, str | None], links: list[Link], given: dict[str, Point], globe: bool) -> _Places:

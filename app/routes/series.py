@@ -18,7 +18,18 @@ from hostcap.models.wording import listing, shown
 
 router = APIRouter(tags=["results"])
 
-TableName = Literal["buses", "lines", "transformers", "grids", "nodes", "pipes", "sources"]
+TableName = Literal[
+    "buses",
+    "lines",
+    "transformers",
+    "three_winding_transformers",
+    "switches",
+    "generators",
+    "grids",
+    "nodes",
+    "pipes",
+    "sources",
+]
 _VALUES_PER_CHUNK = 50_000  # other requests get their turn between chunks
 
 

@@ -38,6 +38,25 @@ class LineSeries(TransformerSeries):
     current_a: Values = quantity("A", "The larger of the currents at the two ends")
 
 
+class ThreeWindingSeries(TransformerSeries):
+    """`loading_percent` is the highest of the windings'."""
+
+    hv_loading_percent: Values = quantity("%", "Current over rated current of the high-voltage winding")
+    mv_loading_percent: Values = quantity("%", "The same of the medium-voltage winding")
+    lv_loading_percent: Values = quantity("%", "The same of the low-voltage winding")
+
+
+class SwitchSeries(SeriesRow):
+    current_a: Values = quantity("A", "Current through it")
+    loading_percent: Values = quantity("%", "Current over rated current")
+
+
+class GeneratorSeries(SeriesRow):
+    """A generator without an id goes by its bus."""
+
+    q_mvar: Values = quantity("Mvar", "Reactive power fed in")
+
+
 class GridSeries(SeriesRow):
     """The id is the grid's bus."""
 
@@ -47,12 +66,15 @@ class GridSeries(SeriesRow):
 
 class ElectricitySeries(SeriesPart):
     network: Literal["electricity"]
-    load_mw: Values = quantity("MW", "Total load")
+    load_mw: Values = quantity("MW", "Total load, at the voltages that it meets")
     generation_mw: Values = quantity("MW", "Total output of the existing generators")
     loss_mw: Values = quantity("MW", "Total loss in lines and transformers")
     buses: list[BusSeries] = _table("A row per bus.")
     lines: list[LineSeries] = _table("A row per line.")
     transformers: list[TransformerSeries] = _table("A row per transformer.")
+    three_winding_transformers: list[ThreeWindingSeries] = _table("A row for each, if there are any.")
+    switches: list[SwitchSeries] = _table("A row per switch with a rating, if there are any.")
+    generators: list[GeneratorSeries] = _table("A row per generator that holds its voltage, if there are any.")
     grids: list[GridSeries] = _table("A row per grid.")
 
 

@@ -2,12 +2,12 @@
 
 from itertools import combinations
 
-from hostcap.models.checks.common import Faults, fault
+from hostcap.models.checks.common import Faults, fault, kind_of
 from hostcap.models.draft import UNREAD, Draft, Path
-from hostcap.models.electricity import Electricity, TapChanger
+from hostcap.models.electricity import Electricity, Generator, Load, TapChanger
 from hostcap.models.fields import InputModel
 from hostcap.models.network import LINK_TABLES, links_of
-from hostcap.models.wording import excerpt, shown
+from hostcap.models.wording import excerpt, listing, shown
 
 _NAN = float("nan")
 _LARGEST_MISMATCH = 1.5  # between a winding's rated voltage and its bus's nominal one, either way
@@ -23,7 +23,8 @@ def check_elements(draft: Draft) -> Faults:
     yield from _switches(network, kv)
     yield from _loads(network)
     yield from _generators(network)
-    yield from _pending(network)
+    if (kind := kind_of(draft)) and kind.optimises:
+        yield from _beyond_the_optimum(network)
     if network.coordinates == "wgs84":
         yield from _coordinates(network)
 
@@ -48,18 +49,6 @@ def _link(path: Path, noun: str, start: str, end: str, kv: dict[str, float]) -> 
             "Only a transformer can join different nominal voltages."
         )
         yield fault(path, "voltage_mismatch", detail)
-
-
-def _pending(network: Electricity) -> Faults:
-    for table, found in (
-        ("three_winding_transformers", [True for _ in network.three_winding_transformers]),
-        ("loads", [load.depends_on_voltage for load in network.loads]),
-        ("generators", [unit.v_pu is not None for unit in network.generators]),
-        ("switches", [switch.max_current_a is not None for switch in network.switches]),
-        ("transformers", [unit.vk_percent < 0 for unit in network.transformers]),
-    ):
-        for index in (index for index, new in enumerate(found) if new):
-            yield fault(("electricity", table, index), "unsupported_element", "This cannot be solved yet.")
 
 
 def _transformers(network: Electricity, kv: dict[str, float]) -> Faults:
@@ -121,6 +110,26 @@ def _generators(network: Electricity) -> Faults:
             yield fault(("electricity", "generators", index, "min_q_mvar"), "inverted_limits", detail)
 
 
+def _beyond_the_optimum(network: Electricity) -> Faults:
+    def name(noun: str, row: Load | Generator) -> str:
+        return f"{noun.capitalize()} {excerpt(row.id)}" if row.id else f"The {noun} at bus {excerpt(row.bus)}"
+
+    for index, load in enumerate(network.loads):
+        if load.in_service and load.depends_on_voltage:
+            detail = (
+                f"{name('load', load)} depends on the voltage, which an optimum study cannot take. Leave out its "
+                "shares, with any constant impedance under `shunts`, or use kind 'map' or 'flow'."
+            )
+            yield fault(("electricity", "loads", index), "unsupported_element", detail)
+    for index, unit in enumerate(network.generators):
+        if unit.in_service and unit.v_pu is not None and unit.v_pu > 0:
+            detail = (
+                f"{name('generator', unit)} holds its voltage, which an optimum study cannot take. Give it a fixed "
+                "q_mvar in place of v_pu (a 'flow' study shows what it feeds in), or use kind 'map' or 'flow'."
+            )
+            yield fault(("electricity", "generators", index, "v_pu"), "unsupported_element", detail)
+
+
 def _tap(path: Path, tap: TapChanger) -> Faults:
     if tap.min > tap.max:
         yield fault((*path, "min"), "inverted_limits", f"The tap's min ({tap.min}) is above its max ({tap.max}).")
@@ -135,7 +144,11 @@ def _tap(path: Path, tap: TapChanger) -> Faults:
 
 def _switches(network: Electricity, kv: dict[str, float]) -> Faults:
     links = links_of(network) if network.switches else ()
-    ends = {(LINK_TABLES[link.origin.table], link.origin.id): link.buses for link in links}
+    ends: dict[tuple[str, str], tuple[str, ...]] = {
+        (LINK_TABLES[link.origin.table], link.origin.id): link.buses for link in links
+    }
+    for unit in network.three_winding_transformers:
+        ends["transformer", unit.id] = unit.hv_bus, unit.mv_bus, unit.lv_bus
     for index, switch in enumerate(network.switches):
         path = ("electricity", "switches", index)
         if switch.element_type == "bus" and switch.closed:
@@ -144,7 +157,7 @@ def _switches(network: Electricity, kv: dict[str, float]) -> Faults:
         if buses and switch.bus not in buses and UNREAD not in (*buses, switch.element) and switch.bus in kv:
             detail = (
                 f"Bus {excerpt(switch.bus)} is not an end of {switch.element_type} {excerpt(switch.element)}, "
-                f"which joins {excerpt(buses[0])} and {excerpt(buses[1])}."
+                f"which joins {listing([excerpt(bus) for bus in buses])}."
             )
             yield fault((*path, "bus"), "inconsistent_values", detail)
 

@@ -32,7 +32,7 @@ def unbounded_buses(network: Network) -> set[str]:
     free: list[tuple[int | None, int | None]] = []
     for branch in network.branches:
         if isinstance(plate := branch.nameplate, Windings):
-            negligible = plate.vk_percent / 100 / plate.sn_mva <= _NEGLIGIBLE_PU
+            negligible = abs(plate.vk_percent) / 100 / plate.sn_mva <= _NEGLIGIBLE_PU
         else:
             most = max(_NEGLIGIBLE_OHM, _NEGLIGIBLE_PU * network.vn_kv.get(branch.buses[0], 0) ** 2)
             negligible = abs(plate.impedance_ohm) <= most

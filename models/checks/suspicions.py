@@ -1,5 +1,6 @@
 """Warnings about what is legal but probably not meant. They run in every solve, so they stay cheap."""
 
+import math
 from collections.abc import Iterator
 
 from hostcap.models.checks.common import highest
@@ -17,7 +18,7 @@ _LOW_PRESSURE_MBAR = 200
 
 def study_warnings(study: Study) -> list[str]:
     network = lower(study)
-    found = [*_ignored(study), *_inputs(study), *_supply(network), *_branches(network)]
+    found = [*_ignored(study), *_inputs(study), *_supply(network), *_branches(network), *_controls(network)]
     if KINDS[study.kind].optimises:
         found += _stations(study)
     if KINDS[study.kind].uses_pipes:
@@ -97,26 +98,47 @@ def _supply(network: Network) -> Iterator[str]:
 
 
 def _branches(network: Network) -> Iterator[str]:
-    lines = [(origin.id, plate) for origin, _, plate, _, _ in network.branches if isinstance(plate, Conductor)]
+    conductors = ((branch.origin, branch.nameplate) for branch in network.branches if branch.origin.table == "lines")
+    lines = [(origin.id, plate) for origin, plate in conductors if isinstance(plate, Conductor)]
     if unrated := [name for name, line in lines if line.limit is None]:
         which = "any line" if len(unrated) == len(lines) > 1 else named("line", unrated)
         yield f"No thermal limit applies to {which}, for want of a rating (`max_current_a`)."
     if negative := [name for name, line in lines if line.impedance_ohm.imag < 0]:
         yield f"The reactance of {named('line', negative)} is negative, as of a series capacitor."
+    if bypassed := [b.origin.id for b in network.branches if b.origin.table == "switches" and b.start == b.end]:
+        yield f"The current in {named('switch', bypassed)} is not assessed, as switches without a rating bypass it."
     units = [
         (link.origin.id, link.nameplate, network.vn_kv[link.buses[0]] / network.vn_kv[link.buses[1]])
         for link in network.links
-        if link.in_service and isinstance(link.nameplate, Windings)
+        if link.in_service and isinstance(link.nameplate, Windings) and link.nameplate.arm != "star"
     ]
-    if unrated := [name for name, unit, _ in units if unit.limit is None]:
-        yield f"No thermal limit applies to {named('transformer', unrated)}, for want of a rating."
-    if low := [name for name, unit, _ in units if (unit.limit or 100) <= 2]:
+    if unlimited := {name: 0 for name, unit, _ in units if unit.limit is None}:
+        yield f"No thermal limit applies to {named('transformer', unlimited)}, for want of a rating."
+    if low := {name: 0 for name, unit, _ in units if (unit.limit or 100) <= 2}:
         yield f"The max_loading_percent of {named('transformer', low)} is 2 or less. Full load is 100, not 1."
-    if odd := [name for name, unit, nominal in units if not 0.85 <= unit.vn_hv_kv / unit.vn_lv_kv / nominal <= 1.15]:
+    if odd := {name: 0 for name, unit, ratio in units if not 0.85 <= unit.vn_hv_kv / unit.vn_lv_kv / ratio <= 1.15}:
         yield f"The rated ratio of {named('transformer', odd)} is over 15 % off that of the buses' nominal voltages."
+    if arms := [name for name, unit, _ in units if not unit.arm and min(unit.vk_percent, unit.vkr_percent) < 0]:
+        yield f"The reactance or resistance of {named('transformer', arms)} is negative, as of one arm of a star."
     for first, *others in parallel_groups(network):
         if shifted := [branch_name(other) for other in others if shifts_differ(first, other)]:
             yield f"Parallel {branch_name(first)} and {shifted[0]} differ in phase shift: current circulates."
+
+
+def _controls(network: Network) -> Iterator[str]:
+    electricity = network.electricity
+    if held := [unit.id for unit in electricity.three_winding_transformers if unit.tap and unit.tap.on_load]:
+        yield f"The on-load tap of three-winding {named('transformer', held)} is held at its given position."
+    units = [(unit.id or unit.bus, unit) for unit in electricity.generators if unit.in_service]
+    if idle := [name for name, unit in units if unit.v_pu and network.at_grid(network.node_of.get(unit.bus))]:
+        yield f"A grid holds the bus of {named('generator', idle)}, so v_pu is ignored and no reactive power is fed in."
+    if free := [unit.origin.id for unit in network.holders() if math.isinf(unit.max_mvar - unit.min_mvar)]:
+        yield (
+            f"For want of min_q_mvar or max_q_mvar, the voltage at {named('generator', free)} is held with any "
+            "reactive power. A real machine gives way sooner, and leaves less room."
+        )
+    if unused := [name for name, u in units if u.v_pu is None and (u.min_q_mvar, u.max_q_mvar) != (None, None)]:
+        yield f"The reactive limits of {named('generator', unused)} are ignored, as they apply only with `v_pu`."
 
 
 def _stations(study: Study) -> Iterator[str]:

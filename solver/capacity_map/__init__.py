@@ -2,7 +2,7 @@
 
 survey        runs one search for each criterion, and rows turns them into the result
 search        takes sites and periods in blocks, and grows plants only where screening cannot rule a period out
-growth        follows a plant from nothing to its first limit, on the load flow in plants
+growth        follows a plant from nothing to its first limit, on the load flow in plants and holding
 limits        joins the criteria's fast forms, on the matrices of network; block holds their base case
 districts     leaves other feeders out, and folds far parts of a large network away
 trials        tries plants on power-grid-model; bisection searches by them, and replay checks rows by them

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hostcap.models.timeline import Floats
+from hostcap.solver.capacity_map.holding import Held
 from hostcap.solver.capacity_map.limits import Limits
 from hostcap.solver.loadflow.branches import Complexes, Indices
 
@@ -24,13 +25,27 @@ class Block:
     def __init__(self, limits: Limits, periods: Indices) -> None:
         self.limits, self.network, self.periods = limits, (network := limits.network), periods
         self.voltage: Complexes = network.base.voltage[np.ix_(network.nodes, periods)]
-        injection = network.circuit.injection(periods, network.nodes)
-        self.fold_rows: Indices = np.empty(0, np.intp)
-        self.fold_slopes: Complexes = np.empty((2, 0, len(periods)), complex)  # the linear and the square term
+        self.held = Held.of(network, periods)
+        circuit = network.circuit
+        injection = circuit.injection(periods, network.nodes)
+        if self.held:
+            inside = network.kept[circuit.holders.nodes]
+            injection[self.held.rows] += 1j * network.base.held_mvar[np.ix_(inside, periods)]
+
+        # Rows whose power is a quadratic in the change of their voltage: voltage-dependent loads, and folded zones.
+        rows = network.row_of[circuit.dependent_nodes]
+        loaded = rows >= 0
+        if network.folds:  # a zone's power includes the loads at its root
+            loaded &= ~np.isin(circuit.dependent_nodes, network.folds.nodes)
+        rows, (current, impedance) = rows[loaded], circuit.dependent(periods)[:, loaded]
+        v_pu = np.abs(self.voltage[rows])
+        injection[rows] += v_pu * (current + v_pu * impedance)
+        self.fold_rows: Indices = rows
+        self.fold_slopes: Complexes = np.array([current + 2 * v_pu * impedance, impedance])  # linear and square term
         if network.folds:
-            power = network.folds.power[:, :, periods]
-            self.fold_rows, self.fold_slopes = network.row_of[network.folds.nodes], power[1:]
-            injection[self.fold_rows] = power[0]
+            roots, power = network.row_of[network.folds.nodes], network.folds.power[:, :, periods]
+            self.fold_rows, self.fold_slopes = np.append(rows, roots), np.append(self.fold_slopes, power[1:], axis=1)
+            injection[roots] = power[0]
         self.drawn: Complexes = -injection / self.voltage  # the conjugate of the current that each node draws
 
         self.phasor, slack, self.broken = limits.standing(periods)

@@ -91,7 +91,7 @@ def _components(circuit: Circuit, joining: NDArray[np.bool_]) -> Indices:
 def _zones(circuit: Circuit) -> tuple[Indices, Indices]:
     """The zone of each node, or -1, and the root of each zone."""
     start, end = circuit.branches.start, circuit.branches.end
-    wound = np.array([branch.windings is not None for branch in circuit.network.branches], bool)
+    wound = np.array([branch.transforms for branch in circuit.network.branches], bool)
     part = _components(circuit, ~wound)
     gates = np.unique(np.concatenate([start[wound], end[wound], np.arange(circuit.grid_nodes)]))
     alone = np.bincount(part[gates])[part[gates]] == 1
@@ -121,8 +121,11 @@ def _probe(
         check()
         block, injection = Block(limits, base.periods[span]), circuit.injection(base.periods[span])
         (v_pu, fed), secants = at_roots(base.voltage[:, span]), []
+        injection[circuit.holders.nodes] += (
+            1j * base.held_mvar[:, span]
+        )  # held, they would keep the probe from the roots
         for side, direction in enumerate((1, -1)):
-            voltage = model.solve(injection, circuit.grid_v_pu[:, span] * (1 + direction * _PROBE))
+            voltage = model.solve(injection, base.periods[span], 1 + direction * _PROBE)
             moved = limits.matrix @ (voltage[whole.nodes] - block.voltage)
             np.maximum.at(
                 strain[side], row_zone, (limits.sign[:, None] * growth(block.phasor, moved) / block.room).max(1)
@@ -134,4 +137,6 @@ def _probe(
         square = (above - below) / (rise - fall)
         power[:, :, span] = fed, above - square * rise, square
     bands = 0.9 * moves / strain[:, :-1]
+    holding = zone[circuit.holders.nodes]
+    bands[:, holding[holding >= 0]] = 0  # a reactive limit puts a kink into the zone's power
     return power, np.where(bands > _NARROWEST_BAND * _PROBE, bands, 0.0)

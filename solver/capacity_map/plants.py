@@ -87,7 +87,7 @@ class Plants:
     def settle(self, block: Block, level: Floats, change: Complexes, rate: Floats) -> tuple[Complexes, Floats]:
         """Solves the load flow for the change in all voltages, from a guess. NaN where it does not converge.
 
-        Each iteration updates the currents of the constant-power loads and generators. `rate` is the expected factor
+        Each iteration updates the currents of the loads and generators. `rate` is the expected factor
         by which it shrinks the error; the one that was seen is returned.
         """
         plants, gain, places = self, swing(self.turn, level), np.arange(len(level))
@@ -126,6 +126,11 @@ class Plants:
             rise = np.abs(folded) - np.abs(self.voltage[block.fold_rows])
             values[block.fold_rows] += rise * (self.fold_slopes[0] + rise * self.fold_slopes[1]) / folded
         values = block.network.voltages(np.conjugate(values, out=values))
+        if held := block.held:
+            spread, to_site, rows = self.spread[held.rows] * gain, held.impedance[self.row], held.rows
+            new = values[rows] + spread * (self.site_voltage + self.at_site(values))
+            answer = held.impedance[rows] + spread.T[:, :, None] * to_site[:, None]
+            values += held.impedance @ held.currents(self.column, self.voltage[rows], change[rows], new, answer)
         values += self.spread * (gain * (self.site_voltage + self.at_site(values)))
         return values
 

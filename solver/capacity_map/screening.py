@@ -50,6 +50,8 @@ class Screen:
     def floor(self, enough: Floats) -> Floats:
         """A power up to which no limit is broken. It looks no further than a little above `enough`."""
         block, sites = self._block, self._sites
+        if block.held:  # nothing bounds the answer of a generator that holds its voltage
+            return np.zeros(enough.shape)
         network, phase = block.network, block.voltage[:, :1] / np.abs(block.voltage[:, :1])
         admittance = np.abs(block.drawn / block.voltage)
         admittance[block.fold_rows] += np.abs(block.fold_slopes[0] / block.voltage[block.fold_rows])

@@ -44,10 +44,14 @@ def violations(criteria: Criteria, state: State, tolerances: Mapping[str, float]
         for check in criterion.check(state, None):
             broken = check.excess > (tolerances[name] if tolerances else criterion.rounding)
             limits = np.broadcast_to(check.limit, broken.shape)
-            for row in np.flatnonzero(broken.any(axis=1)):
-                worst = np.nanargmax(check.excess[row])
+            rows_of: dict[str, list[int]] = {}  # a three-winding transformer has a row for each winding
+            for row in np.flatnonzero(broken.any(axis=1)).tolist():
+                rows_of.setdefault(check.elements[row], []).append(row)
+            for element, rows in rows_of.items():
+                place, worst = divmod(int(np.nanargmax(check.excess[rows])), broken.shape[1])
+                row, periods = rows[place], state.periods[broken[rows].any(axis=0)].tolist()
                 value, limit = float(check.value[row, worst]), float(limits[row, worst])
-                found = finding(check.kind, check.elements[row], state.periods[broken[row]].tolist(), value, limit)
+                found = finding(check.kind, element, periods, value, limit)
                 ranked.append((abs(value - limit) / max(limit, 1.0), found))
     return _collapse(state) + [found for _, found in sorted(ranked, key=lambda pair: -pair[0])]
 

@@ -1,4 +1,4 @@
-"""The current at each end of a branch stays within its rating. The excess is in % of the limit."""
+"""The current at each end of a branch stays within its rating and its switch's. The excess is in % of the limit."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ from hostcap.solver.loadflow.terminals import Terminals
 class Thermal(Criterion):
     rounding = 1e-6
     negligible = 0.01
-    absent = "No energised line or transformer has a rating."
+    absent = "No energised line, transformer or switch has a rating."
 
     def __init__(self, study: Study, circuit: Circuit) -> None:
         super().__init__(study, circuit)
@@ -27,10 +27,12 @@ class Thermal(Criterion):
         self._rated = [
             (kind, np.array(rows), [branches[row].origin.id for row in rows]) for kind, rows in rated.items()
         ]
+        self._switch_ids = [switch.origin.id for switch in circuit.end_switches]
+        self._switch_limit = np.array([switch.limit for switch in circuit.end_switches])
 
     @property
     def applies(self) -> bool:
-        return bool(self._rated)
+        return bool(self._rated or self._switch_ids)
 
     def tolerance(self, power_mw: float) -> float:
         return 1e-3
@@ -39,19 +41,27 @@ class Thermal(Criterion):
         for kind, rows, ids in self._rated:
             load, limit = state.branch_load[rows], self.circuit.branches.limit[rows, None]
             yield Check(kind, ids, load, limit, load * (100 / limit) - 100)
+        if self._switch_ids:
+            load, limit = state.switch_current_a, self._switch_limit[:, None]
+            yield Check("switch_current", self._switch_ids, load, limit, load * (100 / limit) - 100)
 
     def circles(self, terminals: Terminals) -> Family:
         network, branches = self.circuit.network, self.circuit.branches
         # Without a shunt the currents at both ends are in a fixed ratio, and one of them decides.
         shunted = branches.half_shunt != 0
         start_decides = branches.start_scale > branches.end_scale * np.abs(branches.ratio)
-        limit = np.append(branches.limit / branches.start_scale, branches.limit / branches.end_scale)
+        with np.errstate(divide="ignore"):  # nothing limits the current at a star point
+            limit = np.append(branches.limit / branches.start_scale, branches.limit / branches.end_scale)
         rows = np.flatnonzero(np.isfinite(limit) & np.append(shunted | start_decides, shunted | ~start_decides))
         rated = [network.branches[number] for number in (rows % len(branches.limit)).tolist()]
         names = [(branch.limit_kind, branch.origin.id) for branch in rated]
+        names += [("switch_current", name) for name in self._switch_ids]
+        rated += [network.branches[switch.branch] for switch in self.circuit.end_switches]
+        limit = np.append(limit[rows], self._switch_limit / self.circuit.switch_scale)
+        rows = np.append(rows, self.circuit.switch_terminal)
         looped = {branch.ends for loop in network.loops() for branch in loop}
         in_loop = np.array([branch.ends in looped for branch in rated], bool)
-        return _Currents.of(names, terminals.current[rows], limit[rows], in_loop=in_loop)
+        return _Currents.of(names, terminals.current[rows], limit, in_loop=in_loop)
 
 
 class _Currents(Family):

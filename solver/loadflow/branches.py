@@ -24,7 +24,7 @@ class Section(NamedTuple):
     half_shunt: complex
     ratio: complex
     start_scale: float  # from per-unit current to the unit of `limit`: A for a line, % for a transformer
-    end_scale: float
+    end_scale: float  # either is 0 at a star point
     limit: float
 
 
@@ -55,12 +55,13 @@ def _transformer_section(unit: Windings, start_kv: float, end_kv: float, positio
         tapped_kv[tap.side] *= 1 + steps * tap.step_percent / 100
     own_base = (tapped_kv["lv"] / end_kv) ** 2 / unit.sn_mva
     iron = unit.pfe_kw / 1e3 / unit.sn_mva
+    reactance = math.copysign(_other_leg(unit.vk_percent, unit.vkr_percent), unit.vk_percent)
     return Section(
-        complex(unit.vkr_percent, _other_leg(unit.vk_percent, unit.vkr_percent)) / 100 * own_base,
+        complex(unit.vkr_percent, reactance) / 100 * own_base,
         complex(iron, -_other_leg(unit.i0_percent / 100, iron)) / 2 / own_base,
         cmath.rect(tapped_kv["hv"] / start_kv * end_kv / tapped_kv["lv"], math.radians(unit.shift_degree)),
-        100 * unit.vn_hv_kv / start_kv / unit.sn_mva,
-        100 * unit.vn_lv_kv / end_kv / unit.sn_mva,
+        100 * unit.vn_hv_kv / start_kv / unit.sn_mva * unit.terminals[0],
+        100 * unit.vn_lv_kv / end_kv / unit.sn_mva * unit.terminals[1],
         unit.limit or math.inf,
     )
 

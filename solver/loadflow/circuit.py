@@ -9,6 +9,7 @@ from hostcap.models.network import lower
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.loadflow.branches import Branches, Complexes, Indices, section
+from hostcap.solver.loadflow.holders import Holders
 
 
 class Circuit:
@@ -34,6 +35,12 @@ class Circuit:
 
         self._read_grids()
         self._read_injections()
+        self.holders = Holders.of(list(network.holders()))
+        self.end_switches = list(network.end_switches())
+        # For each: its row among the starts of all branches followed by their ends, and its A per unit of current.
+        self.switch_terminal = np.array([s.end * len(ends) + s.branch for s in self.end_switches], np.intp)
+        switch_kv = np.array([network.vn_kv[network.branches[s.branch].buses[s.end]] for s in self.end_switches])
+        self.switch_scale: Floats = 1e3 / (3**0.5 * switch_kv)
         # The buses to which voltage limits apply.
         self.buses = [bus for bus in study.electricity.buses if self.node_of.get(bus.id, -1) >= self.grid_nodes]
         self.bus_ids = [bus.id for bus in self.buses]
@@ -56,21 +63,33 @@ class Circuit:
         timeline = self.timeline
         number: dict[tuple[str | None, bool], int] = {}
         entries = [
-            (node, number.setdefault((profile, sunny), len(number)), generates, power.real, power.imag)
-            for _, node, power, profile, sunny, generates in self.network.demands()
+            (node, number.setdefault((profile, sunny), len(number)), generates, power, current, impedance)
+            for _, node, power, profile, sunny, generates, current, impedance in self.network.demands()
         ]
-        node, shape, generates, p_mw, q_mvar = np.array(entries, float).reshape(-1, 5).T
-        places = node.astype(np.intp), shape.astype(np.intp)
-        self._powers = sparse.csr_array((-(p_mw + 1j * q_mvar), places), (self.nodes, len(number)))
+        columns = np.array(entries, complex).reshape(-1, 6).T
+        (node, shape, generates), (power, current, impedance) = columns[:3].real.astype(np.intp), columns[3:]
+        places, p_mw, size = (node, shape), power.real, (self.nodes, len(number))
+        self._powers = sparse.csr_array((current + impedance - power, places), size)
+        self.dependent_nodes: Indices = np.unique(node[(current != 0) | (impedance != 0)])
+        self._dependent = [sparse.csr_array((-part, places), size)[self.dependent_nodes] for part in columns[4:]]
         shapes = [timeline.profile(name) * (timeline.sun() if sunny else 1) for name, sunny in number]
         self._shapes: Floats = np.reshape(shapes, (-1, timeline.periods))
         self.load_mw: Floats = np.bincount(places[1], p_mw * (1 - generates), len(number)) @ self._shapes
         self.generation_mw: Floats = np.bincount(places[1], -p_mw * generates, len(number)) @ self._shapes
 
     def injection(self, periods: Indices, nodes: Indices | None = None) -> Complexes:
-        """Generation less load, of shape (nodes, periods). By default at all nodes."""
+        """Generation less load at constant power, of shape (nodes, periods). By default at all nodes."""
         powers = self._powers if nodes is None else self._powers[nodes]
         return np.asarray(powers @ self._shapes[:, periods])
+
+    def dependent(self, periods: Indices) -> Complexes:
+        """The injections at constant current and at constant impedance, at 1 p.u.: (2, dependent nodes, periods)."""
+        return np.array([part @ self._shapes[:, periods] for part in self._dependent])
+
+    def dependent_injection(self, periods: Indices, voltage: Complexes) -> Complexes:
+        """Their sum, at the given voltages of all nodes."""
+        (current, impedance), v_pu = self.dependent(periods), np.abs(voltage[self.dependent_nodes])
+        return np.asarray(v_pu * (current + v_pu * impedance))
 
     def situations(self) -> Indices:
         """A number for each period, the same for those whose injections, grid voltages and export limits are equal."""

@@ -66,7 +66,7 @@ class LoadFlow:
                 injection = circuit.injection(now)
                 for node, power in extra:
                     injection[node] += power[now]
-                voltage = model.solve(injection, circuit.grid_v_pu[:, now])
+                voltage, state.held_mvar[:, columns] = model.solve_holding(injection, now)
                 self._record(state, columns, branches, injection, voltage)
                 if state.weakest_bus is None and (failed := np.isnan(voltage[0])).any():
                     state.weakest_bus = self._weakest_bus(model, injection[:, failed], now[failed])
@@ -81,7 +81,7 @@ class LoadFlow:
             state = State(circuit, periods[part])
             columns, injection = np.arange(len(state.periods)), circuit.injection(state.periods)
             injection[nodes[part], columns] += power[part]
-            voltage = self._model.solve(injection, circuit.grid_v_pu[:, state.periods])
+            voltage, state.held_mvar[:] = self._model.solve_holding(injection, state.periods)
             self._record(state, columns, circuit.branches, injection, voltage)
             yield part, state
 
@@ -112,8 +112,14 @@ class LoadFlow:
         state.branch_load[:, columns] = np.maximum(
             np.abs(at_start) * branches.start_scale[:, None], np.abs(at_end) * branches.end_scale[:, None]
         )
+        if circuit.end_switches:
+            through = np.vstack([at_start, at_end])[circuit.switch_terminal]
+            state.switch_current_a[:, columns] = np.abs(through) * circuit.switch_scale[:, None]
 
         drawn = circuit.shunt.conj()[:, None] * squared(voltage) - injection
+        drawn[circuit.holders.nodes] -= 1j * state.held_mvar[:, columns]
+        if len(circuit.dependent_nodes):
+            drawn[circuit.dependent_nodes] -= circuit.dependent_injection(state.periods[columns], voltage)
         supply, stiffness = drawn[:held].copy(), np.zeros(held)
         for nodes, current in ((branches.start, at_start), (branches.end, at_end)):
             rows = np.flatnonzero(nodes < held)
@@ -128,5 +134,5 @@ class LoadFlow:
         """Where the voltage strays furthest in the first of these periods, as an index into `circuit.buses`."""
         if not self.circuit.buses:
             return None
-        voltage = model.estimate(injection[:, :1], self.circuit.grid_v_pu[:, periods[:1]])
+        voltage = model.estimate(injection[:, :1], periods[:1])
         return int(np.abs(np.abs(voltage[self.circuit.bus_node, 0]) - 1).argmax())

@@ -4,14 +4,23 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from power_grid_model import CalculationMethod, ComponentType, DatasetType, PowerGridModel, initialize_array
+from power_grid_model import (
+    CalculationMethod,
+    ComponentType,
+    DatasetType,
+    LoadGenType,
+    PowerGridModel,
+    initialize_array,
+)
 
 from hostcap.models.timeline import Floats
-from hostcap.solver.loadflow.branches import Branches, Complexes, squared
+from hostcap.solver.loadflow.branches import Branches, Complexes, Indices, squared
 from hostcap.solver.loadflow.circuit import Circuit
+from hostcap.solver.loadflow.holding import Holding
 
 _RATED_V = 1e3  # with the library's base of 1 MVA, this makes an ohm one per unit
 _SHORT_CIRCUIT_VA = 1e30  # the source's impedance is lost in rounding
+_LAWS = LoadGenType.const_power, LoadGenType.const_current, LoadGenType.const_impedance
 
 # Method, last voltage step in p.u., and most iterations. Iterating on the currents is quickest, and cannot settle on
 # the unstable low-voltage solution, as Newton's method can under heavy generation. Newton's takes over on the brink of
@@ -22,7 +31,9 @@ _FALLBACK = CalculationMethod.newton_raphson, 1e-6, 30
 
 class Model:
     def __init__(self, circuit: Circuit, branches: Branches) -> None:
-        ranges = count(step=max(circuit.nodes, len(branches.start), len(circuit.grids)))
+        self._circuit = circuit
+        self._holding = Holding(circuit, branches) if circuit.holders.units else None
+        ranges = count(step=max(3 * circuit.nodes, len(branches.start), len(circuit.grids)))
 
         def table(component: ComponentType, rows: int, **columns: Any) -> tuple[ComponentType, Any]:
             data = initialize_array(DatasetType.input, component, rows)
@@ -39,9 +50,13 @@ class Model:
         shunted = np.flatnonzero(shunt)
         impedance, charging, ratio = branches.impedance[apart], 2 * branches.half_shunt[apart], branches.ratio[apart]
 
+        dependent = circuit.dependent_nodes
+        fed = np.concatenate([np.arange(circuit.nodes), dependent, dependent])
+        laws = np.repeat(_LAWS, [circuit.nodes, len(dependent), len(dependent)])
+
         tables = [
             table(ComponentType.node, circuit.nodes, u_rated=_RATED_V),
-            table(ComponentType.sym_gen, circuit.nodes, node=np.arange(circuit.nodes), status=1, type=0),
+            table(ComponentType.sym_gen, len(fed), node=fed, status=1, type=laws),
             table(
                 ComponentType.source,
                 len(circuit.grids),
@@ -75,27 +90,52 @@ class Model:
         ]
         self._model = PowerGridModel({component: data for component, data in tables if len(data)})
 
-    def solve(self, injection: Complexes, grid_v_pu: Floats) -> Complexes:
-        """The voltages, of shape (nodes, cases) like the injection. NaN in a case that has no solution."""
-        voltage = self._calculate(injection, grid_v_pu, *_USUAL)
+    def solve_holding(self, injection: Complexes, periods: Indices) -> tuple[Complexes, Floats]:
+        """The voltages with the generators holding theirs, and the reactive power of that at each of their nodes."""
+        if self._holding is None:
+            return self.solve(injection, periods), np.empty((0, len(periods)))
+        holders, mvar = self._circuit.holders, self._holding.reactive_powers(injection, periods)
+        voltage = np.full(injection.shape, np.nan, complex)
+        if (found := ~np.isnan(mvar).any(axis=0)).any():
+            injection = injection.compress(found, 1)
+            injection[holders.nodes] += 1j * mvar[:, found]
+            voltage[:, found] = self.solve(injection, periods[found])
+        failed = ~holders.obeyed(np.abs(voltage[holders.nodes]), mvar) | np.isnan(voltage[0])
+        voltage[:, failed] = mvar[:, failed] = np.nan
+        return voltage, mvar
+
+    def solve(self, injection: Complexes, periods: Indices, grid_scale: float = 1.0) -> Complexes:
+        """The voltages, of shape (nodes, cases) like the injection. NaN in a case that has no solution.
+
+        The injection is at constant power. Each case's period sets the voltage-dependent loads and the grids' voltages.
+        """
+        voltage = self._calculate(injection, periods, grid_scale, *_USUAL)
         if (failed := np.isnan(voltage[0])).any():
-            voltage[:, failed] = self._calculate(injection[:, failed], grid_v_pu[:, failed], *_FALLBACK)
+            voltage[:, failed] = self._calculate(injection[:, failed], periods[failed], grid_scale, *_FALLBACK)
         return voltage
 
-    def estimate(self, injection: Complexes, grid_v_pu: Floats) -> Complexes:
+    def estimate(self, injection: Complexes, periods: Indices) -> Complexes:
         """The voltages with all powers taken as constant impedances, which exist also beyond voltage collapse."""
-        return self._calculate(injection, grid_v_pu, CalculationMethod.linear, 1.0, 1)
+        return self._calculate(injection, periods, 1.0, CalculationMethod.linear, 1.0, 1)
 
     def _calculate(
-        self, injection: Complexes, grid_v_pu: Floats, method: CalculationMethod, tolerance: float, iterations: int
+        self,
+        injection: Complexes,
+        periods: Indices,
+        grid_scale: float,
+        method: CalculationMethod,
+        tolerance: float,
+        iterations: int,
     ) -> Complexes:
-        rows = np.ascontiguousarray
+        rows, circuit = np.ascontiguousarray, self._circuit
+        if len(circuit.dependent_nodes):
+            injection = np.vstack([injection, *circuit.dependent(periods)])
         update: Any = {
             ComponentType.sym_gen: {
                 "p_specified": rows(injection.real.T) * 1e6,
                 "q_specified": rows(injection.imag.T) * 1e6,
             },
-            ComponentType.source: {"u_ref": rows(grid_v_pu.T)},
+            ComponentType.source: {"u_ref": rows(circuit.grid_v_pu[:, periods].T) * grid_scale},
         }
         nodes = self._model.calculate_power_flow(
             update_data=update,

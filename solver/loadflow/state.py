@@ -1,15 +1,13 @@
 """The outcome of a load flow."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hostcap.models.catalogue import LIMITS
-from hostcap.models.network import BRANCH_LIMITS, Origin
-from hostcap.models.series import NetworkSeries, Table
+from hostcap.models.series import NetworkSeries
 from hostcap.models.timeline import Floats
+from hostcap.solver.loadflow import series
 from hostcap.solver.loadflow.branches import Complexes, Indices
 from hostcap.solver.loadflow.circuit import Circuit
 
@@ -25,6 +23,8 @@ class State:
             (len(circuit.network.branches), len(periods))
         )  # A of a line, % of a transformer
         self.branch_loss_mw: Floats = np.empty_like(self.branch_load)
+        self.switch_current_a: Floats = np.empty((len(circuit.end_switches), len(periods)))
+        self.held_mvar: Floats = np.empty((len(circuit.holders.nodes), len(periods)))  # fed in to hold a voltage
         self.grid_power: Complexes = np.empty((len(circuit.grids), len(periods)), complex)  # into the network
         self.weakest_bus: int | None = None  # of `circuit.buses`, if some period has no solution
 
@@ -45,46 +45,30 @@ class State:
     def during(self, columns: Indices) -> "State":
         """Some of its columns, in any order and with repeats."""
         part = State(self.circuit, self.periods[columns])
-        for name in ("voltage", "branch_load", "branch_loss_mw", "grid_power"):
+        for name in ("voltage", "branch_load", "branch_loss_mw", "switch_current_a", "held_mvar", "grid_power"):
             getattr(self, name).take(columns, 1, getattr(part, name))
         return part
 
     def series(self) -> NetworkSeries:
         """A row for every element of the study. A branch that is not energised carries nothing."""
-        circuit, network, electricity = self.circuit, self.circuit.network, self.circuit.network.electricity
-
-        def rows(table: str, origins: Sequence[Origin]) -> list[int]:
-            row_of = {origin.index: row for row, origin in enumerate(origins) if origin.table == table}
-            return [row_of.get(index, -1) for index in range(len(getattr(electricity, table)))]
-
-        nodes = [circuit.node_of.get(bus.id, -1) for bus in electricity.buses]
-        tables = {"buses": Table([bus.id for bus in electricity.buses], {"v_pu": _take(self.v_pu, nodes, np.nan)})}
-        for table, kind in BRANCH_LIMITS.items():
-            links = [link for link in network.links if link.origin.table == table]
-            branches = rows(table, [branch.origin for branch in network.branches])
-            load = _take(self.branch_load, branches, 0.0)
-            columns = {"loading_percent": load}
-            if LIMITS[kind].unit == "A":
-                rating = np.array([(link.nameplate and link.nameplate.limit) or np.nan for link in links])
-                columns = {"current_a": load, "loading_percent": load * (100 / rating[:, None])}
-            columns["loss_mw"] = _take(self.branch_loss_mw, branches, 0.0)
-            tables[table] = Table([link.origin.id for link in links], columns)
-        grids = rows("grids", [source.origin for source in network.sources])
-        tables["grids"] = Table(
-            [grid.bus for grid in electricity.grids],
-            {"p_mw": _take(self.grid_power.real, grids, 0.0), "q_mvar": _take(self.grid_power.imag, grids, 0.0)},
+        circuit = self.circuit
+        tables = {
+            "buses": series.buses(circuit, self.v_pu),
+            **series.branches(circuit, self.branch_load, self.branch_loss_mw),
+            "grids": series.grids(circuit, self.grid_power),
+        }
+        rare = {
+            "three_winding_transformers": series.stars(circuit, self.branch_load, self.branch_loss_mw),
+            "switches": series.rated_switches(circuit, self.branch_load, self.switch_current_a),
+            "generators": series.holders(circuit, self.held_mvar),
+        }
+        nominal, drawn = (
+            circuit.dependent(self.periods).sum(axis=0),
+            circuit.dependent_injection(self.periods, self.voltage),
         )
         totals = {
-            "load_mw": circuit.load_mw[self.periods],
+            "load_mw": circuit.load_mw[self.periods] + (nominal - drawn).real.sum(axis=0),
             "generation_mw": circuit.generation_mw[self.periods],
             "loss_mw": self.loss_mw,
         }
-        return NetworkSeries(len(self.periods), tables, totals)
-
-
-def _take(values: Floats, rows: list[int], absent: float) -> Floats:
-    """The given rows, with `absent` for -1."""
-    index = np.array(rows, np.intp)
-    taken = values[index] if len(values) else np.empty((len(rows), values.shape[1]))
-    taken[index < 0] = absent
-    return taken
+        return NetworkSeries(len(self.periods), tables | {name: t for name, t in rare.items() if t.ids}, totals)

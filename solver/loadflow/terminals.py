@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from hostcap.solver.loadflow.branches import Branches
 from hostcap.solver.loadflow.circuit import Circuit
 
 
@@ -16,8 +17,8 @@ class Terminals(NamedTuple):
     current: Any  # gives the current into the branch from the voltages
 
     @classmethod
-    def of(cls, circuit: Circuit) -> "Terminals":
-        branches = circuit.branches
+    def of(cls, circuit: Circuit, tapped: Branches | None = None) -> "Terminals":
+        branches = tapped or circuit.branches
         count, nodes = len(branches.start), np.concatenate([branches.start, branches.end])
         series, inverse = 1 / branches.impedance, 1 / branches.ratio
         own = series + branches.half_shunt

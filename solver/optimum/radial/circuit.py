@@ -12,6 +12,8 @@ from hostcap.models.catalogue import LimitKind
 from hostcap.models.electricity import Tap
 from hostcap.models.network import Branch, Conductor, Network, Windings
 
+_MVA_PER_KV_A = math.sqrt(3) / 1e3
+
 
 @dataclass
 class ReducedNode:
@@ -44,13 +46,21 @@ class CurrentLimit(NamedTuple):
 
 
 class PiAdmittances(NamedTuple):
-    """One element as a pi section, seen from its near end. Ratings are per-unit currents."""
+    """One element as a pi section, seen from its near end."""
 
     series: complex
     near_shunt: complex
     far_shunt: complex
-    near_rating: float
-    far_rating: float
+
+
+class _Rating(NamedTuple):
+    """A limit on the current at one end of a branch."""
+
+    kind: LimitKind
+    element: str
+    limit: float
+    at_start: bool
+    mva_per_kv: float  # that current, times √3
 
 
 @dataclass
@@ -66,22 +76,22 @@ def tap_ratio(tap: Tap) -> float:
 
 def reduce_network(network: Network) -> ReducedCircuit:
     circuit = ReducedCircuit([ReducedNode(node.parent, node.vn_kv) for node in network.nodes])
-    feeding: dict[int, list[Branch]] = {}
+    feeding: dict[int, list[tuple[Branch, list[_Rating]]]] = {}
     stubs = []
-    for branch in network.branches:
+    for branch, ratings in zip(network.branches, _ratings(network), strict=True):
         if branch.start is None or branch.end is None or branch.start == branch.end:
-            stubs.append(branch)
+            stubs.append((branch, ratings))
         else:
-            feeding.setdefault(max(branch.start, branch.end), []).append(branch)
+            feeding.setdefault(max(branch.start, branch.end), []).append((branch, ratings))
     for child in sorted(feeding):
         _feed(circuit, child, feeding[child])
-    for branch in stubs:
-        _attach_stub(circuit, branch)
+    for branch, ratings in stubs:
+        _attach_stub(circuit, branch, ratings)
     return circuit
 
 
-def _feed(circuit: ReducedCircuit, child: int, branches: list[Branch]) -> None:
-    nodes = circuit.nodes
+def _feed(circuit: ReducedCircuit, child: int, feeding: list[tuple[Branch, list[_Rating]]]) -> None:
+    nodes, branches = circuit.nodes, [branch for branch, _ in feeding]
     near, far = nodes[child].parent, child
     first, tap = branches[0].nameplate, branches[0].tap
     forward = branches[0].start == near
@@ -108,38 +118,52 @@ def _feed(circuit: ReducedCircuit, child: int, branches: list[Branch]) -> None:
         for branch in branches
     ]
     impedance = nodes[far].impedance = 1 / sum(section.series for section in sections)
-    for branch, (series, near_shunt, far_shunt, near_rating, far_rating) in zip(branches, sections, strict=True):
+    for (branch, ratings), (series, near_shunt, far_shunt) in zip(feeding, sections, strict=True):
         nodes[near].branch_shunt += near_shunt
         nodes[far].branch_shunt += far_shunt
-        share = series * impedance
-        _limit_current(circuit, branch, far, near, share / near_rating, near_shunt / near_rating, near_regulator)
-        if near_shunt or far_shunt or branch.windings:
-            per_current = (share + far_shunt * impedance) / far_rating
-            _limit_current(circuit, branch, far, near, per_current, -far_shunt / far_rating, far_regulator)
+        share, starts_near = series * impedance, branch.start == upstream
+        one_current = not (near_shunt or far_shunt or branch.transforms)
+        for kind, element, limit, at_start, mva_per_kv in sorted(ratings, key=lambda r: r.at_start != starts_near):
+            if at_start == starts_near:
+                rating, regulator = mva_per_kv * nodes[near].base_kv, near_regulator
+                terms = share / rating, near_shunt / rating
+            elif one_current and kind == branch.limit_kind:
+                continue
+            else:
+                rating, regulator = mva_per_kv * nodes[far].base_kv, far_regulator
+                terms = (share + far_shunt * impedance) / rating, -far_shunt / rating
+            circuit.current_limits.append(CurrentLimit(kind, element, limit, far, near, *terms, regulator))
 
 
-def _attach_stub(circuit: ReducedCircuit, branch: Branch) -> None:
+def _attach_stub(circuit: ReducedCircuit, branch: Branch, ratings: list[_Rating]) -> None:
     """A branch that is open at one end, or has both ends on one node, is a shunt."""
     start, end = branch.start, branch.end
     node = start if start is not None else end
     assert node is not None
     base_kv = circuit.nodes[node].base_kv
-    section = _section(branch.nameplate, start is not None, base_kv, base_kv, regulated=False)
-    near, far = section.near_shunt, section.far_shunt
+    series, near, far = _section(branch.nameplate, start is not None, base_kv, base_kv, regulated=False)
     if start != end:
-        near, far = near + section.series * far / (section.series + far), 0j
+        near, far = near + series * far / (series + far), 0j
     circuit.nodes[node].branch_shunt += near + far
-    _limit_current(
-        circuit, branch, node, node, 0j, max(abs(near) / section.near_rating, abs(far) / section.far_rating), -1
-    )
+    for kind, element, limit, at_start, mva_per_kv in ratings:
+        if drawn := abs(near if at_start == (start is not None) else far) / (mva_per_kv * base_kv):
+            circuit.current_limits.append(CurrentLimit(kind, element, limit, node, node, 0j, drawn, -1))
 
 
-def _limit_current(
-    circuit: ReducedCircuit, branch: Branch, node: int, at: int, current: complex, voltage: complex, regulator: int
-) -> None:
-    if (limit := branch.nameplate.limit) is not None:
-        row = CurrentLimit(branch.limit_kind, branch.origin.id, limit, node, at, current, voltage, regulator)
-        circuit.current_limits.append(row)
+def _ratings(network: Network) -> list[list[_Rating]]:
+    """By branch: its own at each end, and those of its switches."""
+    ratings: list[list[_Rating]] = []
+    for branch in network.branches:
+        plate, ends = branch.nameplate, {}
+        if isinstance(plate, Windings) and plate.limit:
+            sides = zip((True, False), (plate.vn_hv_kv, plate.vn_lv_kv), plate.terminals, strict=True)
+            ends = {at_start: plate.sn_mva * plate.limit / 100 / kv for at_start, kv, rated in sides if rated}
+        elif plate.limit:
+            ends = dict.fromkeys((True, False), plate.limit * _MVA_PER_KV_A)
+        ratings.append([_Rating(branch.limit_kind, branch.origin.id, plate.limit or 0, *end) for end in ends.items()])
+    for origin, row, end, limit in network.end_switches():
+        ratings[row].append(_Rating("switch_current", origin.id, limit, end == 0, limit * _MVA_PER_KV_A))
+    return ratings
 
 
 def _winding_kv(plate: Conductor | Windings, forward: bool, regulated: bool) -> tuple[float, float]:
@@ -159,20 +183,13 @@ def _section(
     near, far = near_kv / near_winding, far_kv / far_winding
     if isinstance(plate, Conductor):
         series, shunt = 1 / plate.impedance_ohm, plate.shunt_us / 2e6
-        near_rating = far_rating = (plate.limit or math.inf) * math.sqrt(3) / 1e3
     else:
-        reactance = math.sqrt(max(plate.vk_percent**2 - plate.vkr_percent**2, 0))
+        reactance = math.copysign(math.sqrt(max(plate.vk_percent**2 - plate.vkr_percent**2, 0)), plate.vk_percent)
         series = 100 * plate.sn_mva / complex(plate.vkr_percent, reactance)
         iron, no_load = plate.pfe_kw / 1e3, plate.i0_percent / 100 * plate.sn_mva
         shunt = complex(iron, -math.sqrt(max(no_load**2 - iron**2, 0))) / 2
-        rating = plate.sn_mva * (plate.limit or math.inf) / 100
-        near_rating, far_rating = rating / plate.vn_hv_kv, rating / plate.vn_lv_kv
-        if not forward:
-            near_rating, far_rating = far_rating, near_rating
     return PiAdmittances(
         series=series * near * far,
         near_shunt=(series * (near - far) + shunt * near) * near,
         far_shunt=(series * (far - near) + shunt * far) * far,
-        near_rating=near_rating * near_kv,
-        far_rating=far_rating * far_kv,
     )

@@ -24,6 +24,7 @@ _SERIES: dict[LimitKind, tuple[Network, str, str, np.ufunc]] = {
     "voltage_min": ("electricity", "buses", "v_pu", np.positive),
     "line_current": ("electricity", "lines", "current_a", np.positive),
     "transformer_loading": ("electricity", "transformers", "loading_percent", np.positive),
+    "switch_current": ("electricity", "switches", "current_a", np.positive),
     "export": ("electricity", "grids", "p_mw", np.negative),
     "gas_pressure_min": ("gas", "nodes", "pressure_mbar", np.positive),
     "gas_pressure_max": ("gas", "nodes", "pressure_mbar", np.positive),
@@ -41,6 +42,8 @@ def binding_limits(problem: Problem, point: Point, step: Step | None, replay: Re
 
     def replayed(kind: LimitKind, element: str, case: str | None, period: int) -> float:
         network, table, column, sense = _SERIES[kind]
+        if table == "transformers" and element not in rows(network, table):
+            table = "three_winding_transformers"
         series = replay.case_series.get(case or "", replay.series[network])
         return float(sense(series.tables[table].columns[column][rows(network, table)[element], period]))
 

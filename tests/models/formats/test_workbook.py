@@ -125,7 +125,7 @@ FORMS = {
     "units": [in_other_units],
     "percentages": [put("transformers", "H2", 0.12, "0.0%"), put("buses", "E3", "105 %")],
     "thousands": [put("stations", "F2", "12 000")],
-    "remarks": [put("buses", "K1", "Comment"), put("buses", "K2", 5), put("loads", "J3", "ask Ann")],
+    "remarks": [put("buses", "K1", "Comment"), put("buses", "K2", 5), put("loads", "T3", "ask Ann")],
     "another sheet": [lambda book: book.create_sheet("Contacts").append([1, 2])],
     "a formatted cell far away": [put("buses", "XFD1048576", None, "0.00")],
 }

@@ -12,12 +12,12 @@ ABOVE = np.array([1.001, 1.003, 1.01])
 SHARES = np.concatenate([[0], BELOW, ABOVE])
 KINDS = {
     "voltage": ("voltage_max", "voltage_min"),
-    "thermal": ("line_current", "transformer_loading"),
+    "thermal": ("line_current", "transformer_loading", "switch_current"),
     "export": ("export",),
     "voltage_step": ("voltage_step",),
 }
 ALL = tuple(kind for kinds in KINDS.values() for kind in kinds)
-NEGLIGIBLE = {"line_current": 1e-4, "transformer_loading": 1e-4}  # else 1e-5, in p.u. or MW
+NEGLIGIBLE = dict.fromkeys(KINDS["thermal"], 1e-4)  # else 1e-5, in p.u. or MW
 
 
 def _repeated(study, times):
@@ -107,6 +107,13 @@ class BruteForce:
             excess["line_current", item.id] = current / (item.max_current_a or np.inf) - 1
         for item, loading in rows("transformers", "loading_percent"):
             excess["transformer_loading", item.id] = loading / (item.max_loading_percent or np.inf) - 1
+        for item, loading in (
+            rows("three_winding_transformers", "loading_percent") if network.three_winding_transformers else ()
+        ):
+            excess["transformer_loading", item.id] = loading / (item.max_loading_percent or np.inf) - 1
+        if switches := tables.get("switches"):
+            for name, loading in zip(switches.ids, switches.columns["loading_percent"], strict=True):
+                excess["switch_current", name] = loading.reshape(shape) / 100 - 1
         for item, p_mw in rows("grids", "p_mw"):
             if item.max_export_mw is not None:
                 excess["export", item.bus] = -p_mw - np.array(item.max_export_mw)
