@@ -11,7 +11,7 @@ from hostcap.models.study import Study
 Row = TypeVar("Row", bound=InputModel)
 
 # The tables whose rows each list of a case's `out_of_service` can name.
-_OUTAGE_TABLES = {"lines": ("lines",), "transformers": ("transformers",)}
+_OUTAGE_TABLES = {"lines": ("lines",), "transformers": ("transformers", "three_winding_transformers")}
 
 
 def switchable(network: Electricity) -> dict[str, list[Any]]:

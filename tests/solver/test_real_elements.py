@@ -195,6 +195,22 @@ def test_an_optimum_names_the_three_winding_transformer_that_binds_and_its_held_
     assert any("on-load tap of three-winding transformer T" in warning for warning in result.warnings)
 
 
+@pytest.mark.parametrize("kind", ["map", "optimum"])
+def test_a_case_takes_a_three_winding_transformer_out_of_service(kind):
+    document = star(kind)
+    units = document["electricity"]["three_winding_transformers"]
+    units.append(units[0] | {"id": "spare", "sn_mv_mva": 1})
+    document["cases"] = [{"id": name, "out_of_service": {"transformers": [name]}} for name in ("spare", "T")]
+    if kind == "optimum":  # the network as given is radial too
+        units[1]["lv_bus"], units[1]["mv_bus"] = "lv2", "a2"
+        document["electricity"]["buses"] += [{"id": "lv2", "vn_kv": 10}, {"id": "a2", "vn_kv": 20}]
+        document["electricity"]["switches"] = [{"id": "tie", "bus": "a", "element": "a2", "closed": False}]
+        document["cases"][1]["switches"] = {"tie": True}
+    result = solve(validate_study(document)).result
+    limit = result.buses[2].limit if kind == "map" else result.limits[0]
+    assert (limit.kind, limit.element, limit.case) == ("transformer_loading", "spare", "T")
+
+
 def test_overloaded_windings_are_one_finding():
     document = star("flow", max_loading_percent=10)
     document["electricity"]["loads"] = [{"bus": "a", "p_mw": 1}]
