@@ -13,6 +13,7 @@ from hostcap.models.formats.planning import apply_planning_options
 from hostcap.models.formats.profiles import ProfileFiles, add_profiles
 from hostcap.models.formats.reading import Reading
 from hostcap.models.formats.sites import add_sites
+from hostcap.models.formats.spares import drop_faulty_spares
 from hostcap.models.kinds import KINDS
 from hostcap.models.network import Network, lower
 from hostcap.models.refusals import refuse_any
@@ -29,10 +30,13 @@ def finish(reading: Reading, options: ImportOptions, profiles: ProfileFiles | No
     if is_network:
         _assume_limits(reading)
     draft = _draft(reading)
+    if is_network and not reading.faults and drop_faulty_spares(reading, draft):
+        draft = _draft(reading)
     if not draft.faults and not reading.faults:
         network = lower(draft.study)
         if is_network:
-            _switch_off_islands(reading, network)
+            if not any(any(case.switches.values()) for case in draft.study.cases):  # else a case may supply them
+                _switch_off_islands(reading, network)
             _merge_grids(reading, network)
         if options.sites or (options.kind and KINDS[options.kind].sites == "stations" and not draft.study.stations):
             add_sites(reading, options, draft.study.kind, network)

@@ -36,8 +36,13 @@ class ImportOptions(ProfileOptions):
     simbench_quarter_hours: bool = False
     """Take that year in its true quarters of an hour, with their peaks."""
     approximate: bool = False
-    """Take voltage-dependent loads and voltage-controlling generators as constant power, and taps without their
-    characteristic tables, instead of refusing them."""
+    """Take voltage-dependent loads and voltage-controlling generators as constant power, which an `optimum` needs, and
+    taps without their characteristic tables instead of refusing them."""
+
+    @property
+    def needs_constant_power(self) -> bool:
+        """An `optimum` takes no load or generator whose power goes with the voltage."""
+        return self.approximate or self.kind == "optimum" or (self.kind is None and bool(self.sites))
 
     @field_validator("sites", mode="before")
     @classmethod

@@ -2,7 +2,7 @@
 
 from hostcap.models.electricity import Generator
 from hostcap.models.formats.options import ImportOptions
-from hostcap.models.formats.reading import Members, Reading
+from hostcap.models.formats.reading import Reading
 from hostcap.models.study import Study
 from hostcap.models.wording import pointer, shown
 
@@ -36,13 +36,9 @@ def _separate_infeed(reading: Reading) -> None:
     """A negative load is a plant, and must not shrink with the load."""
     network = reading.document["electricity"]
     taken = {unit.get("id") for unit in network.get("generators", ())}
-    kept: list[Members] = []
-    for index, load in enumerate(network.get("loads", ())):
+    feeding = {index: load for index, load in enumerate(network.get("loads", ())) if load["p_mw"] < 0}
+    for index, load in feeding.items():
         origin = reading.origins.get(pointer(("electricity", "loads", index)), f"Load {index}")
-        if load["p_mw"] >= 0:
-            reading.origins[pointer(("electricity", "loads", len(kept)))] = origin
-            kept.append(load)
-            continue
         unit = {name: value for name, value in load.items() if name in Generator.model_fields}
         unit |= {"p_mw": -load["p_mw"], "q_mvar": -load.get("q_mvar", 0.0)}
         if unit.get("id") is not None:
@@ -50,8 +46,7 @@ def _separate_infeed(reading: Reading) -> None:
             unit["id"] = None if name in taken else name
         reading.add(("electricity", "generators"), origin, **unit)
         reading.warn("The negative load at {} is taken as an existing generator.", "bus", load["bus"])
-    if "loads" in network:
-        network["loads"] = kept
+    reading.drop(("electricity", "loads"), feeding)
 
 
 def _scale_loads(reading: Reading, scale: float) -> None:

@@ -1,6 +1,6 @@
 """A study as a reader assembles it from a file, with the way back from each part to its place in that file."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +18,7 @@ class Reading:
     faults: list[Fault] = field(default_factory=list)
     origins: dict[str, str] = field(default_factory=dict)  # by JSON Pointer, such as "Sheet 'lines', cell D7"
     item_origins: dict[str, Callable[[int], str]] = field(default_factory=dict)  # for long lists, by index
+    unusable: set[str] = field(default_factory=set)  # the origins of faulty elements that are out of service
     loads_are_scaled: bool = False  # set by a reader that applies the option `load_scale` itself
     _warnings: dict[tuple[str, str, bool], dict[object, None]] = field(default_factory=dict)
 
@@ -27,6 +28,20 @@ class Reading:
         self.origins[pointer((*table, len(rows)))] = origin
         rows.append(row := {name: value for name, value in members.items() if value is not None})
         return row
+
+    def drop(self, table: Path, indices: Collection[int]) -> None:
+        """Removes rows from a table. The others keep their origins."""
+        if not indices:
+            return
+        rows, prefix = self.holder(table[:-1])[table[-1]], f"{pointer(table)}/"
+        kept = [index for index in range(len(rows)) if index not in indices]
+        rows[:] = [rows[index] for index in kept]
+        moved = {str(old): new for new, old in enumerate(kept)}
+        origins = {place: self.origins.pop(place) for place in list(self.origins) if place.startswith(prefix)}
+        for place, origin in origins.items():
+            index, slash, rest = place.removeprefix(prefix).partition("/")
+            if index in moved:
+                self.origins[f"{prefix}{moved[index]}{slash}{rest}"] = origin
 
     def holder(self, path: Path) -> Any:
         """The object at a path, made if need be."""
@@ -47,13 +62,15 @@ class Reading:
         """
         self._warnings.setdefault((text, noun, is_note), {})[name] = None
 
-    def cannot_model(self, origin: str, what: str, instead: str, approximate: bool, noun: str, name: object) -> None:
+    def cannot_model(
+        self, origin: str, what: str, instead: str, approximate: bool, noun: str, name: object, where: str = ""
+    ) -> None:
         """Refuses an element for which there is only an approximation, unless that was asked for."""
         if approximate:
             self.warn(f"As an approximation, {instead}: {{}}.", noun, name)
         else:
             advice = f"With the option `approximate`, {instead}."
-            self.refuse(origin, "unsupported_element", f"{what} cannot be modelled. {advice}")
+            self.refuse(origin, "unsupported_element", f"{what} cannot be modelled{where}. {advice}")
 
     @property
     def warnings(self) -> list[str]:

@@ -64,8 +64,10 @@ def everything():
     rising = [1, 1.01, 1.02, 1.03, 1.04, 1 + 1 / 30]
     store = {"max_power_mw": 1, "energy_mwh": 2, "efficiency": 0.8, "standing_loss_per_hour": 0.01}
     converter = {"max_input_mw": 0.2, "efficiency": 0.7, "mvar_per_mw": -0.1}
+    line = village()["electricity"]["lines"][3]["id"]
     edits = {
-        "/cycles": [{"name": "a", "periods": 2, "weight": 91.25}, {"periods": 4}],
+        "/cycles": [{"name": "a", "periods": 2, "weight": 91.25}, {"periods": 4, "start": "2024-06-21T04:00"}],
+        "/electricity/switches": [{"id": "a; b", "bus": "3", "element": "4", "closed": False, "max_current_a": 630}],
         "/profiles/period": rising,
         "/profiles/2024": rising,
         "/profiles/irradiance_w_m2": rising,
@@ -90,6 +92,12 @@ def everything():
         "tags": ["a, b", "=c"],
         "webhook_url": "http://127.0.0.1/done",
         "rank_measures": True,
+        "notes": ["One; two.", "=three"],
+        "start": "2024-03-31T00:00+01:00",
+        "cases": [
+            {"id": "light", "load_scale": 0.15, "generation_by_type": {"pv": 0.9, "wind": 1}},
+            {"id": "outage", "switches": {"a; b": False}, "out_of_service": {"lines": [line]}},
+        ],
         "objective": {"loss_weight": 0},
         "solver": {"method": "paper", "time_limit_s": 9, "certify_gap": 0.01, "max_iterations": 7},
         "map": {"buses": ["3", "4"], "reactive": "inject", "per_period": True},

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from hostcap.models.decoding import legacy_text
+from hostcap.models.formats.matpower.saved import is_saved_case, read_saved_case
 from hostcap.models.formats.matpower.statements import COLUMNS, Case, read_case
 from hostcap.models.formats.options import ImportOptions
 from hostcap.models.formats.reading import Reading
@@ -15,20 +16,20 @@ Row = dict[str, float]
 MAX_BYTES = 10_000_000
 _USED = {  # each table's naming function, and the columns that are read
     "bus": ("idx_bus", ("BUS_I", "BUS_TYPE", "PD", "QD", "GS", "BS", "VA", "BASE_KV", "VMAX", "VMIN")),
-    "gen": ("idx_gen", ("GEN_BUS", "PG", "QG", "VG", "GEN_STATUS")),
+    "gen": ("idx_gen", ("GEN_BUS", "PG", "QG", "QMAX", "QMIN", "VG", "GEN_STATUS")),
     "branch": ("idx_brch", ("F_BUS", "T_BUS", "BR_R", "BR_X", "BR_B", "RATE_A", "TAP", "SHIFT", "BR_STATUS")),
 }
 _NO_EFFECT = {"baseMVA", "version", "gencost", "dclinecost", "areas", "dcline", *_USED}
 _PQ, _PV, _REFERENCE, _ISOLATED = 1, 2, 3, 4
 _ASSUMED_KV = 10.0
 _PMAX = COLUMNS["idx_gen"]["PMAX"] - 1
-_NO_SIZE_MW = 999  # cases have such figures for "no limit"
+_NO_SIZE_MW, _NO_Q_MVAR = 999, 9999  # cases have such figures for "no limit"
 
 
 def read_matpower(data: bytes, options: ImportOptions) -> Reading:
     if len(data) > MAX_BYTES:
         raise TooLarge.because(f"The file is over the limit of {MAX_BYTES // 10**6} MB for a MATPOWER case.")
-    case = read_case(legacy_text(data)[0])
+    case = read_saved_case(data) if is_saved_case(data) else read_case(legacy_text(data)[0])
     base = _base_mva(case)
     reading = Reading({"name": excerpt(case.name, 150)} if case.name else {})
     tables = {name: list(_rows(case, name, reading)) for name in _USED}
@@ -41,7 +42,7 @@ def read_matpower(data: bytes, options: ImportOptions) -> Reading:
     for index, (origin, bus) in enumerate(tables["bus"]):
         _bus(reading, origin, bus, excerpt(names[index].strip(), 150) if len(names) == len(tables["bus"]) else None)
     buses = {bus["BUS_I"]: bus for _, bus in tables["bus"]}
-    _generators(reading, tables["gen"], buses, options.approximate)
+    _generators(reading, tables["gen"], buses, options)
     refuse_any(reading.faults)
     for number, (origin, branch) in enumerate(tables["branch"], 1):
         _branch(reading, origin, str(number), branch, buses, base)
@@ -56,16 +57,15 @@ def _base_mva(case: Case) -> float:
         raise Refusal.because(f"The file is not a whole MATPOWER case: it does not set {', '.join(missing)}.")
     base = case.tables["baseMVA"]
     if base.size != 1 or not 1e-9 <= base.item() <= 1e9:
-        line = next(iter(case.lines["baseMVA"]), 1)
-        raise Refusal.because(f"Line {line}: baseMVA must be one number above 0.", "out_of_range")
+        place = f"Line {lines[0]}" if (lines := case.lines.get("baseMVA")) else "mpc.baseMVA"
+        raise Refusal.because(f"{place}: baseMVA must be one number above 0.", "out_of_range")
     return float(base.item())
 
 
 def _rows(case: Case, table: str, reading: Reading) -> Iterator[tuple[str, Row]]:
     function, names = _USED[table]
     places = {name: COLUMNS[function][name] - 1 for name in names}
-    for line, values in zip(case.lines.get(table, ()), case.tables[table].tolist(), strict=True):
-        origin = f"Line {line} (mpc.{table})"
+    for origin, values in case.rows(table):
         if len(values) <= max(places.values()):
             detail = f"{origin}: The table has {len(values)} columns, and needs {max(places.values()) + 1} or more."
             raise Refusal.because(detail, "wrong_length")
@@ -76,7 +76,13 @@ def _rows(case: Case, table: str, reading: Reading) -> Iterator[tuple[str, Row]]
             row["RATE_A"] = 0
         for name, value in row.items():
             if not abs(value) < 1e15:
-                reading.refuse(origin, "not_finite", f"{name} is {shown(value)}, which is not a usable number.")
+                if row.get("BR_STATUS", 1) <= 0 or row.get("GEN_STATUS", 1) <= 0:
+                    reading.unusable.add(origin)
+                    row[name] = 0
+                elif name in ("QMAX", "QMIN"):
+                    row[name] = _NO_Q_MVAR if name == "QMAX" else -_NO_Q_MVAR
+                else:
+                    reading.refuse(origin, "not_finite", f"{name} is {shown(value)}, which is not a usable number.")
         yield origin, row
 
 
@@ -99,22 +105,29 @@ def _bus(reading: Reading, origin: str, bus: Row, name: str | None) -> None:
         reading.add(("electricity", "shunts"), origin, bus=number, p_mw=bus["GS"], q_mvar=-bus["BS"])
 
 
-def _generators(reading: Reading, rows: list[tuple[str, Row]], buses: dict[float, Row], approximate: bool) -> None:
+def _generators(reading: Reading, rows: list[tuple[str, Row]], buses: dict[float, Row], options: ImportOptions) -> None:
     grids: set[float] = set()
+    voltages = {gen["GEN_BUS"]: gen["VG"] for _, gen in rows if gen["GEN_STATUS"] > 0}  # MATPOWER takes the last
     for number, (origin, gen) in enumerate(rows, 1):
         bus, running = gen["GEN_BUS"], gen["GEN_STATUS"] > 0
         kind = buses[bus]["BUS_TYPE"] if bus in buses else _PQ
         if running and kind == _REFERENCE and bus not in grids:
             grids.add(bus)
             reading.add(
-                ("electricity", "grids"), origin, bus=bus, v_pu=gen["VG"], angle_degree=buses[bus]["VA"] or None
+                ("electricity", "grids"), origin, bus=bus, v_pu=voltages[bus], angle_degree=buses[bus]["VA"] or None
             )
             continue
-        if running and kind == _PV:
+        members = {"bus": bus, "p_mw": gen["PG"], "q_mvar": gen["QG"], "in_service": None if running else False}
+        if running and kind == _PV and options.needs_constant_power:
             what = f"The generator that controls the voltage of bus {shown(bus)} (a PV bus, type 2)"
             instead = "a voltage-controlling generator feeds its Pg and Qg"
-            reading.cannot_model(origin, what, instead, approximate, "generator", number)
-        members = {"bus": bus, "p_mw": gen["PG"], "q_mvar": gen["QG"], "in_service": None if running else False}
+            reading.cannot_model(origin, what, instead, options.approximate, "generator", number, " in an optimum")
+        elif running and kind == _PV:
+            text = "The voltage is held by {} only within Qmin and Qmax, as with MATPOWER's pf.enforce_q_lims."
+            reading.warn(text, "generator", number)
+            limits = {"min_q_mvar": gen["QMIN"], "max_q_mvar": gen["QMAX"]}
+            members |= {name: limit for name, limit in limits.items() if abs(limit) < _NO_Q_MVAR}
+            members |= {"v_pu": voltages[bus], "q_mvar": None}
         rated_mw = gen["PMAX"] if gen["PMAX"] > gen["PG"] >= 0 else None
         reading.add(("electricity", "generators"), origin, id=str(number), rated_mw=rated_mw, **members)
     for bus, row in buses.items():
@@ -148,10 +161,11 @@ def _branch(reading: Reading, origin: str, number: str, branch: Row, buses: dict
             **common,
         )
         return
-    if branch["BR_X"] < 0 or ratio < 0.01:
-        reading.refuse(
-            origin, "unsupported_element", "A transformer needs a reactance of 0 or more, and a ratio above 0."
-        )
+    if ratio < 0.01:
+        if common["in_service"] is None:
+            reading.refuse(origin, "unsupported_element", "A transformer needs a ratio above 0.")
+        else:
+            reading.warn("Left out, being out of service and having faulty data: {}.", "transformer", number)
         return
     z = max(math.hypot(branch["BR_R"], branch["BR_X"]) / base, 1e-9)  # per unit on 1 MVA
     # Without a believable rating, any size will do that gives the same impedance.
@@ -166,21 +180,22 @@ def _branch(reading: Reading, origin: str, number: str, branch: Row, buses: dict
         sn_mva=size,
         vn_hv_kv=hv_kv,
         vn_lv_kv=lv_kv,
-        vk_percent=100 * z * size,
+        vk_percent=100 * z * size * (-1 if branch["BR_X"] < 0 else 1),
         vkr_percent=100 * (branch["BR_R"] / base) * size,
         shift_degree=branch["SHIFT"] if start_kv >= end_kv else -branch["SHIFT"],
         **common,
     )
-    unit["max_loading_percent"] = 100 * rating / size or None
+    # The ratio lowers the winding's rated voltage, which must not raise the current that the rating allows.
+    unit["max_loading_percent"] = 100 * rating / size * min(ratio, 1) or None
     for bus, share in ((start, 0.5 / ratio**2), (end, 0.5)) if branch["BR_B"] and common["in_service"] is None else ():
         reading.add(("electricity", "shunts"), origin, bus=bus, q_mvar=-branch["BR_B"] * base * share)
 
 
 def _check_the_rest(case: Case, reading: Reading) -> None:
     if "dcline" in case.tables:
-        for line, values in zip(case.lines.get("dcline", ()), case.tables["dcline"].tolist(), strict=True):
+        for origin, values in case.rows("dcline"):
             if values[2:3] != [0]:
-                reading.refuse(f"Line {line} (mpc.dcline)", "unsupported_element", "A DC line cannot be modelled.")
+                reading.refuse(origin, "unsupported_element", "A DC line cannot be modelled.")
     for name in case.tables:
         if name not in _NO_EFFECT:
             reading.warn("The case's {} is not used.", "field", f"mpc.{name}")

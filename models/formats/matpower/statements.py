@@ -1,5 +1,6 @@
 """Follows the statements of a case file in order. It knows assignments and MATPOWER's column names, and no more."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -40,6 +41,12 @@ class Case:
     tables: dict[str, Matrix] = field(default_factory=dict)
     texts: dict[str, list[str]] = field(default_factory=dict)
     lines: dict[str, list[int]] = field(default_factory=dict)  # where each row of a table stands in the file
+
+    def rows(self, table: str) -> Iterator[tuple[str, list[float]]]:
+        """Each with its place: its line, or in a MAT-file its number."""
+        for index, values in enumerate(self.tables[table].tolist()):
+            place = f"Line {self.lines[table][index]}" if table in self.lines else f"Row {index + 1}"
+            yield f"{place} (mpc.{table})", values
 
 
 def read_case(source: str) -> Case:

@@ -1,21 +1,23 @@
-"""pandapower's JSON format, 2.x and 3.x."""
+"""pandapower's JSON and Excel files, 2.x and 3.x."""
 
+from hostcap.models.decoding import read_json
 from hostcap.models.formats.options import ImportOptions
 from hostcap.models.formats.pandapower.branches import read_branches
+from hostcap.models.formats.pandapower.excel import workbook_members
 from hostcap.models.formats.pandapower.geodata import read_geodata
 from hostcap.models.formats.pandapower.injections import read_injections
 from hostcap.models.formats.pandapower.simbench import SimbenchYear, read_load_cases
 from hostcap.models.formats.pandapower.tables import Net, is_frame
 from hostcap.models.formats.reading import Reading
+from hostcap.models.formats.workbook.xlsx import Workbook
 from hostcap.models.refusals import refuse_any
 from hostcap.models.wording import excerpt
 
 _READ = {
     *("bus", "line", "trafo", "switch", "impedance", "ext_grid", "gen", "sgen", "load", "storage", "motor", "shunt"),
-    *("ward", "asymmetric_load", "asymmetric_sgen", "controller"),
+    *("trafo3w", "ward", "asymmetric_load", "asymmetric_sgen", "controller"),
 }
 _UNSUPPORTED = {
-    "trafo3w": "A three-winding transformer",
     "xward": "An extended ward equivalent",
     "dcline": "A DC line",
     "svc": "A static var compensator",
@@ -25,9 +27,9 @@ _UNSUPPORTED = {
 }
 
 
-def read_pandapower(data: bytes, options: ImportOptions) -> Reading:
+def read_pandapower(source: bytes | Workbook, options: ImportOptions) -> Reading:
     reading = Reading()
-    net = Net(reading, data)
+    net = Net(reading, workbook_members(source) if isinstance(source, Workbook) else read_json(source))
     if isinstance(name := net.value("name"), str) and name:
         reading.document["name"] = excerpt(name, 150)
     kv = _read_buses(net, reading)
@@ -70,7 +72,6 @@ def _check_the_rest(net: Net, reading: Reading) -> None:
     for row in net.rows("controller"):
         if row.in_service:
             reading.warn("Taps and set points stay as the file has them, without running {}.", "controller", row.id)
-    settings = net.value("user_pf_options")
-    for name in ("consider_line_temperature", "tdpf", "distributed_slack") if isinstance(settings, dict) else ():
-        if settings.get(name):
+    for name in ("tdpf", "distributed_slack", "neglect_open_switch_branches"):
+        if net.setting(name):
             reading.warn("The file's load flow {} is not applied.", "option", name)

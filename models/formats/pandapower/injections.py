@@ -10,7 +10,6 @@ from hostcap.models.formats.pandapower.tables import Net, Row
 from hostcap.models.formats.reading import Members, Reading
 from hostcap.models.wording import excerpt
 
-_VOLTAGE_DEPENDENCE = [f"const_{kind}{part}_percent" for kind in "zi" for part in ("", "_p", "_q")]
 _PLANT_TYPES = {"wind": r"wind|(?<![a-z])(wp|wka|wea)(?![a-z])", "pv": r"(?<![a-z])pv(?![a-z])|solar|photovolt"}
 _NO_TYPE = ("", "wye", "delta", "sync", "async", "none", "nan")
 _NO_SIZE_MW = 999  # converters write such figures for "no limit"
@@ -26,30 +25,38 @@ def read_injections(
         members = {"id": prefix + row.id, "bus": row.reference("bus"), "p_mw": p_mw * scaling, **row.common}
         if table == "generators":
             members |= {"type": _plant_type(row)} | _rating(row, reading, p_mw, q_mvar, options)
+            if row.flag("reactive_capability_curve") and row.in_service:
+                reading.warn("The reactive capability curve of {} is not applied.", row.table, row.id)
         for part in year.apply(row, members | {"q_mvar": q_mvar * scaling} | more):
             reading.add(("electricity", table), row.origin, **part)
 
     held = _read_grids(net, reading)
     for row in net.rows("load"):
-        if row.in_service and any(row.number(column, 0) for column in _VOLTAGE_DEPENDENCE):
+        shares = _voltage_dependence(row) if net.setting("voltage_depend_loads", True) else {}
+        if shares and options.needs_constant_power:
             what, instead = "A voltage-dependent load", "a voltage-dependent load is taken as constant power"
-            reading.cannot_model(row.origin, what, instead, approximate, "load", row.id)
+            if row.in_service:
+                reading.cannot_model(row.origin, what, instead, approximate, "load", row.id, " in an optimum")
+            shares = {}
         if options.cases and row.in_service and row.number("scaling", 1) != 1:
             reading.warn("The planning cases start from the load after the file's scaling of {}.", "load", row.id)
-        add("loads", row, "", row.number("p_mw"), row.number("q_mvar", 0))
+        add("loads", row, "", row.number("p_mw"), row.number("q_mvar", 0), **shares)
     for row in net.rows("sgen"):
         if row.in_service and row.number("scaling", 1) == 0 and not options.cases:
             text = "The file scales {} to 0, so that output takes up no capacity. Planning cases run it as rated."
             reading.warn(text, "static generator", row.id)
-        add("generators", row, "", row.number("p_mw"), row.number("q_mvar", 0))
+        add("generators", row, "", _limited(net, row, "p_mw"), _limited(net, row, "q_mvar", 0))
     for row in net.rows("gen"):
         if row.in_service and row.flag("slack"):
             continue
-        if row.in_service and row.reference("bus") not in held:
+        control: Members = {}
+        if row.reference("bus") not in held and not options.needs_constant_power:
+            control = _voltage_control(row, reading, both_limits=bool(options.cases or net.setting("enforce_q_lims")))
+        elif row.reference("bus") not in held and row.in_service:
             what = "A generator that controls its voltage (gen)"
             instead = "a voltage-controlling generator feeds its p_mw at power factor 1"
-            reading.cannot_model(row.origin, what, instead, approximate, "gen", row.id)
-        add("generators", row, "gen-", row.number("p_mw"), 0)
+            reading.cannot_model(row.origin, what, instead, approximate, "gen", row.id, " in an optimum")
+        add("generators", row, "gen-", _limited(net, row, "p_mw"), 0, **control)
     for row in net.rows("storage"):
         p_mw, q_mvar = row.number("p_mw"), row.number("q_mvar", 0)
         if options.cases or options.load_scale is not None:  # it must not shrink with the load
@@ -81,6 +88,35 @@ def read_injections(
         nominal = kv.get(row.reference("bus"), 1)
         factor = row.number("step", 1) * (nominal / row.positive("vn_kv", nominal)) ** 2
         add("shunts", row, "", row.number("p_mw", 0) * factor, row.number("q_mvar") * factor)
+
+
+def _voltage_dependence(row: Row) -> Members:
+    """Before 3.1, P and Q shared their columns."""
+    return {
+        f"{power}_{part}_share": percent / 100
+        for power in "pq"
+        for part, letter in (("impedance", "z"), ("current", "i"))
+        if (percent := row.number(f"const_{letter}_{power}_percent", row.number(f"const_{letter}_percent", 0)))
+    }
+
+
+def _limited(net: Net, row: Row, column: str, default: float | None = None) -> float:
+    """A plant's power, within its limits if the file's load flow enforces them."""
+    power = row.number(column, default)
+    if net.setting(f"enforce_{column[0]}_lims"):
+        return min(max(power, row.number(f"min_{column}", -math.inf)), row.number(f"max_{column}", math.inf))
+    return power
+
+
+def _voltage_control(row: Row, reading: Reading, both_limits: bool) -> Members:
+    """pandapower's load flow ignores reactive limits unless told. The lower one always holds: it bounds capacity."""
+    low, high = (q if abs(q := row.number(name, math.inf)) < 9999 else None for name in ("min_q_mvar", "max_q_mvar"))
+    if row.in_service and low is None:
+        reading.warn("Without a min_q_mvar, {} absorbs whatever it takes to hold the voltage.", "gen", row.id)
+    if row.in_service and high is not None and not both_limits:
+        text = "As in pandapower without enforce_q_lims, {} may exceed max_q_mvar. A min_q_mvar holds all the same."
+        reading.warn(text, "gen", row.id)
+    return {"v_pu": row.number("vm_pu"), "min_q_mvar": low, "max_q_mvar": high if both_limits else None}
 
 
 def _plant_type(row: Row) -> str | None:

@@ -1,17 +1,18 @@
-"""The tables of a pandapower JSON file, read as plain data. Nothing that the file names is imported or run."""
+"""The tables of a pandapower file, read as plain data. Nothing that the file names is imported or run."""
 
 import math
 import re
 from collections.abc import Iterator
 from typing import Any
 
-from hostcap.models.decoding import load_json, read_json
+from hostcap.models.decoding import load_json
 from hostcap.models.formats.reading import Reading
 from hostcap.models.refusals import Refusal, TooLarge, UnreadableJson
 from hostcap.models.wording import excerpt, shown
 
 OLDEST_FORMAT, NEWEST_FORMAT = (2, 0), (3, 3)
 MAX_ROWS = 100_000  # in a table
+_MAY_BE_SPARE = {"line", "trafo", "trafo3w", "impedance", "load", "sgen", "gen", "storage", "motor", "shunt", "ward"}
 
 
 class Row:
@@ -26,7 +27,10 @@ class Row:
         self._reading = reading
 
     def refuse(self, code: str, cause: str) -> None:
-        self._reading.refuse(self.origin, code, cause)
+        if self.table in _MAY_BE_SPARE and self.cells.get("in_service") in (False,):
+            self._reading.unusable.add(self.origin)
+        else:
+            self._reading.refuse(self.origin, code, cause)
 
     def optional(self, column: str) -> float | None:
         value = self.cells.get(column)
@@ -79,15 +83,22 @@ class Row:
 
 
 class Net:
-    def __init__(self, reading: Reading, data: bytes) -> None:
+    def __init__(self, reading: Reading, document: object) -> None:
         self._reading = reading
-        self.members = _members(read_json(data))
+        self.members = _members(document)
         _check_version(self.value("format_version") or self.value("version"))
 
     def value(self, name: str) -> Any:
         """A single value, which may be wrapped with its NumPy type."""
         value = self.members.get(name)
         return value.get("_object", value) if isinstance(value, dict) else value
+
+    def setting(self, name: str, default: object = None) -> Any:
+        """An option of the load flow that was saved with the network."""
+        settings = self.value("user_pf_options")
+        value = settings.get(name, default) if isinstance(settings, dict) else default
+        value = value.get("_object") if isinstance(value, dict) else value
+        return False if value in ("false", "False") else value
 
     def rows(self, table: str) -> Iterator[Row]:
         if self.members.get(table) is not None:

@@ -14,9 +14,11 @@ from hostcap.models.stations import StationLoad
 from hostcap.models.study import Study
 
 SETTINGS, PROFILES = "study", "profiles"
+_APART = {SETTINGS: ("profiles",), "stations": ("loads",), "lines": ("path",)}  # fields with a sheet of their own
+_WHOLE = {"phases"}  # objects that stand in one cell as JSON, being too deep for a column per field
 
 # By the ending of a field's name: the units that its heading may have instead, with their factors.
-_UNITS: dict[str, dict[str, float]] = {
+UNITS: dict[str, dict[str, float]] = {
     "mw": {"kw": 1e-3, "w": 1e-6},
     "mvar": {"kvar": 1e-3, "var": 1e-6},
     "mva": {"kva": 1e-3},
@@ -39,6 +41,7 @@ class Column:
     path: tuple[str, ...]  # within a row, such as ("pv", "max_mw")
     shape: Shape
     info: FieldInfo
+    is_packed: bool = False  # a list, a mapping or an object in one cell
 
     @property
     def name(self) -> str:
@@ -52,7 +55,7 @@ class Column:
     @property
     def is_list(self) -> bool:
         """Whether it is a list of names, given by repeating its row."""
-        return self.shape.scalar is None
+        return self.shape.scalar is None and not self.is_packed
 
     def spellings(self) -> Iterator[tuple[str, float]]:
         """The keys of its headings, each with the factor that turns its unit into the field's."""
@@ -62,7 +65,7 @@ class Column:
         if self.unit == "1":
             yield key(f"{self.name} percent"), 0.01
         elif self.unit:
-            yield from ((key(stem + unit), factor) for unit, factor in _UNITS.get(ending, {}).items())
+            yield from ((key(stem + unit), factor) for unit, factor in UNITS.get(ending, {}).items())
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,8 @@ class Table:
 
     @cached_property
     def columns(self) -> list[Column]:
-        return [column for column in _columns(self.model, ()) if self.model is Study or not column.is_list]
+        apart = _APART.get(self.sheet, ())
+        return [column for column in _columns(self.model, (), self.model is Study) if column.name not in apart]
 
     @cached_property
     def headings(self) -> dict[str, tuple[Column, float]]:
@@ -118,9 +122,12 @@ def _tables(model: type[BaseModel], path: tuple[str, ...]) -> Iterator[Table]:
             yield Table("_".join((*path, name)).removeprefix("electricity_"), (*path, name), shape.item.model)
 
 
-def _columns(model: type[BaseModel], path: tuple[str, ...]) -> Iterator[Column]:
+def _columns(model: type[BaseModel], path: tuple[str, ...], in_settings: bool) -> Iterator[Column]:
     for name, shape in fields_of(model).items():
-        if shape.model:
-            yield from _columns(shape.model, (*path, name))
-        elif shape.scalar is not None or (shape.item and shape.item.scalar is not None):
-            yield Column((*path, name), shape, model.model_fields[name])
+        place, info = (*path, name), model.model_fields[name]
+        if shape.scalar is not None or (in_settings and shape.item and shape.item.scalar is not None):
+            yield Column(place, shape, info)
+        elif shape.entry or name in _WHOLE or (shape.item and not (in_settings and shape.item.model)):
+            yield Column(place, shape, info, is_packed=True)
+        if shape.model and name not in _WHOLE:
+            yield from _columns(shape.model, place, in_settings)

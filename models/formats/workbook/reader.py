@@ -4,28 +4,25 @@ from collections import Counter
 from typing import Any
 
 from hostcap.models.draft import Path
-from hostcap.models.formats.numbers import NotANumber, column_mark, decimal_marks, looks_numeric, read_number, scaled
+from hostcap.models.formats.numbers import NotANumber, column_mark, decimal_marks, looks_numeric
 from hostcap.models.formats.profiles import ProfileTable, read_profile_table
 from hostcap.models.formats.reading import Reading
-from hostcap.models.formats.sheets import MAX_CELLS, Cell, Moment, Percent, Row, Sheet, Unusable, cell_text, key
+from hostcap.models.formats.sheets import MAX_CELLS, Cell, Row, Sheet, cell_text, key
 from hostcap.models.formats.workbook.layout import PROFILES, SETTINGS, SETTINGS_TABLE, Column, Table, tables
+from hostcap.models.formats.workbook.margins import is_total, under_units
+from hostcap.models.formats.workbook.values import read_value
 from hostcap.models.formats.workbook.xlsx import Workbook
 from hostcap.models.refusals import refuse_any
 from hostcap.models.wording import hint, listing, nearest, pointer, shown
 
 MAX_ROWS = 100_000  # in a table other than the profiles
 _REMARKS = ("note", "comment", "remark", "description", "help", "readme", "instruction")
-_FLAGS = {
-    **dict.fromkeys(("true", "yes", "y", "1", "on", "x", "wahr", "ja", "vrai", "oui"), True),
-    **dict.fromkeys(("false", "no", "n", "0", "off", "falsch", "nein", "faux", "non"), False),
-}
-_SWITCH_STATES = {"closed": True, "open": False}
 
 Headings = dict[int, tuple[Column, float]]  # by column number: the field, and the factor of the heading's unit
 
 
-def read_workbook(data: bytes) -> Reading:
-    return _Reader(Workbook(data)).read()
+def read_workbook(workbook: Workbook) -> Reading:
+    return _Reader(workbook).read()
 
 
 class _Reader:
@@ -100,6 +97,12 @@ class _Reader:
         if not table.owner:
             reading.origins[pointer(table.path)] = f"Sheet {shown(sheet.name)}"
         headings, rows = self._headings(sheet, table)
+        columns = {number: column for number, (column, _) in headings.items()}
+        buses = {bus.get("id") for bus in reading.document["electricity"].get("buses", ())}
+        totals = {row for row, cells in rows if is_total(cells, columns, buses)}
+        for row in sorted(totals):
+            reading.warn("Left out, being a total: {}.", "row", f"{sheet.name}: {row}", is_note=False)
+        rows = [(row, cells) for row, cells in rows if row not in totals]
         numeric = {
             number: [cells[number] for _, cells in rows if number in cells]
             for number, (column, _) in headings.items()
@@ -150,6 +153,8 @@ class _Reader:
         if not max(scores):
             self.reading.refuse(sheet.place(row), "missing_heading", f"Expected headings such as {listing(names[:5])}.")
             refuse_any(self.reading.faults)
+        if rows and under_units(self.reading, sheet, table, titles, rows[0]):
+            rows = rows[1:]
         headings: Headings = {}
         for number, title in titles.items():
             if (match := table.headings.get(key(title))) and any(match[0] is other for other, _ in headings.values()):
@@ -187,16 +192,24 @@ class _Reader:
 
     def _put(self, place: Path, column: Column, factor: float, cell: Cell, mark: str | None, origin: str) -> None:
         path = (*place, *column.path)
+        if len(column.path) > 1 and isinstance(self.reading.holder(path[:-2]).get(path[-2]), str):
+            self.reading.refuse(origin, "duplicate_key", f"Give '{column.path[-2]}' by its name or by its parts.")
+            return
         holder, name = self.reading.holder(path[:-1]), column.path[-1]
         if column.is_list:
             path = (*path, len(holder.setdefault(name, [])))
         self.reading.origins[pointer(path)] = origin
         value: Any
         try:
-            if column.shape.item and not column.is_list and isinstance(cell, str) and not looks_numeric(cell):
+            if (
+                column.shape.item
+                and column.shape.scalar is not None
+                and isinstance(cell, str)
+                and not looks_numeric(cell)
+            ):
                 self._series_uses.append((path, cell))
                 return
-            value = _value(column, factor, cell, mark)
+            value = read_value(column, factor, cell, mark)
         except NotANumber as error:
             self.reading.refuse(origin, error.code, str(error), path)
             value = float("nan")
@@ -249,26 +262,3 @@ def _settings_columns(sheet: Sheet) -> tuple[int, int]:
         known.update(number for name, number in keys.items() if name in SETTINGS_TABLE.headings)
     left = max(known, key=known.__getitem__, default=0)
     return left, left + 1
-
-
-def _value(column: Column, factor: float, cell: Cell, mark: str | None) -> Any:
-    shape = column.shape
-    if isinstance(cell, Unusable):
-        raise NotANumber("unreadable_cell", cell.cause)
-    if shape.scalar_type is bool:
-        states = _FLAGS | _SWITCH_STATES if column.name == "closed" else _FLAGS
-        if cell_text(cell).casefold() not in states:
-            raise NotANumber("wrong_type", f"Expected true or false, not {shown(cell)}.")
-        return states[cell_text(cell).casefold()]
-    if shape.scalar_type not in (float, int):
-        if isinstance(cell, Moment):
-            raise NotANumber("wrong_type", "The cell holds a date. Format it as text and type it again.")
-        return cell_text(cell).casefold() if shape.choices else cell_text(cell)
-    if shape.nullable and isinstance(cell, str) and key(cell) in ("unlimited", "none"):
-        return None
-    number = read_number(cell, mark)
-    if isinstance(number, Percent):
-        if column.unit not in ("%", "1", "p.u.", "1/km", "1/h"):
-            raise NotANumber("wrong_type", f"Expected a number in {column.unit}, not a percentage.")
-        factor = 100 if column.unit == "%" else 1
-    return scaled(number, factor)

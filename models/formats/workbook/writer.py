@@ -8,12 +8,17 @@ from typing import Any
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
+from pydantic import BaseModel
 
 from hostcap.models.formats.sheets import key, letters
 from hostcap.models.formats.workbook.layout import PROFILES, SETTINGS, SETTINGS_TABLE, Column, Table, tables
+from hostcap.models.formats.workbook.packed import pack
+from hostcap.models.refusals import TooLarge
 from hostcap.models.study import Study
+from hostcap.models.wording import shown
 
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})|^\s|\s\Z")
+_CELL_CHARACTERS = 32_767
 _GUIDE = (
     "Each sheet is a table of the study. Replace the rows with your own, and empty the sheets that you do not need.",
     "An empty cell takes the default. A station has a device if any of that device's cells is filled.",
@@ -60,19 +65,24 @@ class _Writer:
             return
         for owner in _follow(self._study, table.owner.path):
             for item in _follow(owner, table.path) or ():
-                values = item if isinstance(item, list) else [_follow(item, c.path) for c in table.columns[1:]]
+                values = item if isinstance(item, list) else [self._value(item, c, "") for c in table.columns[1:]]
                 yield [owner.id, *values]
 
     def _value(self, item: object, column: Column, series_name: str) -> Any:
         """A cell's value. A list with a value per period moves to the profiles, and the cell names it."""
         value = _follow(item, column.path)
+        if column.is_packed:
+            return None if value is None or value == column.info.default else pack(value)
+        if isinstance(value, BaseModel):  # its own columns hold it
+            return None
         if isinstance(value, list) and not column.is_list:
             while key(series_name) in self._keys:
                 series_name += " 2"
             self._series[series_name] = value
             return series_name
         has_other_default = not column.info.is_required() and column.info.default is not None
-        return "unlimited" if value is None and has_other_default and len(column.path) == 1 else value
+        is_given = isinstance(_follow(item, column.path[:-1]), BaseModel)
+        return "unlimited" if value is None and has_other_default and is_given else value
 
     def _sheet(
         self, title: str, headings: list[str], rows: Iterable[Iterable[Any]], widths: list[int] | None = None
@@ -91,12 +101,14 @@ class _Writer:
 
 def _follow(item: Any, path: tuple[str, ...]) -> Any:
     for name in path:
-        item = None if item is None else getattr(item, name)
+        item = getattr(item, name) if isinstance(item, BaseModel) else None
     return item
 
 
 def _cell(sheet: Any, value: Any) -> Any:
     if isinstance(value, str):
+        if len(value) > _CELL_CHARACTERS:
+            raise TooLarge.because(f"{shown(value)} is over the {_CELL_CHARACTERS:,} characters that a cell holds.")
         cell = WriteOnlyCell(sheet, _NEEDS_ESCAPE.sub(lambda match: f"_x{ord(match[0]):04X}_", value))
         cell.data_type = "s"  # never a formula
         cell.number_format = "@"  # nor, once edited, a date
@@ -111,6 +123,10 @@ def _cell(sheet: Any, value: Any) -> Any:
 def _meaning(column: Column) -> str:
     choices = f"One of: {', '.join(column.shape.choices)}." if column.shape.choices else ""
     repeat = "Repeat the row for each." if column.is_list else ""
+    if column.is_packed and column.shape.model:
+        repeat = "Write JSON."
+    elif column.is_packed:
+        repeat = "Write 'name: value; name: value', or JSON." if column.shape.entry else "Write 'a; b', or JSON."
     return " ".join(filter(None, (column.info.description, choices, repeat))).replace("`", "'").replace("\n", " ")
 
 
@@ -119,4 +135,4 @@ def _notes() -> Iterator[list[Any]]:
     for table in tables().values():
         for column in table.columns:
             default = "required" if column.info.is_required() else column.info.default
-            yield [table.sheet, column.name, default, _meaning(column) or None]
+            yield [table.sheet, column.name, None if column.is_packed else default, _meaning(column) or None]

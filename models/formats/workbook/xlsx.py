@@ -31,6 +31,7 @@ _DATE_FORMATS = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}
 _NOT_CALCULATED = Unusable("The formula has no stored result. Open the workbook in a spreadsheet program and save it.")
 
 Attributes = dict[str, str]
+NumberKind = Callable[[str], float]
 
 
 class Workbook:
@@ -48,7 +49,9 @@ class Workbook:
         }
         if len(set(self._sheets.values())) < len(self._sheets):
             raise Refusal.because("The workbook is damaged: two sheets share their cells.")
-        self._number_kinds = self._styles(next(iter(self._targets(book, "styles").values()), ""))
+        settings = next((found for _, tag, found in self._elements(book) if tag == "workbookPr"), {})
+        moment = _moment_since_1904 if settings.get("date1904") in ("1", "true") else Moment
+        self._number_kinds = self._styles(next(iter(self._targets(book, "styles").values()), ""), moment)
         self._strings: list[str] = []
         if strings := next(iter(self._targets(book, "sharedStrings").values()), ""):
             self._strings = self._read(strings, "the shared texts").strings
@@ -99,16 +102,16 @@ class Workbook:
             if relation.get("Type", "").endswith(f"/{kind}")
         }
 
-    def _styles(self, part: str) -> dict[str, type[float]]:
+    def _styles(self, part: str, moment: NumberKind) -> dict[str, NumberKind]:
         """The cell styles that show a number as a percentage or a date."""
         elements = self._elements(part)
-        kinds: dict[str | None, type[float]] = {str(number): Moment for number in _DATE_FORMATS}
+        kinds: dict[str | None, NumberKind] = {str(number): moment for number in _DATE_FORMATS}
         kinds["9"] = kinds["10"] = Percent
         for parent, _, style in elements:
             if parent == "numFmts":
                 code = re.sub(r'"[^"]*"|\[[^\]]*\]|[\\_*].', "", style.get("formatCode", "")[:255])
                 is_date = re.search("[dmyhs]", code, re.IGNORECASE) and not re.search("[#?]|0[.,]0", code)
-                kinds[style.get("numFmtId")] = Percent if "%" in code else Moment if is_date else float
+                kinds[style.get("numFmtId")] = Percent if "%" in code else moment if is_date else float
         formats = (style.get("numFmtId") for parent, _, style in elements if parent == "cellXfs")
         return {str(index): kinds[number] for index, number in enumerate(formats) if number in kinds}
 
@@ -116,7 +119,7 @@ class Workbook:
 class _Cells:
     """Follows the XML of a sheet, or of the shared texts."""
 
-    def __init__(self, shared: list[str], number_kinds: dict[str, type[float]], label: str, max_rows: int) -> None:
+    def __init__(self, shared: list[str], number_kinds: dict[str, NumberKind], label: str, max_rows: int) -> None:
         self.rows: list[Row] = []
         self.strings: list[str] = []
         self.text: list[str] = []
@@ -184,6 +187,11 @@ class _Cells:
         if kind == "n":
             return self._number_kinds.get(self._attributes.get("s", "0"), float)(value)
         return _unescape(value)
+
+
+def _moment_since_1904(text: str) -> Moment:
+    """Counted from 1900, as other workbooks count. A time without a date stays as it is."""
+    return Moment(float(text) + 1462 * (float(text) > 1))
 
 
 def _unescape(text: str) -> str:

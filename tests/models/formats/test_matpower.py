@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from pandapower.pypower.makeYbus import branch_vectors
 
-from hostcap.models.faults import InvalidInput
 from hostcap.models.formats import ImportOptions, TooLarge, import_network
 from hostcap.models.formats.matpower.statements import read_case
 from tests.grids import MATPOWER_CASES, matpower_study
 from tests.models.helpers import flow, refusal
 from tests.models.samples import CASE
 from tests.reference import CASES
+
+FEEDERS = r"case(4_dist|18|22|69|85|141|1197|533mt_..|\d+(ba|da|nbr|am|ci|me|bw|mg|sa|si|ga|he|ds|pi|zh|ma))"
 
 with (CASES / "matpower.expected.csv").open() as table:
     EXPECTED = list(csv.DictReader(table))
@@ -38,18 +39,10 @@ def test_losses_and_voltages_are_matpowers(expected):
     assert base.v_max_pu == pytest.approx(float(expected["v_max_pu"]), abs=1e-4)
 
 
-def test_every_small_case_imports_or_is_refused_for_its_voltage_control():
-    imported, refused = [], {}
-    for path in MATPOWER_CASES.glob("case*.m"):
-        if path.stat().st_size < 150_000:
-            try:
-                imported.append(flow(matpower_study(path.stem))[0].loss_mw)
-            except InvalidInput as error:
-                refused[path.stem] = error.faults[0].detail
-    assert len(imported) == 28
-    assert all(loss > 0 for loss in imported)
-    assert "case4_dist" in refused
-    assert all(re.match(r"Line \d+ .*controls the voltage of bus \d+", detail) for detail in refused.values())
+def test_every_feeder_that_matpower_ships_imports():
+    feeders = [path.stem for path in MATPOWER_CASES.glob("case*.m") if re.fullmatch(FEEDERS, path.stem)]
+    assert len(feeders) == 29
+    assert all(flow(matpower_study(name))[0].loss_mw > 0 for name in feeders)
 
 
 def voltages_by_admittance(text):

@@ -165,11 +165,8 @@ def test_an_island_is_out_of_service_and_its_open_tie_stays():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda net: pp.create_gen(net, 22, 1, name="Mill"), "Table 'gen', index 0 ('Mill'): A generator that"),
-        (lambda net: pp.create_transformer3w(net, 10, 21, 22, "63/25/38 MVA 110/20/10 kV"), "Table 'trafo3w', index 0"),
         (lambda net: pp.create_dcline(net, 20, 22, 1, 1, 0, 1, 1), "A DC line"),
         (lambda net: pp.create_impedance(net, 20, 22, 0.02, 0.05, 5, xtf_pu=0.1), "asymmetric"),
-        (setting("load", const_z_p_percent=40.0), "voltage-dependent"),
         (setting("trafo", tap_dependency_table=True), "characteristic table"),
         (setting("line", r_ohm_per_km=[0.3, np.nan]), "Table 'line', index 8: Column 'r_ohm_per_km' has no value"),
         (setting("load", bus=99), "Table 'load', index 0, bus: There is no bus '99'"),
@@ -179,6 +176,13 @@ def test_an_island_is_out_of_service_and_its_open_tie_stays():
 )
 def test_refusals_name_the_element(change, words):
     assert words in refusal(read, feeder(change))
+
+
+def test_an_optimum_names_what_it_cannot_take():
+    net = feeder(lambda net: pp.create_gen(net, 22, 1, name="Mill"), setting("load", const_z_p_percent=40.0))
+    load, generator = refusal(lambda: read(net, sites="21")).splitlines()
+    assert load.startswith("Table 'load', index 0: A voltage-dependent load cannot be modelled in an optimum")
+    assert generator.startswith("Table 'gen', index 0 ('Mill'): A generator that controls its voltage")
 
 
 def test_approximations_are_made_on_request():
