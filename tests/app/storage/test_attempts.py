@@ -69,7 +69,7 @@ def test_a_failure_while_storing_leaves_no_part_of_the_result(database):
         write(database, attempts.finish, attempt, answer(b"{}", ragged), [ROUND])
     assert job_of(database, study_id).status == "running"
     assert read(database, studies.result_json, study_id) is None
-    assert read(database, series.of_study, study_id) == {}
+    assert read(database, series.of_study, study_id) == []
 
 
 def test_a_job_that_keeps_losing_its_worker_fails_but_restarts_do_not_count(database):
@@ -106,7 +106,7 @@ def test_any_part_of_a_series_reads_back_bit_for_bit(database, seed):
     states = NetworkSeries(periods, {"lines": lines, "transformers": nothing}, {"loss_mw": values[0, 0]})
     write(database, series.write, study_id, "electricity", states)
 
-    stored = read(database, series.of_study, study_id)["electricity"]
+    (stored,) = read(database, series.of_study, study_id)
     whole = read(database, stored.read_all)
     assert [table.ids for table in whole.tables.values()] == [lines.ids, []]
     np.testing.assert_array_equal(list(whole.tables["lines"].columns.values()), values)
