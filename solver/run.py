@@ -11,6 +11,7 @@ from hostcap.models.parsing import study_warnings
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
 from hostcap.models.timeline import Timeline
+from hostcap.solver.conic.cone_solvers import installed
 from hostcap.solver.monitor import Clock, Monitor
 from hostcap.solver.studies import SOLVERS
 
@@ -35,15 +36,22 @@ def warm_up() -> None:
 
 @cache
 def _versions() -> dict[str, str]:
-    solvers = ("clarabel", "ecos", "pyscipopt", "cvxpy", "power-grid-model")
+    solvers = (*installed("clarabel"), "pyscipopt", "cvxpy", "power-grid-model")
     return {"hostcap": __version__} | {name: version(name) for name in solvers}
+
+
+def _solver_warnings(study: Study) -> list[str]:
+    asked = study.solver.cone_solver
+    if study.kind != "optimum" or asked in installed(asked):
+        return []
+    return ["ECOS is not installed here, so Clarabel was used in its place. The extra hostcap[ecos] adds it."]
 
 
 class _Stamping(Monitor):
     """Passes news on. To each result it adds the study's notes, warnings and times, its seconds and the versions."""
 
     def __init__(self, monitor: Monitor, clock: Clock, study: Study) -> None:
-        self._warnings = [*study.notes, *study_warnings(study), *case_warnings(study)]
+        self._warnings = [*study.notes, *study_warnings(study), *case_warnings(study), *_solver_warnings(study)]
         self._times = Timeline(study).times if study.start or study.cycles else None
         self._monitor = monitor
         self._clock = clock

@@ -1,8 +1,9 @@
 """Clarabel and ECOS, each standing in for the other."""
 
 import warnings
-from collections.abc import Callable
 from enum import Enum
+from functools import cache
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import clarabel
@@ -28,12 +29,18 @@ class Raw(NamedTuple):
     z: Floats
 
 
+@cache
+def installed(first: str) -> tuple[str, ...]:
+    """The solvers in the order to try them. ECOS is missing where it has no wheel."""
+    if find_spec("ecos") is None:
+        return ("clarabel",)
+    return ("ecos", "clarabel") if first == "ecos" else ("clarabel", "ecos")
+
+
 class ConeSolvers:
     def __init__(self, first: str, clock: Clock) -> None:
         self.clock = clock
-        self._solvers: list[Callable[[StandardForm, float], Raw | Failure]] = [_clarabel, _ecos]
-        if first == "ecos":
-            self._solvers.reverse()
+        self._solvers = [{"clarabel": _clarabel, "ecos": _ecos}[name] for name in installed(first)]
 
     def solve(self, program: Program, *, confirm: bool = False) -> Solved | Failure:
         """With `confirm`, a program counts as infeasible only when the second solver does not solve it either."""

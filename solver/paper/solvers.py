@@ -6,7 +6,7 @@ from typing import Any, cast
 
 from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
 
-from hostcap.solver.conic.cone_solvers import Failure
+from hostcap.solver.conic.cone_solvers import Failure, installed
 from hostcap.solver.conic.integer_solver import SCIP_WITH_CONES, scip_settings
 from hostcap.solver.monitor import Clock
 from hostcap.solver.paper.model import Misocp
@@ -41,7 +41,7 @@ def solve_misocp(model: Misocp, cuts: Constraints, first: str, clock: Clock) -> 
 def solve_cones(objective: Expression, constraints: Constraints, first: str, clock: Clock) -> Failure | None:
     """Each solver stands in for the other, and checks its claim that there is no solution."""
     problem, failure = cp.Problem(cp.Maximize(objective), constraints), Failure.TROUBLE
-    for name in (first, "ecos" if first == "clarabel" else "clarabel"):
+    for name in installed(first):
         options: dict[str, Any] = {"abstol": 1e-9, "reltol": 1e-9, "feastol": 1e-9, "max_iters": 200}
         if name == "clarabel":
             options = {"max_threads": 1, "time_limit": clock.remaining, "tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9}

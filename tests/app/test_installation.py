@@ -1,5 +1,6 @@
 """The source distribution and its wheel, built and installed away from the checkout."""
 
+import json
 import re
 import shutil
 import subprocess
@@ -10,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.reference import expected
+from tests.reference import document, expected
 from tests.services import Deployment
 
 CHECKOUT = Path(__file__).parents[2]
@@ -69,3 +70,23 @@ def test_the_wheel_serves_a_study_from_a_folder_with_modules_of_its_own(wheel, t
         for path in ("/", "/docs", "/openapi.json", "/v1/imports/template.xlsx", f"/v1/studies/{study_id}/report"):
             assert service.http.get(path).status_code == 200, path
     assert (folder / "hostcap.db").stat().st_mode & 0o077 == 0
+
+
+def test_without_ecos_both_methods_answer_and_say_what_was_used(tmp_path):
+    (tmp_path / "venv").mkdir()
+    for entry in Path(sysconfig.get_path("purelib")).iterdir():
+        if "ecos" not in entry.name:
+            (tmp_path / "venv" / entry.name).symlink_to(entry)
+    script = f"""
+import site; site.addsitedir({str(tmp_path / "venv")!r})
+from hostcap.models.parsing import validate_study
+from hostcap.solver.run import solve
+for method, cone_solver in (("refined", "ecos"), ("paper", "ecos"), ("refined", "clarabel")):
+    study = {document("integrated-5")!r} | dict(solver=dict(method=method, cone_solver=cone_solver))
+    print(solve(validate_study(study)).result.model_dump_json())
+"""
+    results = [json.loads(line) for line in run(sys.executable, "-I", "-S", "-c", script).splitlines()]
+    assert ["Clarabel was used" in str(result["warnings"]) for result in results] == [True, True, False]
+    for result in results:
+        assert result["capacity"]["pv_mw"] == pytest.approx(expected("integrated-5")["pv_mw"], abs=0.002)
+        assert "ecos" not in result["versions"]
