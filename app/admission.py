@@ -1,11 +1,14 @@
 """From a request's body to a queued job: the operator's limits, idempotency and the queue's length."""
 
+import json
 import logging
 from collections.abc import Iterator
 from itertools import chain
 
+from hostcap.app.body import check_size
 from hostcap.app.context import Context
 from hostcap.app.jobs.webhooks import refusal
+from hostcap.app.merge_patch import merged
 from hostcap.app.problems import Problem
 from hostcap.app.schemas import Job
 from hostcap.app.settings import Settings
@@ -26,9 +29,16 @@ _TABLES_WITH_STATES = (
 )
 
 
-def admissible_study(body: bytes, settings: Settings) -> Study:
-    """Raises `InvalidInput` unless the study is valid and within the operator's limits."""
+def admissible_study(body: bytes, settings: Settings, original: bytes | None = None) -> Study:
+    """Raises `InvalidInput` unless the study is valid and within the operator's limits.
+
+    With an `original` study in JSON, the body is a merge patch to it.
+    """
     document = read_json(body)
+    if original is not None:
+        document = merged(read_json(original), document)
+        size = len(json.dumps(document, separators=(",", ":"), ensure_ascii=False).encode(errors="replace"))
+        check_size(size, settings.max_body_mb, "Once patched, the study")
     # Checking a huge study takes long, so its size is judged first, as far as it shows.
     refuse_any(_size_faults(document, _longest_profile(document), settings))
     study = validate_study(document)

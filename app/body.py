@@ -27,11 +27,11 @@ async def _body(request: Request, app: App, _: Owner) -> bytes:
         detail = "Send the file itself as the body, not a form that holds it: with curl, --data-binary @file."
         raise Problem(415, "unsupported_media_type", detail)
     limit_mb = app.settings.max_body_mb
-    _check_size(int(request.headers.get("content-length", 0)), limit_mb)
+    check_size(int(request.headers.get("content-length", 0)), limit_mb)
     received = io.BytesIO()
     async for chunk in request.stream():
         received.write(chunk)
-        _check_size(received.tell(), limit_mb)
+        check_size(received.tell(), limit_mb)
     try:
         return received.getvalue() if encoding == "identity" else await app.parse(_unzip, received.getvalue(), limit_mb)
     except zlib.error:
@@ -50,12 +50,12 @@ def _unzip(data: bytes, limit_mb: float) -> bytes:
             if not (piece := source.read(_GZIP_PIECE)):
                 raise zlib.error("cut off")
             plain.write(member.decompress(piece))
-            _check_size(plain.tell(), limit_mb, "Once decompressed, the body")
+            check_size(plain.tell(), limit_mb, "Once decompressed, the body")
         if source.seek(-len(member.unused_data), io.SEEK_CUR) == len(data):
             return plain.getvalue()
     raise TooLarge.because(f"The body is over the limit of {_MOST_GZIP_MEMBERS:,} gzip members.")
 
 
-def _check_size(size: int, limit_mb: float, subject: str = "The body") -> None:
+def check_size(size: int, limit_mb: float, subject: str = "The body") -> None:
     if size > limit_mb * MEBIBYTE:
         raise TooLarge.because(f"{subject} is over the limit of {limit_mb:g} MiB (HOSTCAP_MAX_BODY_MB).")

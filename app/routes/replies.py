@@ -10,9 +10,11 @@ from pydantic import BaseModel
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 _STUDY = {"schema": {"$ref": "#/components/schemas/Study"}}
+_PATCH = {"schema": {"type": "object"}, "example": {"kind": "map", "name": "The same network, mapped"}}
 
 # The `openapi_extra` of routes that read their body themselves.
 STUDY_BODY = {"requestBody": {"required": True, "content": {"application/json": _STUDY}}}
+PATCH_BODY = {"requestBody": {"required": True, "content": {"application/json": _PATCH}}}
 FILE_BODY = {"requestBody": {"required": True, "content": {"application/octet-stream": _BINARY}}}
 
 

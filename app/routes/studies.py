@@ -2,10 +2,11 @@
 
 import logging
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import StringConstraints
 
@@ -13,9 +14,9 @@ from hostcap.app.access import Owner, Secret
 from hostcap.app.admission import admissible_study, enqueue
 from hostcap.app.body import Body
 from hostcap.app.context import App, Context
-from hostcap.app.dependencies import RETRY_SOON, OwnJob, StudyId, own_job
+from hostcap.app.dependencies import RETRY_SOON, OwnJob, Stored, StudyId, own_job
 from hostcap.app.problems import Problem, no_such_study, problems
-from hostcap.app.routes.replies import STUDY_BODY, json_reply
+from hostcap.app.routes.replies import PATCH_BODY, STUDY_BODY, json_reply
 from hostcap.app.schemas import DryRun, Job, JobList, Status, WebhookState
 from hostcap.app.storage import attempts, deliveries, studies
 from hostcap.app.storage.database import UNAVAILABLE
@@ -42,36 +43,54 @@ def _headers(**descriptions: str) -> dict[str, Any]:
 _RETRY_AFTER = "Seconds until the next look is worthwhile. Absent once the job has ended."
 
 
-@router.post(
-    "",
-    status_code=202,
-    response_model=Job,
-    responses={
-        202: {"description": "Stored and queued", **_headers(Location="The job's path.", Retry_After=_RETRY_AFTER)},
-        200: {"description": "The outcome of a dry run", "model": DryRun},
-        **problems(400, 401, 413, 415, 429),
-    },
-    openapi_extra=STUDY_BODY,
-)
-async def submit_study(
-    request: Request,
-    app: App,
-    owner: Owner,
-    body: Body,
-    dry_run: Annotated[bool, Query(description="Check the study and return its warnings. Store nothing.")] = False,
+_SUBMITTED: dict[int | str, dict[str, Any]] = {
+    202: {"description": "Stored and queued", **_headers(Location="The job's path.", Retry_After=_RETRY_AFTER)},
+    200: {"description": "The outcome of a dry run", "model": DryRun},
+    **problems(400, 401, 413, 415, 429),
+}
+
+
+@dataclass
+class Submitter:
+    """What the routes share that make a job."""
+
+    request: Request
+    app: App
+    owner: Owner
+    body: Body
+    dry_run: Annotated[bool, Query(description="Check the study and return its warnings. Store nothing.")] = False
     idempotency_key: Annotated[
         Label | None, Header(alias="Idempotency-Key", description="A repeat with the same study gives the same job.")
-    ] = None,
-) -> Response:
+    ] = None
+
+    async def submit(self, original: bytes | None = None) -> Response:
+        app = self.app
+        study = await app.parse(admissible_study, self.body, app.settings, original)
+        if self.dry_run:
+            return json_reply(DryRun(warnings=await app.parse(study_warnings, study)))
+        submission = await app.parse(studies.Submission.of, study)
+        job = await run_in_threadpool(enqueue, app, self.owner, submission, self.idempotency_key)
+        reply = _job_reply(job, status=202)
+        reply.headers["Location"] = f"{self.request.scope['root_path']}{router.prefix}/{job.id}"
+        return reply
+
+
+@router.post("", status_code=202, response_model=Job, responses=_SUBMITTED, openapi_extra=STUDY_BODY)
+async def submit_study(submitter: Annotated[Submitter, Depends()]) -> Response:
     """Checks a study, stores it and queues its job."""
-    study = await app.parse(admissible_study, body, app.settings)
-    if dry_run:
-        return json_reply(DryRun(warnings=await app.parse(study_warnings, study)))
-    submission = await app.parse(studies.Submission.of, study)
-    job = await run_in_threadpool(enqueue, app, owner, submission, idempotency_key)
-    reply = _job_reply(job, status=202)
-    reply.headers["Location"] = f"{request.scope['root_path']}{router.prefix}/{job.id}"
-    return reply
+    return await submitter.submit()
+
+
+@router.post(
+    "/{id}/variants",
+    status_code=202,
+    response_model=Job,
+    responses=_SUBMITTED | problems(404),
+    openapi_extra=PATCH_BODY,
+)
+async def submit_variant(stored: Stored, submitter: Annotated[Submitter, Depends()]) -> Response:
+    """Submits this study with a JSON merge patch (RFC 7396) applied, as a study of its own."""
+    return await submitter.submit(await run_in_threadpool(lambda: stored.input_json))
 
 
 @router.get("", responses=problems(401))
