@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from hostcap.models.controls import Control
 from hostcap.models.fields import Id, InputModel, NonNegative, Number, Positive, Text, Whole, quantity
 
 GridVoltage = Annotated[float, Field(ge=0.5, le=1.5)]
@@ -13,6 +14,7 @@ Shift = Annotated[float, Field(ge=-360, le=360)]
 Point = Annotated[list[Number], Field(min_length=2, max_length=2)]
 
 SMALLEST_IMPEDANCE_OHM = 1e-6
+INVERTER_FAULT_FACTOR = 1.2
 
 
 class Bus(InputModel):
@@ -25,6 +27,7 @@ class Bus(InputModel):
     """A bus out of service is left out, with all that connects to it."""
     x: Number | None = quantity("degree or drawing unit", "Longitude, or position to the right", default=None)
     y: Number | None = quantity("degree or drawing unit", "Latitude, or position upwards", default=None)
+    max_fault_current_ka: Positive | None = quantity("kA", "Short-circuit rating of its switchgear", default=None)
 
 
 class Line(InputModel):
@@ -41,6 +44,7 @@ class Line(InputModel):
     max_current_a: Positive | None = quantity("A", "Highest current at either end. Absent: unlimited", default=None)
     in_service: bool = True
     path: list[Point] | None = quantity("degree or drawing unit", "The route as [x, y] points", default=None)
+    length_km: NonNegative | None = quantity("km", "Length, for the cost of upgrades", default=None)
 
     @property
     def impedance_ohm(self) -> complex:
@@ -64,6 +68,12 @@ class Tap(TapChanger):
     """Each step above `neutral` raises the rated voltage of the winding on `side` by `step_percent`."""
 
     side: Literal["hv", "lv"] = "hv"
+    v_set_pu: GridVoltage | None = quantity(
+        "p.u.", "The voltage to which it regulates `lv_bus`, starting from `position` in each period", default=None
+    )
+    band_pu: float | None = quantity(
+        "p.u.", "Whole width of the band around `v_set_pu`. Absent: one step and 0.002", default=None, gt=0, le=0.5
+    )
 
 
 class ThreeWindingTap(TapChanger):
@@ -166,7 +176,13 @@ class Generator(InputModel):
     """Multiply both powers by the study's irradiance over its highest value."""
     type: Text | None = None
     """Free text in lower case, such as `pv` or `wind`. An import of weather lets a `pv` plant follow the sun."""
-    rated_mw: NonNegative | None = quantity("MW", "Rated output, for planning cases. Absent: `p_mw`", default=None)
+    rated_mw: NonNegative | None = quantity("MW", "Rated output: its size. Absent: `p_mw`", default=None)
+    rated_mva: NonNegative | None = quantity("MVA", "Rating, for fault levels. Absent: `rated_mw`", default=None)
+    fault_factor: float = quantity(
+        "1", "Its fault current over its rated current", default=INVERTER_FAULT_FACTOR, ge=0, le=50
+    )
+    control: Control | None = None
+    """The curves that its inverter follows: a preset's name, or the points."""
     v_pu: GridVoltage | None = quantity(
         "p.u.", "The voltage at which it holds its bus, by reactive power in place of `q_mvar`", default=None
     )
@@ -174,6 +190,16 @@ class Generator(InputModel):
     max_q_mvar: Number | None = quantity("Mvar", "Most fed in to hold `v_pu`. Absent: unlimited", default=None)
     rated_mvar: Number | None = quantity("Mvar", "Fed in at `rated_mw`. Absent: at the same power factor", default=None)
     in_service: bool = True
+
+    @property
+    def size_mw(self) -> float:
+        return max(self.p_mw, 0.0) if self.rated_mw is None else self.rated_mw
+
+    @property
+    def rating_mva(self) -> float:
+        """A battery that is charging has one too."""
+        rated = abs(self.p_mw) if self.rated_mw is None else self.rated_mw
+        return rated if self.rated_mva is None else self.rated_mva
 
 
 class Shunt(InputModel):
@@ -207,6 +233,11 @@ class Grid(InputModel):
     bus: Id
     v_pu: GridVoltage | list[GridVoltage] = quantity("p.u.", "Voltage: one value, or one per period", default=1.0)
     angle_degree: float = quantity("degree", "Matters only between joined grids", default=0.0, ge=-360, le=360)
+    short_circuit_mva: Positive | None = quantity(
+        "MVA", "Highest short-circuit power, for fault levels and voltage steps", default=None
+    )
+    min_short_circuit_mva: Positive | None = quantity("MVA", "Lowest short-circuit power, likewise", default=None)
+    r_over_x: float = quantity("1", "Of the impedance behind those powers", default=0.1, ge=0, le=100)
     max_export_mw: NonNegative | list[NonNegative] | None = quantity(
         "MW", "Highest reverse flow: one value, or one per period. Absent: unlimited", default=None
     )

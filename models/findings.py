@@ -29,6 +29,34 @@ class Finding(OutputModel):
     )
 
 
+class NotAssessed(OutputModel):
+    """A criterion, or a part of one, that the result says nothing about. It has not passed."""
+
+    criterion: str
+    reason: str
+
+
+class CriterionCheck(OutputModel):
+    """How a new plant stands under one criterion, where and when it has the least room."""
+
+    criterion: str
+    """A field of a map's `by_limit`, or the name of something that was not assessed."""
+    passed: bool | None
+    """Null where it was not assessed."""
+    reason: str | None = None
+    """Why it was not assessed, or why it passed with a value beyond the limit."""
+    kind: LimitKind | None = None
+    element: str | None = None
+    value: float | None = quantity("see unit", "With the plant. Null without a load flow solution", default=None)
+    limit: float | None = quantity("see unit", "The limit on that value", default=None)
+    unit: str | None = None
+    period: int | None = quantity("period", "Counted from 0", default=None)
+    time: str | None = None
+    """When that period begins, in ISO 8601. Null unless the study has a `start`."""
+    case: str | None = None
+    """The planning case. Null without cases."""
+
+
 def finding(
     kind: LimitKind, element: str, periods: list[int], value: float | None, limit: float, device: str | None = None
 ) -> Finding:

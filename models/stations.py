@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import Field, GetJsonSchemaHandler
 
+from hostcap.models.controls import Control
 from hostcap.models.fields import (
     Efficiency,
     Id,
@@ -75,6 +76,8 @@ class Pv(InputModel):
     max_curtailment: Share = _share(
         "Curtailment up to", "Share of the available energy that may be curtailed", default=0.0
     )
+    control: Control | None = None
+    """The curves that its inverter follows. An `optimum` refuses them, as it sets the inverter's powers itself."""
 
     @property
     def column(self) -> Column:

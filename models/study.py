@@ -6,6 +6,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from hostcap.models.cases import MOST_CASES, Case
+from hostcap.models.controls import Control
+from hostcap.models.criteria import Rules
 from hostcap.models.electricity import Electricity
 from hostcap.models.fields import Count, Id, InputModel, Irradiance, Note, Number, Positive, Text, quantity
 from hostcap.models.pipes import Gas, Heat
@@ -51,6 +53,8 @@ class MapOptions(InputModel):
     power_factor: float = quantity("1", "Fixed power factor of the added plant", default=1.0, ge=0.1, le=1)
     reactive: Literal["absorb", "inject"] = "absorb"
     """What the plant does with reactive power at a power factor below 1."""
+    control: Control | None = None
+    """The curves that the plant's inverter follows: a preset's name, or the points."""
     max_voltage_step_pu: Positive | None = quantity(
         "p.u.", "Largest voltage change at any bus when the plant trips. Absent: unlimited", default=None
     )
@@ -79,6 +83,8 @@ class Study(InputModel):
     """Splits the periods into weighted cycles. Absent: one cycle of weight 1."""
     cases: list[Case] = Field(default=[], max_length=MOST_CASES)
     """Every limit holds in each of these, in every period. Absent: in the network as given."""
+    criteria: Rules = Rules()
+    """The grid code: a rule set by its `code`, limits of your own, or both."""
     electricity: Electricity
     gas: Gas | None = None
     heat: Heat | None = None

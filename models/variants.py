@@ -1,11 +1,13 @@
 """Studies that differ from a given one in one respect."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from hostcap.models.cases import Case
-from hostcap.models.electricity import Electricity, Generator
+from hostcap.models.criteria import at_level
+from hostcap.models.electricity import Bus, Electricity, Generator, Transformer
 from hostcap.models.fields import InputModel
+from hostcap.models.rule_sets import rules_of
 from hostcap.models.study import Study
 
 Row = TypeVar("Row", bound=InputModel)
@@ -63,7 +65,36 @@ def with_taps_held(study: Study) -> Study:
         study.electricity.transformers,
         lambda unit: {"tap": unit.tap.model_copy(update={"on_load": False})} if unit.tap else {},
     )
-    return study.model_copy(update={"electricity": study.electricity.model_copy(update={"transformers": units})})
+    return with_tables(study, transformers=units)
+
+
+def with_taps_at(study: Study, positions: Mapping[str, int]) -> Study:
+    """These taps, by transformer, stay at the given positions and regulate no more."""
+
+    def fixed(unit: Transformer) -> dict[str, Any]:
+        if unit.tap is None or unit.id not in positions:
+            return {}
+        return {"tap": unit.tap.model_copy(update={"position": positions[unit.id], "v_set_pu": None, "band_pu": None})}
+
+    return with_tables(study, transformers=_changed(study.electricity.transformers, fixed))
+
+
+def under_rules(study: Study) -> Study:
+    """Each bus's voltage limits are the tighter of its own and those of the study's criteria."""
+    rules = rules_of(study)
+
+    def tightened(bus: Bus) -> dict[str, Any]:
+        low, high = at_level(rules.v_min_pu, bus.vn_kv), at_level(rules.v_max_pu, bus.vn_kv)
+        return {"v_min_pu": max(bus.v_min_pu, low or 0.0), "v_max_pu": min(bus.v_max_pu, high or bus.v_max_pu)}
+
+    if rules.v_min_pu is None and rules.v_max_pu is None:
+        return study
+    return with_tables(study, buses=_changed(study.electricity.buses, tightened))
+
+
+def with_tables(study: Study, **tables: Sequence[InputModel]) -> Study:
+    """With other rows in some tables of `electricity`."""
+    return study.model_copy(update={"electricity": study.electricity.model_copy(update=tables)})
 
 
 def _changed(rows: Sequence[Row], changes: Callable[[Row], dict[str, Any]]) -> list[Row]:
@@ -76,10 +107,11 @@ def _switched_off(rows: Sequence[Any], ids: set[str]) -> list[Any]:
 
 def _at_share(unit: Generator, share: float) -> dict[str, Any]:
     """It keeps its power factor. One that draws power and has no rating, such as a charging battery, is idle."""
-    p_mw = share * (max(unit.p_mw, 0.0) if unit.rated_mw is None else unit.rated_mw)
+    p_mw = share * unit.size_mw
     if p_mw == unit.p_mw == 0:  # it gives reactive power alone
         return {}
     q_mvar = unit.q_mvar * p_mw / unit.p_mw if unit.p_mw > 0 else unit.q_mvar * (unit.p_mw == 0)
     if unit.rated_mvar is not None:
         q_mvar = share * unit.rated_mvar
-    return {"p_mw": p_mw, "q_mvar": q_mvar, "profile": None, "follows_irradiance": False}
+    ratings = {"rated_mw": unit.size_mw, "rated_mva": unit.rating_mva}  # which went by `p_mw`
+    return {"p_mw": p_mw, "q_mvar": q_mvar, "profile": None, "follows_irradiance": False, **ratings}

@@ -2,8 +2,10 @@
 
 from hostcap.models.checks.cases import check_cases
 from hostcap.models.checks.common import Faults
+from hostcap.models.checks.criteria import check_criteria
 from hostcap.models.checks.elements import check_elements
 from hostcap.models.checks.layout import check_layout, layout_is_read
+from hostcap.models.checks.pending import check_pending
 from hostcap.models.checks.periods import check_periods
 from hostcap.models.checks.pipes import check_pipes
 from hostcap.models.checks.references import check_references
@@ -20,4 +22,6 @@ def cross_check(draft: Draft) -> Faults:
         yield from check_layout(draft, network)
     yield from check_cases(draft, network)
     yield from check_pipes(draft)
+    yield from check_criteria(draft)
+    yield from check_pending(draft)
     yield from check_stations(draft, network)

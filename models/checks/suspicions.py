@@ -7,6 +7,7 @@ from hostcap.models.checks.common import highest
 from hostcap.models.checks.layout import branch_name, parallel_groups, shifts_differ
 from hostcap.models.checks.pipes import pipe_parts
 from hostcap.models.checks.references import profile_references
+from hostcap.models.electricity import Tap
 from hostcap.models.kinds import KINDS
 from hostcap.models.network import Conductor, Network, Windings, lower
 from hostcap.models.study import MapOptions, Objective, SolverOptions, Study
@@ -44,8 +45,12 @@ def _ignored(study: Study) -> Iterator[str]:
     }
     if ignored := [name for name, is_given in given.items() if is_given]:
         yield f"Only an `optimum` study uses {listing(ignored)}."
-    if on_load := [unit.id for unit in study.electricity.transformers if unit.tap and unit.tap.on_load]:
+    if on_load := [unit.id for unit in study.electricity.transformers if _held_on_load(unit.tap)]:
         yield f"A `{study.kind}` study holds the on-load tap of {named('transformer', on_load)} at its given position."
+
+
+def _held_on_load(tap: Tap | None) -> bool:
+    return tap is not None and tap.on_load and tap.v_set_pu is None
 
 
 def _inputs(study: Study) -> Iterator[str]:
@@ -129,6 +134,9 @@ def _controls(network: Network) -> Iterator[str]:
     electricity = network.electricity
     if held := [unit.id for unit in electricity.three_winding_transformers if unit.tap and unit.tap.on_load]:
         yield f"The on-load tap of three-winding {named('transformer', held)} is held at its given position."
+    taps = [(unit.id, unit.tap) for unit in electricity.transformers if unit.tap]
+    if narrow := [name for name, tap in taps if tap.band_pu and tap.band_pu < abs(tap.step_percent) / 100]:
+        yield f"The band of {named('transformer', narrow)} is narrower than a step, so its tap may stop outside it."
     units = [(unit.id or unit.bus, unit) for unit in electricity.generators if unit.in_service]
     if idle := [name for name, unit in units if unit.v_pu and network.at_grid(network.node_of.get(unit.bus))]:
         yield f"A grid holds the bus of {named('generator', idle)}, so v_pu is ignored and no reactive power is fed in."

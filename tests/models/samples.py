@@ -98,6 +98,7 @@ def everything():
             {"id": "light", "load_scale": 0.15, "generation_by_type": {"pv": 0.9, "wind": 1}},
             {"id": "outage", "switches": {"a; b": False}, "out_of_service": {"lines": [line]}},
         ],
+        "criteria": {"existing_violations": "mend"},
         "objective": {"loss_weight": 0},
         "solver": {"method": "paper", "time_limit_s": 9, "certify_gap": 0.01, "max_iterations": 7},
         "map": {"buses": ["3", "4"], "reactive": "inject", "per_period": True},

@@ -39,11 +39,13 @@ export function describeDevices() {
     .map(([name, schema]) => ({
       name,
       ...schema["x-device"],
-      fields: Object.entries(options(schema)[0].properties).map(([key, field]) => ({
-        key,
-        title: field.title,
-        percent: field["x-percent"] ?? false,
-        optional: options(field).some(({ type }) => type === "null"),
-      })),
+      fields: Object.entries(options(schema)[0].properties)
+        .filter(([, field]) => field["x-unit"])
+        .map(([key, field]) => ({
+          key,
+          title: field.title,
+          percent: field["x-percent"] ?? false,
+          optional: options(field).some(({ type }) => type === "null"),
+        })),
     }));
 }
