@@ -6,6 +6,7 @@ from pydantic import Field
 
 from hostcap.models.controls import Control
 from hostcap.models.fields import Id, InputModel, NonNegative, Number, Positive, Text, Whole, quantity
+from hostcap.models.phases import schema
 
 GridVoltage = Annotated[float, Field(ge=0.5, le=1.5)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
@@ -23,6 +24,7 @@ class Bus(InputModel):
     vn_kv: float = quantity("kV", "Nominal line-to-line voltage", ge=0.01, le=1500)
     v_min_pu: float = quantity("p.u.", "Lowest allowed voltage. Not applied at a grid's bus", default=0.9, ge=0, le=2)
     v_max_pu: float = quantity("p.u.", "Highest allowed voltage. Not applied at a grid's bus", default=1.1, gt=0, le=2)
+    phases: schema.BusPhases | None = None
     in_service: bool = True
     """A bus out of service is left out, with all that connects to it."""
     x: Number | None = quantity("degree or drawing unit", "Longitude, or position to the right", default=None)
@@ -42,6 +44,7 @@ class Line(InputModel):
     b_us: Number = quantity("µS", "Charging susceptance, half at each end", default=0.0)
     g_us: NonNegative = quantity("µS", "Shunt conductance, half at each end", default=0.0)
     max_current_a: Positive | None = quantity("A", "Highest current at either end. Absent: unlimited", default=None)
+    phases: schema.LinePhases | None = None
     in_service: bool = True
     path: list[Point] | None = quantity("degree or drawing unit", "The route as [x, y] points", default=None)
     length_km: NonNegative | None = quantity("km", "Length, for the cost of upgrades", default=None)
@@ -103,6 +106,7 @@ class Transformer(InputModel):
     shift_degree: float = quantity("degree", "Phase shift. Matters only inside a loop", default=0.0, ge=-360, le=360)
     max_loading_percent: Positive | None = quantity("%", "Highest loading. Null: unlimited", default=100.0)
     tap: Tap | None = None
+    phases: schema.TransformerPhases | None = None
     in_service: bool = True
 
 
@@ -155,6 +159,7 @@ class Load(InputModel):
     p_current_share: Fraction = quantity("1", "Share of `p_mw` that goes with the voltage", default=0.0)
     q_impedance_share: Fraction = quantity("1", "Share of `q_mvar` that goes with the voltage squared", default=0.0)
     q_current_share: Fraction = quantity("1", "Share of `q_mvar` that goes with the voltage", default=0.0)
+    phases: schema.PowerPhases | None = None
     in_service: bool = True
 
     @property
@@ -189,6 +194,7 @@ class Generator(InputModel):
     min_q_mvar: Number | None = quantity("Mvar", "Least fed in to hold `v_pu`. Absent: unlimited", default=None)
     max_q_mvar: Number | None = quantity("Mvar", "Most fed in to hold `v_pu`. Absent: unlimited", default=None)
     rated_mvar: Number | None = quantity("Mvar", "Fed in at `rated_mw`. Absent: at the same power factor", default=None)
+    phases: schema.PowerPhases | None = None
     in_service: bool = True
 
     @property
@@ -210,6 +216,7 @@ class Shunt(InputModel):
     bus: Id
     p_mw: NonNegative = quantity("MW", "Active power drawn at nominal voltage", default=0.0)
     q_mvar: Number = quantity("Mvar", "Reactive power drawn at nominal voltage", default=0.0)
+    phases: schema.ShuntPhases | None = None
     in_service: bool = True
 
 
@@ -241,6 +248,7 @@ class Grid(InputModel):
     max_export_mw: NonNegative | list[NonNegative] | None = quantity(
         "MW", "Highest reverse flow: one value, or one per period. Absent: unlimited", default=None
     )
+    phases: schema.GridPhases | None = None
 
 
 class Electricity(InputModel):

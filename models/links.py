@@ -97,6 +97,9 @@ def links_of(electricity: Electricity) -> Iterator[Link]:
         plate = [getattr(unit, name) for name in Windings._fields[:-2]]
         windings = Windings._make([*plate, unit.max_loading_percent, None])
         yield Link(origin, buses, windings, unit.in_service, connected("transformer", unit.id, buses))
+        for bus in sorted({own.bus for own in unit.phases.further} - set(buses)) if unit.phases else ():
+            ends = unit.hv_bus, bus  # a tertiary, for its connectivity alone
+            yield Link(origin, ends, windings, unit.in_service, connected("transformer", unit.id, ends))
     for index, star in enumerate(electricity.three_winding_transformers):
         origin = Origin("three_winding_transformers", index, star.id)
         for buses, windings in _arms(star, star_point(index)):

@@ -5,6 +5,8 @@ electricity  buses         v_pu
              lines         current_a, loading_percent, loss_mw
              transformers  loading_percent, loss_mw
              grids         p_mw, q_mvar (positive into the network; the id is the grid's bus)
+  by phase   buses         also v_min_pu, v_max_pu, unbalance_percent
+             nodes         v_kv, angle_degree; and conductors, regulators and capacitors
              totals        load_mw, generation_mw (existing generators), loss_mw
 gas          nodes         pressure_mbar
              pipes         flow_m3_h

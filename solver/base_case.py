@@ -1,8 +1,9 @@
 """The load flow of the network as it stands, and its summary."""
 
 from hostcap.models.map_result import BaseCase
+from hostcap.solver import phases
 from hostcap.solver.criteria import Criteria, violations
-from hostcap.solver.loadflow import LoadFlow, State
+from hostcap.solver.flows import LoadFlow, State
 from hostcap.solver.monitor import Clock, Monitor
 
 
@@ -20,7 +21,7 @@ def summarise(state: State, criteria: Criteria) -> BaseCase:
     circuit = state.circuit
     peak = int(circuit.load_mw.argmax())
     # Extremes over the solved periods alone would hide the worst ones.
-    v_pu = state.v_pu[[row for row, node in enumerate(circuit.network.nodes) if node.origin.table == "buses"]]
+    v_pu = state.bus_v_pu
     known = v_pu.size > 0 and state.converged.all()
     return BaseCase(
         load_mw=float(circuit.load_mw[peak]),
@@ -32,10 +33,12 @@ def summarise(state: State, criteria: Criteria) -> BaseCase:
 
 
 def base_case_warnings(state: State) -> list[str]:
+    warnings = state.warnings() if isinstance(state, phases.State) else []
     failed = state.periods[~state.converged]
     if not len(failed):
-        return []
+        return warnings
     return [
+        *warnings,
         f"The load flow has no solution in {len(failed)} of {len(state.periods)} periods, first in period {failed[0]}: "
-        "the network cannot carry its load or generation. Check the units of powers and impedances."
+        "the network cannot carry its load or generation. Check the units of powers and impedances.",
     ]

@@ -36,7 +36,7 @@ def warm_up() -> None:
 
 @cache
 def _versions() -> dict[str, str]:
-    solvers = (*installed("clarabel"), "pyscipopt", "cvxpy", "power-grid-model")
+    solvers = (*installed("clarabel"), "pyscipopt", "cvxpy", "power-grid-model", "dss-python")
     return {"hostcap": __version__} | {name: version(name) for name in solvers}
 
 

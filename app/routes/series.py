@@ -27,6 +27,9 @@ TableName = Literal[
     "generators",
     "grids",
     "nodes",
+    "conductors",
+    "regulators",
+    "capacitors",
     "pipes",
     "sources",
 ]

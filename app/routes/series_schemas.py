@@ -13,6 +13,10 @@ def _table(description: str) -> Any:
     return Field(default_factory=list, description=f"{description} Absent if `table` asks for others.")
 
 
+def _by_phase(unit: str, meaning: str) -> Any:
+    return quantity(unit, f"{meaning}. Only in a network by phase", default_factory=list)
+
+
 class SeriesPart(BaseModel):
     """Each list has one value per period from `start` up to `stop`. Null marks a value that does not exist."""
 
@@ -26,7 +30,33 @@ class SeriesRow(BaseModel):
 
 
 class BusSeries(SeriesRow):
-    v_pu: Values = quantity("p.u.", "Voltage. Null where the bus is cut off")
+    v_pu: Values = quantity("p.u.", "Voltage. Null where the bus is cut off. By phase: that nearest to a limit")
+    v_min_pu: Values = _by_phase("p.u.", "The lowest of its phases")
+    v_max_pu: Values = _by_phase("p.u.", "The highest of its phases")
+    unbalance_percent: Values = _by_phase("%", "Negative over positive sequence. Null without three phases")
+
+
+class NodeSeries(SeriesRow):
+    """The id is `bus.node`, in lower case."""
+
+    v_kv: Values = quantity("kV", "Voltage to earth")
+    angle_degree: Values = quantity("degree", "Its angle")
+
+
+class ConductorSeries(SeriesRow):
+    """The id is `line.conductor`, counted from 1."""
+
+    current_a: Values = quantity("A", "The larger of the currents at the two ends")
+
+
+class RegulatorSeries(SeriesRow):
+    """The id is `transformer.winding`, counted from 1."""
+
+    tap_pu: Values = quantity("p.u.", "The tap to which it settled")
+
+
+class CapacitorSeries(SeriesRow):
+    steps_on: Values = quantity("step", "Switched on, once its control has settled")
 
 
 class TransformerSeries(SeriesRow):
@@ -76,6 +106,10 @@ class ElectricitySeries(SeriesPart):
     switches: list[SwitchSeries] = _table("A row per switch with a rating, if there are any.")
     generators: list[GeneratorSeries] = _table("A row per generator that holds its voltage, if there are any.")
     grids: list[GridSeries] = _table("A row per grid.")
+    nodes: list[NodeSeries] = _table("In a network by phase: a row per node of each energised bus.")
+    conductors: list[ConductorSeries] = _table("Likewise, a row per conductor of each energised line.")
+    regulators: list[RegulatorSeries] = _table("Likewise, a row per regulated winding, if there are any.")
+    capacitors: list[CapacitorSeries] = _table("Likewise, a row per switched bank, if there are any.")
 
 
 class GasNodeSeries(SeriesRow):

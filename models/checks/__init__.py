@@ -7,6 +7,7 @@ from hostcap.models.checks.elements import check_elements
 from hostcap.models.checks.layout import check_layout, layout_is_read
 from hostcap.models.checks.pending import check_pending
 from hostcap.models.checks.periods import check_periods
+from hostcap.models.checks.phases import check_phases
 from hostcap.models.checks.pipes import check_pipes
 from hostcap.models.checks.references import check_references
 from hostcap.models.checks.stations import check_stations
@@ -15,7 +16,7 @@ from hostcap.models.network import lower
 
 
 def cross_check(draft: Draft) -> Faults:
-    for check in (check_references, check_periods, check_elements):
+    for check in (check_references, check_periods, check_elements, check_phases):
         yield from check(draft)
     network = lower(draft.study) if layout_is_read(draft) else None
     if network:

@@ -7,6 +7,7 @@ from hostcap.models.draft import UNREAD, Draft, Path
 from hostcap.models.electricity import Electricity, Generator, Load, TapChanger
 from hostcap.models.fields import InputModel
 from hostcap.models.network import LINK_TABLES, links_of
+from hostcap.models.phases.nameplates import joins_neutrals
 from hostcap.models.wording import excerpt, listing, shown
 
 _NAN = float("nan")
@@ -18,7 +19,8 @@ def check_elements(draft: Draft) -> Faults:
     kv = {bus.id: bus.vn_kv for bus in reversed(network.buses) if bus.id != UNREAD}
     yield from _buses(network)
     for index, line in enumerate(network.lines):
-        yield from _link(("electricity", "lines", index, "to_bus"), "line", line.from_bus, line.to_bus, kv)
+        levels = {} if line.phases and joins_neutrals(line.phases) else kv
+        yield from _link(("electricity", "lines", index, "to_bus"), "line", line.from_bus, line.to_bus, levels)
     yield from _transformers(network, kv)
     yield from _switches(network, kv)
     yield from _loads(network)
@@ -72,7 +74,7 @@ def _windings(path: Path, unit: InputModel, sides: tuple[str, ...], kv: dict[str
             detail = f"The transformer joins bus {excerpt(buses[first])} to itself."
             yield fault((*path, f"{second}_bus"), "self_connection", detail)
             return
-    for side, bus in buses.items():
+    for side, bus in () if getattr(unit, "phases", None) else buses.items():
         rated, nominal = getattr(unit, f"vn_{side}_kv"), kv.get(bus, _NAN)
         if max(rated / nominal, nominal / rated) > _LARGEST_MISMATCH:
             detail = (

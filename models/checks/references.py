@@ -66,6 +66,8 @@ def profile_references(study: Study) -> Iterator[tuple[Path, str]]:
     ]
     for table, rows in tables:
         yield from (((*table, i, "profile"), row.profile) for i, row in enumerate(rows) if row.profile is not None)
+        by_phase = ((i, row.phases.q_profile) for i, row in enumerate(rows) if getattr(row, "phases", None))
+        yield from (((*table, i, "phases", "q_profile"), name) for i, name in by_phase if name is not None)
 
 
 def _tables(study: Study) -> Iterator[tuple[Path, Sequence[Any]]]:

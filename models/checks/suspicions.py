@@ -121,6 +121,8 @@ def _branches(network: Network) -> Iterator[str]:
         yield f"No thermal limit applies to {named('transformer', unlimited)}, for want of a rating."
     if low := {name: 0 for name, unit, _ in units if (unit.limit or 100) <= 2}:
         yield f"The max_loading_percent of {named('transformer', low)} is 2 or less. Full load is 100, not 1."
+    by_phase = {unit.id for unit in network.electricity.transformers if unit.phases}  # rated across their windings
+    units = [unit for unit in units if unit[0] not in by_phase]
     if odd := {name: 0 for name, unit, ratio in units if not 0.85 <= unit.vn_hv_kv / unit.vn_lv_kv / ratio <= 1.15}:
         yield f"The rated ratio of {named('transformer', odd)} is over 15 % off that of the buses' nominal voltages."
     if arms := [name for name, unit, _ in units if not unit.arm and min(unit.vk_percent, unit.vkr_percent) < 0]:

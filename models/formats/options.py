@@ -35,6 +35,12 @@ class ImportOptions(ProfileOptions):
     """Take the year of profiles in a SimBench network, as hourly means."""
     simbench_quarter_hours: bool = False
     """Take that year in its true quarters of an hour, with their peaks."""
+    master: str | None = Field(default=None, max_length=1000)
+    """The path of the master in a zip of OpenDSS scripts. It is needed only if several could be it."""
+    voltage_bases_kv: str | None = Field(default=None, max_length=1000, pattern=r"^ *\d*\.?\d+ *(, *\d*\.?\d+ *)*$")
+    """Nominal line-to-line voltages, separated by commas, for OpenDSS scripts that set none."""
+    load_shapes: Literal["daily", "yearly", "duty"] | None = None
+    """Take these shapes of OpenDSS's loads and plants as profiles. Absent: one snapshot."""
     approximate: bool = False
     """Take voltage-dependent loads and voltage-controlling generators as constant power, which an `optimum` needs, and
     taps without their characteristic tables instead of refusing them."""

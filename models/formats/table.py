@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from hostcap.models.formats.bundle import Bundle
 from hostcap.models.formats.matpower import read_matpower
 from hostcap.models.formats.matpower.saved import is_saved_case
+from hostcap.models.formats.opendss import read_opendss
+from hostcap.models.formats.opendss.upload import holds_scripts
 from hostcap.models.formats.options import ImportOptions
 from hostcap.models.formats.pandapower import read_pandapower
 from hostcap.models.formats.pandapower.excel import is_pandapower_workbook
@@ -48,6 +50,12 @@ FORMATS: dict[str, Format] = {
         ),
         suffixes=(".m", ".mat"),
         read=lambda files, options: read_matpower(files.data, options),
+    ),
+    "opendss": Format(
+        description="an OpenDSS script or a zip of them",
+        recognises=holds_scripts,
+        suffixes=(".dss", ".zip"),
+        read=read_opendss,
     ),
     "xlsx": Format(
         description="an xlsx workbook",

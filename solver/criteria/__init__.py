@@ -13,7 +13,7 @@ from hostcap.models.catalogue import MAP_CRITERIA
 from hostcap.models.findings import Finding, finding
 from hostcap.models.study import Study
 from hostcap.solver.criteria.criterion import Check, Criterion
-from hostcap.solver.loadflow import Circuit, State
+from hostcap.solver.flows import Circuit, State
 
 __all__ = ["CRITERIA", "Check", "Criteria", "Criterion", "criteria_of", "violations", "worst_excess"]
 

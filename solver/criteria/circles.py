@@ -5,11 +5,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from hostcap.models.catalogue import LimitKind
 from hostcap.models.timeline import Floats
-from hostcap.solver.loadflow import Circuit, State
+from hostcap.solver.flows import Circuit, State
 from hostcap.solver.loadflow.branches import Complexes, Indices
 
 
@@ -70,6 +69,5 @@ class Changes(Family):
 
 def both_ways(circuit: Circuit, nodes: Indices) -> dict[str, Any]:
     """The matrix and the signs for upper limits on the voltages of some nodes, followed by lower ones."""
-    rows = np.arange(2 * len(nodes))
-    matrix = sparse.csr_array((np.ones(len(rows), complex), (rows, np.tile(nodes, 2))), (len(rows), circuit.nodes))
+    matrix = circuit.bus_voltage[np.tile(nodes, 2)]
     return {"matrix": matrix, "sign": np.repeat([1.0, -1.0], len(nodes))}

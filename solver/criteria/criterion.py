@@ -8,7 +8,7 @@ from hostcap.models.catalogue import LimitKind
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
 from hostcap.solver.criteria.circles import Family
-from hostcap.solver.loadflow import Circuit, State
+from hostcap.solver.flows import Circuit, State
 from hostcap.solver.loadflow.terminals import Terminals
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from hostcap.solver import loadflow
 from hostcap.solver.criteria.circles import Family, Standing
 from hostcap.solver.criteria.criterion import Check, Criterion
-from hostcap.solver.loadflow import State
+from hostcap.solver.flows import State
 from hostcap.solver.loadflow.branches import Indices
 from hostcap.solver.loadflow.terminals import Terminals
 
@@ -37,8 +38,10 @@ class Export(Criterion):
         export, limit = -state.grid_power.real[grids], self.circuit.max_export[np.ix_(grids, state.periods)]
         yield Check("export", [self.circuit.grids[grid].bus for grid in grids], export, limit, export - limit)
 
-    def circles(self, terminals: Terminals) -> Family:
+    def circles(self, terminals: Terminals) -> Family | None:
         circuit, grids = self.circuit, self._grids
+        if not isinstance(circuit, loadflow.Circuit):
+            return None
         nodes, admittance = circuit.grid_node[grids], terminals.admittance(circuit, np.ones(circuit.nodes, bool))
         matrix = sparse.diags_array(1 / np.bincount(circuit.grid_node)[nodes]) @ admittance[nodes]
         return _Exports.of([("export", circuit.grids[grid].bus) for grid in grids], sparse.csr_array(matrix), grids)
@@ -51,6 +54,7 @@ class _Exports(Family):
         return self  # a feeder that is left out exports what it did before
 
     def standing(self, base: State, periods: Indices) -> Standing:
+        assert isinstance(base, loadflow.State)
         voltage = base.voltage[np.ix_(base.circuit.grid_node[self.limit], periods)]
         chosen, v_pu = np.ix_(self.limit, periods), np.abs(voltage)
         slack = (base.circuit.max_export[chosen] + base.grid_power[chosen].real) / v_pu

@@ -6,9 +6,10 @@ import numpy as np
 
 from hostcap.models.catalogue import LimitKind
 from hostcap.models.study import Study
+from hostcap.solver import loadflow, phases
 from hostcap.solver.criteria.circles import Family, Standing
 from hostcap.solver.criteria.criterion import Check, Criterion
-from hostcap.solver.loadflow import Circuit, State
+from hostcap.solver.flows import Circuit, State
 from hostcap.solver.loadflow.branches import Indices
 from hostcap.solver.loadflow.terminals import Terminals
 
@@ -20,7 +21,7 @@ class Thermal(Criterion):
 
     def __init__(self, study: Study, circuit: Circuit) -> None:
         super().__init__(study, circuit)
-        branches = circuit.network.branches
+        branches = circuit.loaded
         rated: dict[LimitKind, list[int]] = {}
         for row in np.flatnonzero(np.isfinite(circuit.branches.limit)).tolist():
             rated.setdefault(branches[row].limit_kind, []).append(row)
@@ -41,11 +42,13 @@ class Thermal(Criterion):
         for kind, rows, ids in self._rated:
             load, limit = state.branch_load[rows], self.circuit.branches.limit[rows, None]
             yield Check(kind, ids, load, limit, load * (100 / limit) - 100)
-        if self._switch_ids:
+        if self._switch_ids and isinstance(state, loadflow.State):
             load, limit = state.switch_current_a, self._switch_limit[:, None]
             yield Check("switch_current", self._switch_ids, load, limit, load * (100 / limit) - 100)
 
     def circles(self, terminals: Terminals) -> Family:
+        if isinstance(self.circuit, phases.Circuit):
+            return self._by_terminal(self.circuit, terminals)
         network, branches = self.circuit.network, self.circuit.branches
         # Without a shunt the currents at both ends are in a fixed ratio, and one of them decides.
         shunted = branches.half_shunt != 0
@@ -62,6 +65,12 @@ class Thermal(Criterion):
         looped = {branch.ends for loop in network.loops() for branch in loop}
         in_loop = np.array([branch.ends in looped for branch in rated], bool)
         return _Currents.of(names, terminals.current[rows], limit, in_loop=in_loop)
+
+    @staticmethod
+    def _by_terminal(circuit: phases.Circuit, terminals: Terminals) -> Family:
+        rows = np.flatnonzero(np.isfinite(circuit.branches.limit))
+        names = [(circuit.loaded[row].limit_kind, circuit.loaded[row].origin.id) for row in rows.tolist()]
+        return _Currents.of(names, terminals.current[rows], circuit.branches.limit[rows] / circuit.branches.scale[rows])
 
 
 class _Currents(Family):

@@ -7,7 +7,7 @@ import numpy as np
 from hostcap.models.catalogue import LimitKind
 from hostcap.solver.criteria.circles import Family, Standing, both_ways
 from hostcap.solver.criteria.criterion import Check, Criterion
-from hostcap.solver.loadflow import State
+from hostcap.solver.flows import State
 from hostcap.solver.loadflow.branches import Indices
 from hostcap.solver.loadflow.terminals import Terminals
 

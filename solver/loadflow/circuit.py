@@ -45,6 +45,8 @@ class Circuit:
         self.buses = [bus for bus in study.electricity.buses if self.node_of.get(bus.id, -1) >= self.grid_nodes]
         self.bus_ids = [bus.id for bus in self.buses]
         self.bus_node = np.array([self.node_of[bus.id] for bus in self.buses], np.intp)
+        self.bus_voltage = sparse.eye_array(self.nodes, dtype=complex, format="csr")  # gives what `v_pu` is the size of
+        self.loaded = network.branches  # by row of a state's `branch_load`
         self.v_min = np.array([bus.v_min_pu for bus in self.buses])
         self.v_max = np.array([bus.v_max_pu for bus in self.buses])
 
@@ -76,6 +78,10 @@ class Circuit:
         self._shapes: Floats = np.reshape(shapes, (-1, timeline.periods))
         self.load_mw: Floats = np.bincount(places[1], p_mw * (1 - generates), len(number)) @ self._shapes
         self.generation_mw: Floats = np.bincount(places[1], -p_mw * generates, len(number)) @ self._shapes
+
+    def sites(self, bus: str, phases: str = "all") -> list[int]:
+        """The ways to connect a plant at a bus: here its node, unless a grid holds that."""
+        return [node] if (node := self.node_of.get(bus, -1)) >= self.grid_nodes else []
 
     def injection(self, periods: Indices, nodes: Indices | None = None) -> Complexes:
         """Generation less load at constant power, of shape (nodes, periods). By default at all nodes."""

@@ -23,6 +23,7 @@ class Injection(NamedTuple):
     bus: str
     p_mw: Floats | float
     q_mvar: Floats | float = 0.0
+    phase: int | None = None  # in a network by phase: one of the bus's, counted from 0, instead of all
 
 
 class LoadFlow:
@@ -35,6 +36,11 @@ class LoadFlow:
     @cached_property
     def _model(self) -> Model:
         return Model(self.circuit, self.circuit.branches)
+
+    @property
+    def judge(self) -> "LoadFlow":
+        """What answers are replayed on. No balanced answer is searched for on power-grid-model, so it serves itself."""
+        return self
 
     def run(
         self,
@@ -52,7 +58,7 @@ class LoadFlow:
         chosen = np.arange(circuit.timeline.periods) if periods is None else np.asarray(periods, np.intp)
         extra = [
             (circuit.node_of[bus], self._by_period(p_mw + 1j * q_mvar))
-            for bus, p_mw, q_mvar in injections
+            for bus, p_mw, q_mvar, _ in injections
             if bus in circuit.node_of
         ]
         state = State(circuit, chosen)

@@ -37,6 +37,11 @@ class State:
         """By node."""
         return np.abs(self.voltage)
 
+    @property
+    def bus_v_pu(self) -> Floats:
+        """All that count as a bus's voltage."""
+        return self.v_pu[[row for row, node in enumerate(self.circuit.network.nodes) if node.origin.table == "buses"]]
+
     @cached_property
     def loss_mw(self) -> Floats:
         """In lines and transformers."""

@@ -8,7 +8,7 @@ from hostcap.models.study import Study
 from hostcap.solver.base_case import base_case_warnings, run_base_case, summarise
 from hostcap.solver.cases import in_each_case, joined
 from hostcap.solver.criteria import criteria_of
-from hostcap.solver.loadflow import LoadFlow
+from hostcap.solver.flows import load_flow
 from hostcap.solver.monitor import Clock, Monitor
 
 
@@ -18,7 +18,7 @@ def solve(study: Study, monitor: Monitor, clock: Clock) -> Solution:
 
 
 def _solve_case(study: Study, monitor: Monitor, clock: Clock) -> tuple[FlowResult, NetworkSeries]:
-    flow = LoadFlow(study)
+    flow = load_flow(study)
     state = run_base_case(flow, monitor, clock)
     base_case = summarise(state, criteria_of(study, flow.circuit))
     return FlowResult(base_case=base_case, warnings=base_case_warnings(state)), state.series()

@@ -13,6 +13,12 @@ const IMPORT_OPTIONS = {
   simbench_quarter_hours: "Take that year in its true quarters of an hour",
 };
 
+const OPENDSS_OPTIONS = {
+  master: "OpenDSS: the master's path in the zip, if several scripts could be it",
+  voltage_bases_kv: "OpenDSS: voltage bases in kV, such as 22, 0.4, if the scripts set none",
+  load_shapes: "OpenDSS: the load shapes to take (daily, yearly or duty), instead of one snapshot",
+};
+
 const ONE_OF = new Intl.ListFormat("en-GB", { type: "disjunction" });
 
 const fetchExample = ({ name }) => get(`v1/examples/${name}`);
@@ -83,6 +89,8 @@ function dropZone(formats, signal) {
   const outcome = h("div");
   const boxes = Object.keys(IMPORT_OPTIONS).map((name) => h("input", { type: "checkbox", name }));
   const options = boxes.map((box) => h("label.toggle", box, IMPORT_OPTIONS[box.name]));
+  const texts = Object.keys(OPENDSS_OPTIONS).map((name) => h("input", { type: "text", name }));
+  options.push(...texts.map((input) => h("label.field", h("span", OPENDSS_OPTIONS[input.name]), input)));
 
   const planning = h("input", { type: "checkbox", checked: true });
 
@@ -97,6 +105,7 @@ function dropZone(formats, signal) {
     fill(outcome, h("p.loading", { role: "status" }, `Reading ${file.name}…`));
     const query = new URLSearchParams({ filename: file.name });
     for (const box of boxes) if (box.checked) query.set(box.name, "true");
+    for (const input of texts) if (input.value.trim()) query.set(input.name, input.value.trim());
     try {
       const { study, warnings } = await read(file, query);
       study.name ||= file.name.replace(/\.[^.]*$/, "");

@@ -1,0 +1,149 @@
+"""The load flow by phase: one sparse factorisation for each state of the controls, and iteration on the currents."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from hostcap.models.phases.nameplates import Complexes
+from hostcap.models.phases.replica import Settings
+from hostcap.models.study import Study
+from hostcap.solver.loadflow import Injection
+from hostcap.solver.loadflow.branches import Indices
+from hostcap.solver.phases.circuit import Circuit
+from hostcap.solver.phases.controls import Controls
+from hostcap.solver.phases.judge import MOST_ITERATIONS, NOISE_PU, OpenDss
+from hostcap.solver.phases.ports import Feeds
+from hostcap.solver.phases.state import State
+
+_TOLERANCE_PU = 1e-10
+_MOST_MOVES = 200
+_CHUNK = 100_000  # nodes times load flows
+
+
+class Runner:
+    """Adds plants to the base case, in which the controls have settled. It answers like the balanced load flow."""
+
+    circuit: Circuit
+
+    def run(
+        self,
+        injections: Iterable[Injection] = (),
+        periods: Sequence[int] | Indices | None = None,
+        progress: Callable[[float], None] | None = None,
+    ) -> State:
+        """The state in the given periods, or in all. An injection at a bus that is cut off has no effect."""
+        ports, count = self.circuit.ports, self.circuit.timeline.periods
+        chosen = np.arange(count) if periods is None else np.asarray(periods, np.intp)
+        fed = [own for own in injections if own.bus in ports.of_bus]
+        sites = np.array([ports.site(own.bus, own.phase) for own in fed], np.intp)
+        power = np.array([np.full(count, own.p_mw + 1j * own.q_mvar)[chosen] for own in fed], complex)
+        feeds = ports.feeds(sites.repeat(len(chosen)), np.tile(np.arange(len(chosen)), len(fed)), power.ravel())
+        return self.solve(chosen, feeds, progress)
+
+    def run_each(self, sites: Indices, periods: Indices, power: Complexes) -> Iterator[tuple[Indices, State]]:
+        """A load flow for each power, fed in alone at its site in its period. The states come a chunk at a time."""
+        order, size = np.argsort(periods, kind="stable"), max(_CHUNK // self.circuit.nodes, 1)
+        for part in (order[first : first + size] for first in range(0, len(order), size)):
+            feeds = self.circuit.ports.feeds(sites[part], np.arange(len(part)), power[part])
+            yield part, self.solve(periods[part], feeds)
+
+    def solve(self, periods: Indices, feeds: Feeds, progress: Callable[[float], None] | None = None) -> State:
+        raise NotImplementedError
+
+
+class LoadFlow(Runner):
+    """Build it once for a study, and run it as often as needed."""
+
+    def __init__(self, study: Study) -> None:
+        self.circuit = Circuit(study)
+        self.controls = Controls(self.circuit)
+        self.acts = False
+        self._base: State | None = None
+
+    @cached_property
+    def judge(self) -> "Judge":
+        return Judge(self)
+
+    def base(self, progress: Callable[[float], None] | None = None) -> State:
+        """The network as it stands. In each period the controls settle, from the state that the study gives."""
+        if self._base is None:
+            circuit, count = self.circuit, self.circuit.timeline.periods
+            state = State(circuit, np.arange(count), [circuit.given] * count)
+            self._settle(state, Feeds.none(), bool(self.controls), progress)
+            self._base = state
+        return self._base
+
+    def solve(self, periods: Indices, feeds: Feeds, progress: Callable[[float], None] | None = None) -> State:
+        state = self.base(progress).during(periods)
+        if len(feeds.power):
+            self._settle(state, feeds, self.acts, progress)
+        return state
+
+    def _settle(self, state: State, feeds: Feeds, act: bool, progress: Callable[[float], None] | None) -> None:
+        """Solves all columns, and again those in which a control moves, until it rests or returns to where it was."""
+        waiting, size, done = np.arange(len(state.periods)), max(_CHUNK // self.circuit.nodes, 1), 0
+        seen: list[list[Settings]] = [[] for _ in waiting]
+        while len(waiting):
+            moving = []
+            for settings, group in state.by_settings(waiting).items():
+                for columns in (group[first : first + size] for first in range(0, len(group), size)):
+                    if progress:
+                        progress(done / len(seen))
+                    self._iterate(state, columns, settings, feeds.within(columns))
+                    moved = [column for column in columns.tolist() if act and self._act(state, column, seen[column])]
+                    moving += moved
+                    done += len(columns) - len(moved)
+            waiting = np.array(sorted(moving), np.intp)
+
+    def _act(self, state: State, column: int, seen: list[Settings]) -> bool:
+        now, voltage = state.settings[column], state.voltage[:, column]
+        if np.isnan(voltage[0]) or not (after := self.controls.next(now, voltage, state.current[:, column])):
+            return False
+        if now in seen or len(seen) > _MOST_MOVES:
+            state.hunting[column] = True
+            return False
+        seen.append(now)
+        state.settings[column] = after
+        return True
+
+    def _iterate(self, state: State, columns: Indices, settings: Settings, feeds: Feeds) -> None:
+        """V = Y⁻¹ (sources + I(V)), from the state's voltages where it has any."""
+        circuit, periods = self.circuit, state.periods[columns]
+        factors, rated = circuit.factors(settings), circuit.demands.rated(periods)
+        sources, voltage = circuit.source_currents @ circuit.grid_v_pu[:, periods], state.voltage[:, columns]
+        if (unknown := np.isnan(voltage[0])).any():
+            voltage[:, unknown] = factors.solve(sources[:, unknown])
+        busy, last = np.arange(len(columns)), np.full(len(columns), np.inf)
+        with np.errstate(all="ignore"):
+            for _ in range(MOST_ITERATIONS):
+                now = voltage.take(busy, 1)
+                currents = sources.take(busy, 1) + circuit.demands.excess(now, rated.take(busy, 1), circuit.held)
+                feeds.within(busy).add_to(currents, now)
+                voltage[:, busy] = new = factors.solve(currents)
+                step = np.abs(new - now).max(axis=0)
+                going = ~((step < _TOLERANCE_PU) | ((step < NOISE_PU) & (step >= last)))
+                busy, last = busy[going], step[going]
+                if not np.isfinite(last).any():
+                    break
+            voltage[:, busy] = np.nan
+            state.record(columns, voltage, circuit.current(settings) @ voltage)
+
+
+class Judge(Runner):
+    """The same runs on OpenDSS. It takes the state of the controls from our load flow, and nothing else."""
+
+    def __init__(self, flow: LoadFlow) -> None:
+        self.circuit, self._flow, self._engine = flow.circuit, flow, OpenDss(flow.circuit)
+
+    def solve(self, periods: Indices, feeds: Feeds, progress: Callable[[float], None] | None = None) -> State:
+        flow = self._flow
+        settings = flow.solve(periods, feeds).settings if flow.acts else [flow.base().settings[t] for t in periods]
+        state = State(self.circuit, periods, settings)
+        for own, group in state.by_settings(np.arange(len(periods))).items():
+            for period in np.unique(periods[group]).tolist():
+                if progress:
+                    progress(float(np.isfinite(state.voltage[0]).mean()))
+                columns = group[periods[group] == period]
+                state.record(columns, *self._engine.solve(period, own, feeds.within(columns), len(columns)))
+        return state

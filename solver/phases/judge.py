@@ -1,0 +1,93 @@
+"""Load flows on OpenDSS, in a circuit built from the study. All admittances and load models are the engine's."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hostcap.models.phases.engine import phasors
+from hostcap.models.phases.nameplates import Complexes
+from hostcap.models.phases.replica import Replica, Settings
+from hostcap.solver.phases.admittances import Block, assembled
+from hostcap.solver.phases.circuit import Circuit
+from hostcap.solver.phases.ports import Feeds
+
+MOST_ITERATIONS = 400
+NOISE_PU = 1e-7  # impedances near zero put a floor under the steps
+_TOLERANCE_PU = 2e-8  # of the error that is left
+
+
+class OpenDss:
+    """Changing the period or the settings is slow, so run all plants of one before those of the next."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self._circuit, wiring = circuit, circuit.wiring
+        self._replica = Replica(wiring, circuit.timeline)
+        self._engine, self._volts = self._replica.engine, wiring.base_kv * 1000
+        self._situation: tuple[int, Settings] | None = None
+        self._base: Complexes | None = None
+        self._blocks: dict[int, tuple[tuple[float, ...], Block]] = {}  # by unit: its taps, and its admittances at them
+        self._lines: Any = None
+        self._current: Any = None
+
+    def solve(self, period: int, settings: Settings, feeds: Feeds, count: int) -> tuple[Complexes, Complexes]:
+        """The voltages and the terminals' currents, with `count` columns. NaN where the engine finds none."""
+        if (period, settings) != self._situation:
+            self._situation, self._base = (period, settings), self._replica.solve(period, settings)
+            self._read_admittances(settings)
+        volts = np.full((count, self._circuit.nodes), np.nan, complex)
+        if self._base is not None:
+            with np.errstate(all="ignore"):
+                for column in range(count):
+                    volts[column] = self._iterate(self._base, feeds.within(np.array([column])))
+        voltage = np.ascontiguousarray((volts * (1 / self._volts)).T)
+        return voltage, self._current @ voltage
+
+    def _iterate(self, start: Complexes, feeds: Feeds) -> Complexes | float:
+        """The engine's own iteration, with the plants' currents added. A new element would cost it a new matrix."""
+        system, order, size = self._engine.YMatrix, self._replica.order, 16 * (self._engine.ActiveCircuit.NumNodes + 1)
+        buffer = self._engine._api_util.ffi.buffer
+        volts, amps = (np.frombuffer(buffer(p, size), complex) for p in (system.GetVPointer(), system.GetIPointer()))
+        volts[order] = start
+        high, low = (np.where(nodes < 0, 0, order[nodes]) for nodes in (feeds.high, feeds.low))  # its node 0 is earth
+        per_unit, last = np.zeros(len(volts)), np.inf
+        per_unit[order] = 1 / self._volts
+        for _ in range(MOST_ITERATIONS):
+            before, fed = volts.copy(), np.conj(feeds.power * 1e6 / (volts[high] - volts[low]))
+            system.ZeroInjCurr()
+            system.GetSourceInjCurrents()
+            system.GetPCInjCurr()
+            np.add.at(amps, high, fed)
+            np.subtract.at(amps, low, fed)
+            system.SolveSystem()
+            step = (np.abs(volts - before) * per_unit).max()
+            rate = min(2 * step / last, 0.9) or 0.9
+            if step * rate / (1 - rate) < _TOLERANCE_PU or last <= step < NOISE_PU:
+                return np.asarray(volts[order])
+            if not np.isfinite(last := step):
+                break
+        return np.nan
+
+    def _read_admittances(self, settings: Settings) -> None:
+        """Its currents come sooner from its elements' matrices than by asking for them after each load flow."""
+        circuit, wiring = self._circuit, self._circuit.wiring
+        shape = len(circuit.branches.node), circuit.nodes
+        if self._lines is None:
+            self._lines = assembled((self._block(f"line.l{k}", own) for k, own in enumerate(wiring.sections)), shape)
+        moved = [k for k, taps in enumerate(settings.taps) if self._blocks.get(k, (None,))[0] != taps]
+        self._blocks |= {k: (settings.taps[k], self._block(f"transformer.t{k}", wiring.units[k])) for k in moved}
+        if moved or self._current is None:
+            siemens = self._lines + assembled((block for _, block in self._blocks.values()), shape)
+            scaled = sparse.diags_array(1 / circuit.branches.amps) @ siemens @ sparse.diags_array(self._volts)
+            self._current = sparse.csr_array(scaled)
+
+    def _block(self, name: str, element: Any) -> Block:
+        self._engine.ActiveCircuit.SetActiveElement(name)
+        values = phasors(self._engine.ActiveCircuit.ActiveCktElement.Yprim)
+        size, ends = int(len(values) ** 0.5), element.ends
+        siemens = values.reshape(size, size).T
+        if size != sum(map(len, ends)):  # a delta has a spare conductor
+            used = [end * size // len(ends) + place for end, nodes in enumerate(ends) for place in range(len(nodes))]
+            siemens = siemens[np.ix_(used, used)]
+        spans = self._circuit.terminals_of[element.origin.table, element.origin.id]
+        return range(spans[0].start, spans[-1].stop), [node for nodes in ends for node in nodes], siemens
