@@ -41,7 +41,7 @@ def _buses(state: "State") -> Table:
             low[row], high[row] = np.abs(state.voltage[nodes]).min(axis=0), np.abs(state.voltage[nodes]).max(axis=0)
     np.fmax.at(unbalance, np.array([place[bus] for bus in ports.sequences.buses], np.intp), state.unbalance_percent)
     middle = np.array([[bus.v_min_pu + bus.v_max_pu] for bus in buses]) / 2
-    nearest: Floats = np.where(high - middle > middle - low, high, low)
+    nearest = np.asarray(np.where(np.greater(high - middle, middle - low), high, low), float)
     return Table(list(place), {"v_pu": nearest, "v_min_pu": low, "v_max_pu": high, "unbalance_percent": unbalance})
 
 

@@ -15,7 +15,7 @@ from hostcap.solver.capacity_map.survey import Survey
 from hostcap.solver.capacity_map.verification import verified_rows
 from hostcap.solver.cases import in_each_case, joined
 from hostcap.solver.criteria import criteria_of
-from hostcap.solver.loadflow import LoadFlow
+from hostcap.solver.loadflow import LoadFlow, State
 from hostcap.solver.monitor import Clock, Monitor
 
 _BASE_CASE_SHARE = 0.05
@@ -36,6 +36,7 @@ def _solve_case(study: Study, monitor: Monitor, clock: Clock) -> tuple[MapResult
     flow = LoadFlow(study)
     circuit, criteria = flow.circuit, criteria_of(study, flow.circuit)
     base = run_base_case(flow, monitor, clock, _BASE_CASE_SHARE)
+    assert isinstance(base, State)
     buses = {bus.id: bus for bus in study.electricity.buses}
     if study.map.buses is not None:
         buses = {name: buses[name] for name in study.map.buses}
