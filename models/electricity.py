@@ -24,12 +24,12 @@ class Bus(InputModel):
     vn_kv: float = quantity("kV", "Nominal line-to-line voltage", ge=0.01, le=1500)
     v_min_pu: float = quantity("p.u.", "Lowest allowed voltage. Not applied at a grid's bus", default=0.9, ge=0, le=2)
     v_max_pu: float = quantity("p.u.", "Highest allowed voltage. Not applied at a grid's bus", default=1.1, gt=0, le=2)
-    phases: schema.BusPhases | None = None
     in_service: bool = True
     """A bus out of service is left out, with all that connects to it."""
     x: Number | None = quantity("degree or drawing unit", "Longitude, or position to the right", default=None)
     y: Number | None = quantity("degree or drawing unit", "Latitude, or position upwards", default=None)
     max_fault_current_ka: Positive | None = quantity("kA", "Short-circuit rating of its switchgear", default=None)
+    phases: schema.BusPhases | None = None
 
 
 class Line(InputModel):
@@ -44,10 +44,10 @@ class Line(InputModel):
     b_us: Number = quantity("µS", "Charging susceptance, half at each end", default=0.0)
     g_us: NonNegative = quantity("µS", "Shunt conductance, half at each end", default=0.0)
     max_current_a: Positive | None = quantity("A", "Highest current at either end. Absent: unlimited", default=None)
-    phases: schema.LinePhases | None = None
     in_service: bool = True
     path: list[Point] | None = quantity("degree or drawing unit", "The route as [x, y] points", default=None)
     length_km: NonNegative | None = quantity("km", "Length, for the cost of upgrades", default=None)
+    phases: schema.LinePhases | None = None
 
     @property
     def impedance_ohm(self) -> complex:
@@ -106,8 +106,8 @@ class Transformer(InputModel):
     shift_degree: float = quantity("degree", "Phase shift. Matters only inside a loop", default=0.0, ge=-360, le=360)
     max_loading_percent: Positive | None = quantity("%", "Highest loading. Null: unlimited", default=100.0)
     tap: Tap | None = None
-    phases: schema.TransformerPhases | None = None
     in_service: bool = True
+    phases: schema.TransformerPhases | None = None
 
 
 class ThreeWindingTransformer(InputModel):
@@ -159,8 +159,8 @@ class Load(InputModel):
     p_current_share: Fraction = quantity("1", "Share of `p_mw` that goes with the voltage", default=0.0)
     q_impedance_share: Fraction = quantity("1", "Share of `q_mvar` that goes with the voltage squared", default=0.0)
     q_current_share: Fraction = quantity("1", "Share of `q_mvar` that goes with the voltage", default=0.0)
-    phases: schema.PowerPhases | None = None
     in_service: bool = True
+    phases: schema.PowerPhases | None = None
 
     @property
     def depends_on_voltage(self) -> bool:
@@ -194,8 +194,8 @@ class Generator(InputModel):
     min_q_mvar: Number | None = quantity("Mvar", "Least fed in to hold `v_pu`. Absent: unlimited", default=None)
     max_q_mvar: Number | None = quantity("Mvar", "Most fed in to hold `v_pu`. Absent: unlimited", default=None)
     rated_mvar: Number | None = quantity("Mvar", "Fed in at `rated_mw`. Absent: at the same power factor", default=None)
-    phases: schema.PowerPhases | None = None
     in_service: bool = True
+    phases: schema.PowerPhases | None = None
 
     @property
     def size_mw(self) -> float:
@@ -216,8 +216,8 @@ class Shunt(InputModel):
     bus: Id
     p_mw: NonNegative = quantity("MW", "Active power drawn at nominal voltage", default=0.0)
     q_mvar: Number = quantity("Mvar", "Reactive power drawn at nominal voltage", default=0.0)
-    phases: schema.ShuntPhases | None = None
     in_service: bool = True
+    phases: schema.ShuntPhases | None = None
 
 
 class Switch(InputModel):
