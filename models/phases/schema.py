@@ -22,8 +22,8 @@ Pick = Literal["mean", "max", "min"]
 class Earthing(InputModel):
     """An impedance from a node to the earth, or to another node of its bus."""
 
-    node: NodeNumber
-    to_node: NodeNumber = 0
+    node: NodeNumber = quantity("node", "Where it begins")
+    to_node: NodeNumber = quantity("node", "Where it ends", default=0)
     r_ohm: NonNegative = quantity("ohm", "Resistance")
     x_ohm: Number = quantity("ohm", "Reactance", default=0.0)
 
@@ -42,10 +42,10 @@ class Coupled(InputModel):
 
 
 class LinePhases(Coupled):
-    from_nodes: Conductors = [1, 2, 3]
-    """The node of each conductor at `from_bus`. Null where it is open, as at a blown fuse."""
-    to_nodes: Conductors | None = None
-    """Likewise at `to_bus`. Absent: the same numbers."""
+    from_nodes: Conductors = quantity(
+        "node", "The node of each conductor at `from_bus`. Null where it is open, as at a blown fuse", default=[1, 2, 3]
+    )
+    to_nodes: Conductors | None = quantity("node", "Likewise at `to_bus`. Absent: the same numbers", default=None)
     b0_us: Number | None = quantity("µS", "Zero-sequence susceptance. Absent: `b_us`", default=None)
     b_matrix_us: Matrix | None = quantity("µS", "Nodal susceptances, half at each end", default=None)
 
@@ -53,7 +53,9 @@ class LinePhases(Coupled):
 class GridPhases(Coupled):
     """An earthed source behind its impedance."""
 
-    nodes: list[NodeNumber] = Field(default=[1, 2, 3], min_length=1, max_length=MOST_CONDUCTORS)
+    nodes: list[NodeNumber] = quantity(
+        "node", "Those of its phases", default=[1, 2, 3], min_length=1, max_length=MOST_CONDUCTORS
+    )
     r_ohm: NonNegative = quantity("ohm", "Positive-sequence resistance", default=0.0)
     x_ohm: Number = quantity("ohm", "Positive-sequence reactance", default=0.0)
     v_shares: list[NonNegative] | None = quantity("1", "Multiplies `v_pu`, for each node. Absent: 1", default=None)
@@ -96,15 +98,21 @@ class Regulator(Setting):
     """Sense the highest or the lowest phase instead."""
     bus: Id | None = None
     """Sense this bus instead, without line-drop compensation."""
-    nodes: list[NodeNumber] = Field(default=[1, 0], min_length=2, max_length=2)
-    """The two nodes of `bus` that are sensed."""
+    nodes: list[NodeNumber] = quantity(
+        "node", "The two nodes of `bus` that are sensed", default=[1, 0], min_length=2, max_length=2
+    )
     limit_v: Positive | None = quantity("V", "Highest voltage at the winding itself", default=None)
     reverse: Reverse | None = None
 
 
 class Winding(InputModel):
-    nodes: list[NodeNumber | None] = Field(default=[1, 2, 3, 0], min_length=2, max_length=4)
-    """The two ends of a single-phase winding, the corners of a delta, or a wye's phases and then its star point."""
+    nodes: list[NodeNumber | None] = quantity(
+        "node",
+        "A single phase's two ends, a delta's corners, or a wye's phases and then its star point",
+        default=[1, 2, 3, 0],
+        min_length=2,
+        max_length=4,
+    )
     connection: Literal["wye", "delta"] = "wye"
     tap_pu: float = quantity("p.u.", "Multiplies the rated voltage", default=1.0, ge=0.1, le=2)
     regulator: Regulator | None = None
@@ -137,8 +145,13 @@ class TransformerPhases(InputModel):
 class Connected(InputModel):
     """Equal branches between nodes of one bus, which share the row's power."""
 
-    nodes: list[NodeNumber] = Field(default=[1, 2, 3, 0], min_length=2, max_length=MOST_CONDUCTORS)
-    """The two ends of a single branch, the corners of a delta, or a wye's phases and then its star point."""
+    nodes: list[NodeNumber] = quantity(
+        "node",
+        "A single branch's two ends, a delta's corners, or a wye's phases and then its star point",
+        default=[1, 2, 3, 0],
+        min_length=2,
+        max_length=MOST_CONDUCTORS,
+    )
     connection: Connection = "wye"
     rated_kv: Positive | None = quantity(
         "kV", "Voltage across each branch at which the power is given. Absent: the bus's nominal one", default=None
@@ -167,12 +180,13 @@ class Switching(InputModel):
 
     bus: Id
     """Where it measures."""
-    nodes: list[NodeNumber] = Field(default=[1], min_length=1, max_length=MOST_CONDUCTORS)
-    """The nodes whose voltages to earth it senses."""
-    to_node: NodeNumber = 0
-    """Sense the voltages to this node instead."""
-    current_nodes: list[NodeNumber] | None = None
-    """The nodes at which it senses the current. Absent: `nodes`."""
+    nodes: list[NodeNumber] = quantity(
+        "node", "The nodes whose voltages to earth it senses", default=[1], min_length=1, max_length=MOST_CONDUCTORS
+    )
+    to_node: NodeNumber = quantity("node", "Sense the voltages to this node instead", default=0)
+    current_nodes: list[NodeNumber] | None = quantity(
+        "node", "The nodes at which it senses the current. Absent: `nodes`", default=None
+    )
     pick: Pick = "mean"
     """How several voltages or currents make one."""
     element_type: Literal["line", "transformer"] = "line"
