@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import typer
 from pydantic import ValidationError
@@ -17,10 +17,9 @@ from hostcap.app.cli.common import BAD_INPUT, printable, stop
 from hostcap.app.uploads import FileFormat, read_upload
 from hostcap.models import formats
 from hostcap.models.faults import InvalidInput
-from hostcap.models.formats import Bundle, Imported, ImportOptions
+from hostcap.models.formats import Bundle, Imported, ImportOptions, UnusableProfiles
 from hostcap.models.parsing import study_document
 
-T = TypeVar("T")
 _PANEL = "Import options"
 
 
@@ -33,11 +32,16 @@ class Source:
     ]
     options: dict[str, Any]
     format: Annotated[FileFormat, typer.Option(help="The file's format.", rich_help_panel=_PANEL)] = "auto"
-    profiles: Annotated[Path | None, typer.Option(help="A CSV file of profiles.", rich_help_panel=_PANEL)] = None
+    profiles: Annotated[
+        list[Path] | None,
+        typer.Option(
+            help="A weather file, meter export or table of profiles. Can be repeated.", rich_help_panel=_PANEL
+        ),
+    ] = None
 
     def load(self, outputs: Collection[Path]) -> Imported:
         """Also checks the files to be written, so that no work is done in vain."""
-        inputs = {path.resolve() for path in (self.file, self.profiles) if path is not None}
+        inputs = {path.resolve() for path in (self.file, *(self.profiles or ()))}
         for path in outputs:
             if path.resolve() in inputs:
                 stop(f"{path} is an input, and is not overwritten.", BAD_INPUT)
@@ -48,10 +52,13 @@ class Source:
         except ValidationError as error:
             faults = (f"--{str(item['loc'][0]).replace('_', '-')}: {item['msg']}" for item in error.errors())
             stop("\n".join(faults), BAD_INPUT)
-        profiles = None if self.profiles is None else _read(self.profiles, formats.read_profiles)
-        return _read(
-            self.file, lambda data: read_upload(Bundle.of(data, self.file.name), self.format, options, profiles)
-        )
+        profiles = [Bundle.of(_read(path), str(path)) for path in self.profiles or ()]
+        try:
+            return read_upload(Bundle.of(_read(self.file), self.file.name), self.format, options, profiles)
+        except UnusableProfiles as error:
+            stop(f"The profiles cannot be used:\n{error}", BAD_INPUT)
+        except InvalidInput as error:
+            stop(f"{self.file} cannot be used:\n{error}", BAD_INPUT)
 
 
 def takes_a_study(command: Callable[..., None]) -> Callable[..., None]:
@@ -118,10 +125,8 @@ def write_file(path: Path, data: bytes) -> None:
         stop(f"{path} cannot be written: {error.strerror}.")
 
 
-def _read(path: Path, parse: Callable[[bytes], T]) -> T:
+def _read(path: Path) -> bytes:
     try:
-        return parse(sys.stdin.buffer.read() if path == Path("-") else path.read_bytes())
+        return sys.stdin.buffer.read() if path == Path("-") else path.read_bytes()
     except OSError as error:
         stop(f"{path} cannot be read: {error.strerror}.", BAD_INPUT)
-    except InvalidInput as error:
-        stop(f"{path} cannot be used:\n{error}", BAD_INPUT)

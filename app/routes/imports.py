@@ -13,12 +13,13 @@ from hostcap.app.context import App
 from hostcap.app.dependencies import Stored
 from hostcap.app.problems import problems
 from hostcap.app.routes.replies import FILE_BODY, XLSX, download, file_response, json_reply
-from hostcap.app.uploads import FileFormat, read_upload
+from hostcap.app.uploads import FileFormat, parse_upload, read_upload, upload_schema
 from hostcap.models.formats import Bundle, Imported, ImportOptions, Profiles, read_profiles, template, write_workbook
 from hostcap.models.parsing import study_document
 
 router = APIRouter(prefix="/v1", tags=["imports"], responses=problems(401))
 _UNREADABLE = problems(400, 413, 415, 422)
+_UPLOAD_BODY = {"requestBody": {"required": True, "content": {"application/json": {"schema": upload_schema()}}}}
 
 
 class _Word(StringConvertor):
@@ -35,7 +36,7 @@ class ImportQuery(ImportOptions):
 
 @router.post("/imports/profiles", response_model=Profiles, responses=_UNREADABLE, openapi_extra=FILE_BODY)
 async def import_profiles(app: App, body: Body) -> Response:
-    """Reads a CSV file with a column per profile and a row per period."""
+    """Reads a weather file, a meter export or a table with a column per profile and a row per period."""
     return await app.parse(lambda: json_reply(read_profiles(body)))
 
 
@@ -56,10 +57,25 @@ async def import_file(
 
     def convert() -> Response:
         options = ImportOptions.model_validate(query.model_dump(exclude={"filename"}))
-        imported = read_upload(Bundle.of(body, query.filename), format, options)
-        return json_reply(to_json({"study": study_document(imported.study), "warnings": imported.warnings}))
+        return _reply(read_upload(Bundle.of(body, query.filename), format, options))
 
     return await app.parse(convert)
+
+
+@router.post("/imports", response_model=Imported, responses=_UNREADABLE, openapi_extra=_UPLOAD_BODY)
+async def import_with_profiles(app: App, body: Body, options: Annotated[ImportOptions, Query()]) -> Response:
+    """Turns a network or a study, together with weather files and meter exports, into one study."""
+
+    def convert() -> Response:
+        upload = parse_upload(body)
+        profiles = [file.bundle(f"Profile file {number}") for number, file in enumerate(upload.profiles, 1)]
+        return _reply(read_upload(upload.file.bundle(), "auto", options, profiles))
+
+    return await app.parse(convert)
+
+
+def _reply(imported: Imported) -> Response:
+    return json_reply(to_json({"study": study_document(imported.study), "warnings": imported.warnings}))
 
 
 @router.get("/studies/{id}/input.xlsx", response_class=Response, responses=file_response(XLSX) | problems(404))

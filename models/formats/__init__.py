@@ -1,4 +1,4 @@
-"""The files that planners bring: networks in the formats of `table`, studies in JSON, and profiles as CSV."""
+"""The files that planners bring: networks in the formats of `table`, studies in JSON, and profiles."""
 
 from typing import cast
 
@@ -7,7 +7,7 @@ from hostcap.models.draft import read_draft
 from hostcap.models.formats.bundle import Bundle
 from hostcap.models.formats.finishing import finish
 from hostcap.models.formats.options import Imported, ImportOptions
-from hostcap.models.formats.profiles import Profiles, read_profiles
+from hostcap.models.formats.profiles import ProfileFiles, Profiles, UnusableProfiles, read_profiles
 from hostcap.models.formats.reading import Members, Reading
 from hostcap.models.formats.table import FORMATS, detect_format
 from hostcap.models.formats.workbook import template, write_workbook
@@ -20,8 +20,10 @@ __all__ = [
     "Bundle",
     "ImportOptions",
     "Imported",
+    "ProfileFiles",
     "Profiles",
     "TooLarge",
+    "UnusableProfiles",
     "detect_format",
     "import_files",
     "import_network",
@@ -32,7 +34,7 @@ __all__ = [
 
 
 def import_network(
-    format: str, source: Bundle | bytes, options: ImportOptions | None = None, profiles: Profiles | None = None
+    format: str, source: Bundle | bytes, options: ImportOptions | None = None, profiles: ProfileFiles | None = None
 ) -> Imported:
     """The checked study for a network in the named format. Raises `InvalidInput`."""
     files = source if isinstance(source, Bundle) else Bundle.of(source)
@@ -46,7 +48,7 @@ def import_network(
     return finish(reading, options, profiles, is_network=True)
 
 
-def import_files(files: Bundle, options: ImportOptions | None = None, profiles: Profiles | None = None) -> Imported:
+def import_files(files: Bundle, options: ImportOptions | None = None, profiles: ProfileFiles | None = None) -> Imported:
     """Like `import_network`, for any format or a study in JSON. Only the options given change a study."""
     if format := detect_format(files):
         return import_network(format, files, options, profiles)

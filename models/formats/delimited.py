@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from itertools import product
 
 from hostcap.models.decoding import legacy_text
 from hostcap.models.formats.bundle import CONTAINER_MARKS
@@ -16,7 +17,7 @@ _ONE_NUMBER = re.compile(r"\s*[-+]?\d+(,\d+)?([eE][-+]?\d+)?\s*")
 
 def read_delimited(data: bytes, reading: Reading) -> Sheet:
     if data.startswith(CONTAINER_MARKS):
-        raise Refusal.because("The file is a workbook, not CSV. Save its sheet of profiles as CSV.")
+        raise Refusal.because("The file is a workbook, not CSV. Save its sheet as CSV.")
     text, is_legacy = legacy_text(data)
     if is_legacy:
         reading.warn("The file is not Unicode, and is read as Windows-1252. If names look wrong, save it as UTF-8.")
@@ -39,8 +40,9 @@ def read_delimited(data: bytes, reading: Reading) -> Sheet:
 
 def _separator(text: str) -> str:
     lines = [line for line in text[:200_000].splitlines()[:200] if line.strip()]
-    for separator in ";\t|":
-        if 2 * sum(separator in line.strip(" \t") for line in lines) >= len(lines):
+    data = [line for line in lines if line.lstrip(' "')[:1].isdigit()]  # titles and legends may outnumber these
+    for separator, sample in product(";\t|", (lines, data or lines)):
+        if 2 * sum(separator in line.strip(" \t") for line in sample) >= len(sample):
             return separator
     # Under a heading without a comma, 0,5 is one number.
     numbers = [index for index, line in enumerate(lines) if _ONE_NUMBER.fullmatch(line)]

@@ -33,8 +33,11 @@ class Sheet:
     name: str | None  # None for a CSV file
     rows: list[Row]
     decimal_mark: str | None = None  # where the file's form implies one
+    noun: str = ""  # what a row is, in a file without lines and cells
 
     def place(self, row: int, column: int | None = None) -> str:
+        if self.noun:
+            return f"{self.noun} {row}"
         if self.name is None:
             return f"Line {row}" if column is None else f"Line {row}, cell {letters(column)}{row}"
         return f"Sheet {shown(self.name)}, " + (f"row {row}" if column is None else f"cell {letters(column)}{row}")

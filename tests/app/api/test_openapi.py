@@ -33,6 +33,7 @@ OPERATIONS = {
     "get_report": "get /v1/studies/{id}/report",
     "list_import_formats": "get /v1/formats",
     "import_file": "post /v1/imports/{format}",
+    "import_with_profiles": "post /v1/imports",
     "import_profiles": "post /v1/imports/profiles",
     "get_template": "get /v1/imports/template.xlsx",
     "get_health": "get /healthz",

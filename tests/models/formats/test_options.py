@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from hostcap.models.formats import Bundle, ImportOptions, detect_format, import_files, read_profiles, template
+from hostcap.models.formats import Bundle, ImportOptions, detect_format, import_files, template
 from hostcap.models.parsing import parse_study, study_document, validate_study
 from tests import grids
 from tests.models.helpers import REMOVE, edited, faults, refusal, village
@@ -53,7 +53,7 @@ def test_only_a_real_loop_stops_an_optimum():
 
 
 def test_profiles_join_a_network():
-    study = read(profiles=read_profiles(b"time;Load;Irradiance\n12:00;0,5;700\n12:30;0,6;650\n"))
+    study = read(profiles=[Bundle.of(b"time;Load;Irradiance\n12:00;0,5;700\n12:30;0,6;650\n")])
     assert (study.periods, study.hours_per_period, study.irradiance_w_m2) == (2, 0.5, [700, 650])
     assert {load.profile for load in study.electricity.loads} == {"Load"}
 
@@ -65,7 +65,7 @@ def test_a_study_is_changed_only_as_asked():
     with_island = edited(village(), {"/electricity/buses/-": {"id": "far", "vn_kv": 20}})
     assert [fault.code for fault in faults(read, json.dumps(with_island).encode())] == ["island"]
     lacking = json.dumps(edited(village(), {"/profiles/homes": REMOVE})).encode()
-    assert read(lacking, read_profiles(b"homes\n1\n2\n3\n4\n5\n6")).profiles["homes"] == [1, 2, 3, 4, 5, 6]
+    assert read(lacking, [Bundle.of(b"homes\n1\n2\n3\n4\n5\n6")]).profiles["homes"] == [1, 2, 3, 4, 5, 6]
 
 
 def detected(name, data):

@@ -46,7 +46,6 @@ def test_labels_are_left_out_with_a_warning():
         ("a\n1\nx\n3", "cell A3: Expected a number, not 'x'"),
         ("a,b\n1,2\n3,1e999", "cell B3: '1e999' is too large"),
         ("a,a\n1,2", "two columns 'a'"),
-        ("hour,a\n0,1\n1,2\nTotal,3", "Line 4: The row 'Total' is no period"),
         ("1,2\n3,4", "row of headings"),
         ("a,b", "row of headings"),
         ("", "row of headings"),

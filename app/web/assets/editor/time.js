@@ -3,7 +3,6 @@
 import { get, post } from "../api.js";
 import { h } from "../dom.js";
 import { count } from "../format.js";
-import { filePicker } from "../widgets/choice.js";
 import { action, toast } from "../widgets/notice.js";
 
 export function periodCount({ irradiance_w_m2, profiles = {}, cycles = [] }) {
@@ -12,54 +11,96 @@ export function periodCount({ irradiance_w_m2, profiles = {}, cycles = [] }) {
   return lists.length ? Math.max(...lists.map(({ length }) => length)) : inCycles || 1;
 }
 
+const FILE_TYPES = ".csv,.txt,.tsv,.epw,.json,.xlsx";
+const typed = new WeakMap(); // by study: the import options as they were typed
+
+function base64(file) {
+  return new Promise((resolve, reject) => {
+    const reader = new FileReader();
+    reader.onload = () => resolve(reader.result.split(";base64,")[1] ?? "");
+    reader.onerror = () => reject(reader.error);
+    reader.readAsDataURL(file);
+  });
+}
+
 /** `warn(texts)` takes the warnings of an uploaded file. */
 export function timeSection(form, warn) {
   const { study } = form;
+  if (!typed.has(study)) typed.set(study, {});
+  const options = typed.get(study);
   const profiles = [["", "constant"], ...Object.keys(study.profiles ?? {}).map((name) => [name, name])];
   const follows = (label, ...path) =>
     (profiles.length > 1 || form.get(path)?.some((item) => item.profile)) &&
     form.select(label, form.each(path, "profile"), profiles);
 
-  /** Earlier profiles stay if they are as long as the new ones. */
-  function take(added) {
-    const periods = periodCount(added);
-    const fitting = Object.entries(study.profiles ?? {}).filter(([, values]) => values.length === periods);
-    study.profiles = { ...Object.fromEntries(fitting), ...added.profiles };
-    for (const name of ["irradiance_w_m2", "hours_per_period"]) study[name] = added[name] ?? study[name];
+  /** The service applies the files. It gets the study as a load flow, which needs no sites yet. */
+  async function apply(given, files, chosen = {}) {
+    const query = new URLSearchParams(Object.entries(chosen).filter(([, value]) => value));
+    const file = { text: JSON.stringify({ ...given, kind: "flow" }) };
+    const imported = await post(`v1/imports?${query}`, { file, profiles: files });
+    const { kind: _, ...applied } = imported.study;
+    for (const name of Object.keys(study)) if (name !== "kind") delete study[name];
+    Object.assign(study, applied);
+    warn(imported.warnings.filter((text) => !applied.notes?.includes(text)));
     form.changed(true);
   }
 
   async function useSpringDay() {
     const day = await get("v1/examples/district-day");
-    const users = { electric: study.electricity.loads, gas: study.gas?.nodes, heat: study.heat?.nodes };
+    const { cycles: _, start: __, ...given } = structuredClone(study);
+    const columns = { irradiance: day.irradiance_w_m2 };
+    const users = { electric: given.electricity.loads, gas: given.gas?.nodes, heat: given.heat?.nodes };
     for (const [name, items] of Object.entries(users)) {
-      if (!items) delete day.profiles[name];
+      if (items) columns[name] = day.profiles[name];
       for (const item of items ?? []) item.profile = name;
     }
-    delete study.cycles;
-    take(day);
+    const rows = day.irradiance_w_m2.map((_, hour) => [`${hour}:00`, ...Object.values(columns).map((at) => at[hour])]);
+    await apply(given, [{ name: "The spring day", text: [["time", ...Object.keys(columns)], ...rows].join("\n") }]);
   }
 
-  async function upload(file) {
+  async function upload({ target }) {
+    const files = [...target.files];
+    target.value = ""; // so that the same file, once mended, can be chosen again
     try {
-      const read = await post("v1/imports/profiles", file);
-      warn(read.warnings);
-      take(read);
+      const sent = await Promise.all(files.map(async (file) => ({ name: file.name, base64: await base64(file) })));
+      if (sent.length) await apply(study, sent, options);
     } catch (error) {
       toast(error);
     }
   }
 
+  function option(label, name, placeholder) {
+    const onchange = ({ target }) => {
+      options[name] = target.value.trim().replace(",", ".").replace("−", "-");
+    };
+    const input = h("input", { value: options[name], placeholder, onchange, "data-key": name });
+    return h("div.field", h("label", label, input));
+  }
+
+  const picker = { type: "file", multiple: true, accept: FILE_TYPES, onchange: upload, "data-key": "profiles" };
+  const asIs = { type: "checkbox", checked: Boolean(options.weather_as_is), "data-key": "weather_as_is" };
+  asIs.onchange = ({ target }) => Object.assign(options, { weather_as_is: target.checked });
+  const clearSky = () => apply(study, [], { ...options, clear_sky: true });
   return [
     h(
       "div.row",
-      filePicker("Upload profiles (CSV)", ".csv,.txt,.tsv", upload),
+      h("label.button", "Upload profiles or weather", h("input.unseen", picker)),
+      action("Use a clear-sky year", clearSky, "button", { "data-key": "clear sky" }),
       action("Use a spring day", useSpringDay, "button", { "data-key": "day" }),
     ),
     h(
       "p.muted",
-      "A column per profile and a row per period. A column named irradiance sets the sun. Then choose which profile the loads follow.",
+      "Weather files as downloaded, meter exports, or a table with columns such as irradiance and load. Several files are aligned by time. These settings apply to the next upload or clear-sky year:",
     ),
+    h(
+      "div.fields",
+      option("Latitude", "latitude", "such as 48.1"),
+      option("Longitude", "longitude", "such as 11.6"),
+      option("Tilt of the panels", "tilt_degree", "degrees"),
+      option("Time zone", "time_zone", "such as Europe/Berlin"),
+      option("Order of dates", "date_order", "dmy or mdy"),
+    ),
+    h("label.toggle", h("input", asIs), "Pair another year's weather as it is"),
     h(
       "div.fields",
       form.number("Irradiance", [["irradiance_w_m2"]]),
