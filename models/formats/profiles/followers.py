@@ -58,7 +58,11 @@ def leaves_least_room_high(reading: Reading, path: Path) -> bool:
 def follow(reading: Reading, table: str, name: str) -> bool:
     """Gives the profile to the items that have none. Says whether any item follows it."""
     for item in items(reading, table):
-        if item.get("profile") is None and not item.get("follows_irradiance"):
+        if item.get("profile") is not None or item.get("follows_irradiance"):
+            continue
+        if table == "loads" and item["p_mw"] < 0:  # a plant, which must not shrink with the load
+            reading.warn("The negative load at {} feeds in as given at all times.", "bus", item["bus"])
+        else:
             item["profile"] = name
             reading.warn(f"The {table} without a profile of their own follow {shown(name)}.")
     return name in named_profiles(items(reading, table))
@@ -93,7 +97,7 @@ def shares_of_total(reading: Reading, name: str, total_mw: Floats) -> Floats:
     supplied = lower(study).node_of
     following, rest = 0.0, np.zeros_like(total_mw)
     for item in getattr(study.electricity, table):
-        if not item.in_service or item.bus not in supplied:
+        if not item.in_service or item.bus not in supplied or (item.p_mw < 0 and item.profile != name):
             continue
         if item.profile == name:
             following += item.p_mw

@@ -1,5 +1,6 @@
 """The import routes. The readers themselves are tested with the models."""
 
+import base64
 import gzip
 import json
 from pathlib import Path
@@ -92,3 +93,31 @@ def test_the_formats_that_are_listed_are_those_that_the_route_takes_and_a_refusa
     assert {"pandapower", "matpower", "xlsx"} <= set(choices)
     refusal = problem(service.http.post("/v1/imports/auto", content=b"some other file"), 422)["errors"][0]["detail"]
     assert all(format["description"] in refusal for format in formats)
+
+
+def test_a_network_comes_together_with_its_profiles(service):
+    meter = "time;Load (kW)\n01.06.2024 12:30;3715\n01.06.2024 12:00;743\n".encode("utf-16")
+    profiles = [
+        {"name": "meter.csv", "base64": base64.b64encode(meter).decode()},
+        {"text": "time,poa\n2024-06-01 12:00,800\n2024-06-01 13:00,700"},
+    ]
+    upload = {"file": {"text": CASE_33.decode()}, "profiles": profiles}
+    study = service.http.post("/v1/imports", json=upload, params={"time_zone": "Europe/Berlin"}).json()["study"]
+    assert (study["start"], study["irradiance_w_m2"]) == ("2024-06-01T12:00:00+02:00", [800, 800])
+    assert study["profiles"] == {"Load": pytest.approx([0.2, 1])}
+
+
+@pytest.mark.parametrize(
+    ("profile", "query", "words"),
+    [
+        ({"name": "t.csv", "text": "temperature\n1"}, {}, "t.csv: Line 1: Nothing would use"),
+        ({"base64": "?"}, {}, "is not base64"),
+        ({}, {}, "either `text` or `base64`"),
+        ({"text": "load\n1"}, {"time_zone": "../Mars"}, "Expected a time zone"),
+    ],
+)
+def test_unusable_profiles_are_refused(service, profile, query, words):
+    upload = {"file": {"text": json.dumps(two_buses())}, "profiles": [profile]}
+    reply = service.http.post("/v1/imports", json=upload, params=query)
+    assert reply.status_code == 422
+    assert words in reply.json()["errors"][0]["detail"]

@@ -134,3 +134,14 @@ def test_no_answer_is_status_1():
 
 def test_the_version_is_shown():
     assert hostcap("--version").stdout == f"hostcap {__version__}\n"
+
+
+def test_profiles_can_be_repeated_and_a_bad_one_is_named():
+    Path("sun.csv").write_text("time,poa\n11:00,700\n12:00,800\n")
+    Path("load.csv").write_text("time,load\n12:00,1\n12:30,0.5\n")
+    study = json.loads(hostcap("import", CASE_33, "--profiles", "sun.csv", "--profiles", "load.csv").stdout)
+    assert (study["irradiance_w_m2"], study["profiles"]) == ([800, 800], {"load": [1, 0.5]})
+    Path("sun.csv").write_text("poa\n700\n8000\n")
+    message = hostcap("import", CASE_33, "--profiles", "sun.csv", code=2).stderr
+    assert "sun.csv: Line 3" in message
+    assert "case33" not in message
