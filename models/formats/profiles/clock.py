@@ -148,6 +148,9 @@ def _in_one_zone(clock: Clock, offsets: Seconds | None, convention: Convention, 
     if offsets is None and convention.offset is not None:
         offsets = np.full(len(wall), convention.offset)
     if offsets is not None:
+        if convention.offset and not offsets.any():  # stamps in UTC, from a file that names its local zone
+            local = convention.offset
+            return replace(clock, aware=True, offset=local, standard=local)
         standard = int(offsets.min()) if offsets.any() else None  # UTC says nothing of the place
         return replace(clock, starts=wall - offsets, aware=True, offset=int(offsets[0]), standard=standard)
 

@@ -7,11 +7,11 @@ from itertools import pairwise
 from hostcap.models.formats.numbers import looks_numeric
 from hostcap.models.formats.profiles.headings import UNITS, is_known, is_time
 from hostcap.models.formats.reading import Reading
-from hostcap.models.formats.sheets import Cell, Row, Sheet, cell_text, key
+from hostcap.models.formats.sheets import Cell, Moment, Row, Sheet, cell_text, key
 
 _SEARCHED_ROWS = 60
 _SUMMARIES = {"total", "totals", "grandtotal", "subtotal", "sum", "summe", "gesamt", "mean", "average", "mittelwert"}
-_SUMMARIES |= {"max", "min", "maximum", "minimum"}
+_SUMMARIES |= {"max", "min", "maximum", "minimum", "peak", "avg", "median"}
 
 
 def split_table(sheet: Sheet, reading: Reading, wanted: Collection[str]) -> tuple[Row, list[Row]] | None:
@@ -31,7 +31,7 @@ def split_table(sheet: Sheet, reading: Reading, wanted: Collection[str]) -> tupl
             body.append((number, cells))
     end = len(body)
     is_timed = end > 1 and is_time(headings.get(0, "")) and _has_a_value(body[0][1].get(0, ""))
-    while end and _is_footer(body[end - 1][1], is_timed):
+    while end and _is_footer(body[end - 1][1], is_timed) and not (end > 1 and _continues(*body[end - 2 : end])):
         end -= 1
     for number, _ in body[end:]:
         reading.warn("Left out, being under the table: {}.", "row", number)
@@ -44,6 +44,19 @@ def _has_a_value(cell: Cell) -> bool:
 
 def _is_footer(cells: dict[int, Cell], is_timed: bool) -> bool:
     return not (_has_a_value(cells.get(0, "")) if is_timed else any(map(_has_a_value, cells.values())))
+
+
+def _continues(above: Row, row: Row) -> bool:
+    """Whether a row is shaped like the period above it. If it is damaged it must be refused, not left out."""
+    cells = row[1]
+    if row[0] != above[0] + 1 or not any(map(_has_a_value, above[1].values())):
+        return False
+    if len(above[1]) == 1:
+        return cells.keys() == above[1].keys() and not any(" " in cell_text(cell) for cell in cells.values())
+    has_time = any(
+        isinstance(cell, Moment) or (_has_a_value(cell) and ":" in cell_text(cell)) for cell in cells.values()
+    )
+    return has_time or (cells.keys() == above[1].keys() and any(map(_has_a_value, cells.values())))
 
 
 def _with_units_in_headings(rows: list[Row]) -> list[Row]:

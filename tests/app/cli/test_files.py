@@ -142,6 +142,6 @@ def test_profiles_can_be_repeated_and_a_bad_one_is_named():
     study = json.loads(hostcap("import", CASE_33, "--profiles", "sun.csv", "--profiles", "load.csv").stdout)
     assert (study["irradiance_w_m2"], study["profiles"]) == ([800, 800], {"load": [1, 0.5]})
     Path("sun.csv").write_text("poa\n700\n8000\n")
-    message = hostcap("import", CASE_33, "--profiles", "sun.csv", code=2).stderr
+    message = hostcap("import", CASE_33, "--profiles", "sun.csv", status=2).stderr
     assert "sun.csv: Line 3" in message
     assert "case33" not in message

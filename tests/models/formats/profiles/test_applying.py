@@ -5,8 +5,9 @@ import io
 import openpyxl
 import pytest
 
-from hostcap.models.formats import import_network, write_workbook
+from hostcap.models.formats import Bundle, ImportOptions, import_network, write_workbook
 from hostcap.models.parsing import study_document, validate_study
+from tests import grids
 from tests.models.formats.profiles import downloads
 from tests.models.formats.profiles.downloads import DAY
 from tests.models.formats.profiles.steps import (
@@ -82,6 +83,7 @@ def test_other_plants_do_not_follow_the_sun():
         (["temperature\n1\n2"], "'load (kW)'"),
         (["ghi,Demand\n1,1500\n2,1800"], "a.csv: Line 1, cell B1: 'Demand' has no unit and reaches 1800"),
         (["ghi\n1\n-300"], "a.csv: Line 3, cell A3: Expected an irradiance from 0 to 2000 W/m², not -300"),
+        (["time,load\n11:00,1\n12:00,1\nnoon,0.3"], "a.csv: Line 4, cell A4: Expected a date or time"),
         (["ghi\n1\n2", "poa\n1\n2"], "Both a.csv and b.csv give"),
         (["ghi\n1\n2", "load\n1\n1\n1"], "2 periods in a.csv and 3 in b.csv"),
         (
@@ -148,9 +150,10 @@ def test_the_study_s_own_lists_are_aligned_too():
 
 
 def test_profiles_are_applied_although_an_option_has_yet_to_mend_the_study():
-    faulty = feeder()
-    faulty["electricity"]["buses"][1]["v_max_pu"] = 0
-    assert applied("load\n1\n0.3", to=faulty, v_max_pu=1.05).profiles == {"load": [1, 0.3]}
+    faulty = (grids.MATPOWER_CASES / "case33bw.m").read_bytes().replace(b"\t1.1\t0.9", b"\t0.8\t0.9")
+    assert "v_max_pu" in refusal(import_network, "matpower", faulty)
+    imported = import_network("matpower", faulty, ImportOptions(v_max_pu=1.05), [Bundle.of(b"load\n1\n0.3")])
+    assert imported.study.profiles == {"load": [1, 0.3]}
 
 
 def with_meter(book, sheet):
@@ -163,7 +166,7 @@ def with_meter(book, sheet):
 
 def test_a_workbook_is_read_alike_as_a_file_of_profiles_and_as_a_study():
     alone = openpyxl.Workbook()
-    study = validate_study(feeder([LOAD | {"profile": "load"}], profiles={"load": [1]}))
+    study = validate_study(feeder([LOAD | {"profile": "load"}], profiles={"load": [1]}, hours_per_period=0.25))
     whole = openpyxl.load_workbook(io.BytesIO(write_workbook(study)))
     del whole["profiles"]
     for read in (
