@@ -60,6 +60,7 @@ class Answered(NamedTuple):
 class Infeasible(NamedTuple):
     replay: Replay  # of the operation that breaks least
     proved: bool
+    notes: tuple[str, ...] = ()
 
     def solution(self) -> Solution:
         unproved = "Infeasibility is not proved: the search ended where no change lessens the violations."
@@ -68,7 +69,7 @@ class Infeasible(NamedTuple):
             reason="No sizes and dispatch keep every limit, so there is no capacity, objective or bound.",
             verification=self.replay.verification,
             violations=self.replay.violations,
-            warnings=[] if self.proved else [unproved],
+            warnings=[*self.notes] if self.proved else [unproved, *self.notes],
         )
         return Solution(result, self.replay.series, self.replay.case_series)
 

@@ -18,14 +18,20 @@ from hostcap.solver.paper.model import build_misocp
 from hostcap.solver.plan import Plan
 from hostcap.solver.verify import Replay
 
+TAPS_HELD = (
+    "The paper's method leaves on-load tap changers at their given positions. "
+    "Its outcome and bound hold for those alone."
+)
+
 
 def optimise(study: Study, monitor: Monitor, clock: Clock) -> Answered | Infeasible:
     """The cuts are no valid inequalities, so the bound and any proof of infeasibility are the default method's."""
     sqp = prepare(with_taps_held(study), monitor, clock)
     problem, replayer = sqp.problem, Replayer(study, sqp.history)
+    notes = [TAPS_HELD] * any(unit.tap is not None and unit.tap.on_load for unit in study.electricity.transformers)
     relaxed = relax(sqp, group_periods(problem, fine=False))
     if is_ruled_out(sqp, relaxed) and isinstance(found := without_answer(sqp, replayer, True), Infeasible):
-        return found
+        return found._replace(notes=tuple(notes))
 
     caps = Relaxation(problem, Groups.separate(problem.electric.hours)).current_caps
     model = build_misocp(problem.study, problem.electric.live, caps)
@@ -35,7 +41,6 @@ def optimise(study: Study, monitor: Monitor, clock: Clock) -> Answered | Infeasi
         measured, plan = next(rounds), model.plan(study)
         if (replayed := replayer(plan, measured)).verification.passed:
             break
-    notes = ["The paper's method leaves on-load tap changers at their given positions."] * bool(plan.taps)
     bound = relaxed.bound if isinstance(relaxed, Relaxed) else None
     return Answered(problem, Verified(plan, replayed, _limits(sqp, plan, replayed)), bound, notes)
 

@@ -34,6 +34,9 @@ def variables_of(problem: Problem, plan: Plan) -> Floats:
         x[level.variables[acts]] = values[acts] / level.factors[acts]
     for (number, name), energy in stations.stored.items():
         x[energy] = plan.stations[number].dispatch[f"{name}_energy_mwh"]
+    for limit in stations.limits:
+        if limit.kind == "inverter_rating":  # a variable in each period, which a plan does not hold
+            x[limit.places] = limit.limit
     if heat := problem.heat:
         x[heat.flows] = np.maximum([plan.heat_flow_mw[heat.free], -plan.heat_flow_mw[heat.free]], 0)
     return x

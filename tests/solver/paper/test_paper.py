@@ -98,3 +98,25 @@ def test_an_infeasible_study_is_explained():
     study = two_buses(sun=[1000, 0], load_mw=3) | {"solver": {"method": "paper"}}
     result = solve(validate_study(study)).result
     assert (result.outcome, result.violations[0].kind) == ("infeasible", "voltage_min")
+
+
+def test_an_inverter_rating_that_binds_is_named():
+    result = answer(two_buses(pv={"max_apparent_mva": 0.7}), method="paper")
+    assert [(limit.kind, limit.limit) for limit in result.limits] == [("inverter_rating", 0.7)]
+
+
+@pytest.mark.parametrize(("load_mw", "outcome"), [(0, "optimal"), (1.2, "infeasible")])
+def test_an_outcome_that_rests_on_idle_tap_changers_says_so(load_mw, outcome):
+    study = two_buses(sun=[1000, 0], pv={"max_mw": 0.1}, load_mw=load_mw)
+    network = study["electricity"]
+    network["buses"].append({"id": "hv", "vn_kv": 110})
+    network["buses"][1]["v_min_pu"] = 0.95
+    network["grids"] = [{"bus": "hv"}]
+    unit = {"id": "t", "hv_bus": "hv", "lv_bus": "grid", "vn_hv_kv": 110, "vn_lv_kv": 10, "sn_mva": 6, "vk_percent": 8}
+    tap = {"side": "hv", "step_percent": 1.5, "min": -4, "max": 4, "on_load": True}
+    network["transformers"] = [unit | {"vkr_percent": 0.5, "tap": tap}]
+    assert answer(study).capacity.pv_mw == pytest.approx(0.1)
+
+    result = solve(validate_study(study | {"solver": {"method": "paper"}})).result
+    assert result.outcome == outcome
+    assert any("tap changers at their given positions" in warning for warning in result.warnings)
