@@ -75,7 +75,7 @@ class _File:
                 case.texts[name] = [self._text(cell) if cell.kind == _CHAR else "" for cell in cells]
             elif name in _TABLES:
                 case.tables[name] = self._table(array)
-            elif array.kind in _NUMERIC and math.prod(array.shape):
+            elif array.kind in _NUMERIC and all(array.shape):
                 case.tables[name] = np.empty((0, 0))  # only to say that it is not used
         return case
 
