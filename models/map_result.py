@@ -16,6 +16,14 @@ class BaseCase(OutputModel):
     violations: list[Finding]
 
 
+class FaultLevel(OutputModel):
+    """The initial current of a three-phase short circuit, by IEC 60909, over all planning cases."""
+
+    bus: str
+    max_ka: float = quantity("kA", "Highest, with the generators")
+    min_ka: float | None = quantity("kA", "Lowest, without them. Null unless each grid has `min_short_circuit_mva`")
+
+
 class BindingLimit(OutputModel):
     kind: LimitKind
     element: str

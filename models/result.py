@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 from pydantic import Field, TypeAdapter
 
 from hostcap.models.fields import OutputModel, quantity
-from hostcap.models.findings import Finding
-from hostcap.models.map_result import BaseCase, BindingLimit, BusCapacity, MapVerification
+from hostcap.models.findings import Finding, NotAssessed
+from hostcap.models.map_result import BaseCase, BindingLimit, BusCapacity, FaultLevel, MapVerification
 from hostcap.models.optimum_result import (
     Capacity,
     Energy,
@@ -22,6 +22,8 @@ from hostcap.models.optimum_result import (
 class CommonResult(OutputModel):
     seconds: float = quantity("s", "Computing time, without queueing", default=0.0)
     warnings: list[str] = []
+    not_assessed: list[NotAssessed] = []
+    """Criteria for which the study lacks the data. The answer does not allow for them."""
     versions: dict[str, str] = {}
     """Of the service and its solvers."""
 
@@ -71,6 +73,8 @@ class MapResult(CommonResult):
 class FlowResult(CommonResult):
     kind: Literal["flow"] = "flow"
     base_case: BaseCase
+    faults: list[FaultLevel] = []
+    """For each energised bus. Empty unless each grid has a `short_circuit_mva`."""
 
     def findings(self) -> Iterator[Finding | BindingLimit]:
         yield from self.base_case.violations

@@ -6,6 +6,6 @@ state.converged, state.loss_mw, state.series()
 
 from hostcap.solver.loadflow.circuit import Circuit
 from hostcap.solver.loadflow.engine import Injection, LoadFlow
-from hostcap.solver.loadflow.state import State
+from hostcap.solver.loadflow.state import Added, State
 
-__all__ = ["Circuit", "Injection", "LoadFlow", "State"]
+__all__ = ["Added", "Circuit", "Injection", "LoadFlow", "State"]

@@ -10,6 +10,8 @@ from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.loadflow.branches import Branches, Complexes, Indices, section
 from hostcap.solver.loadflow.holders import Holders
+from hostcap.solver.loadflow.inverters import Inverters
+from hostcap.solver.loadflow.regulators import Regulators
 
 
 class Circuit:
@@ -36,6 +38,7 @@ class Circuit:
         self._read_grids()
         self._read_injections()
         self.holders = Holders.of(list(network.holders()))
+        self.inverters, self.regulators = Inverters(network, self.timeline), Regulators(network)
         self.end_switches = list(network.end_switches())
         # For each: its row among the starts of all branches followed by their ends, and its A per unit of current.
         self.switch_terminal = np.array([s.end * len(ends) + s.branch for s in self.end_switches], np.intp)
@@ -56,7 +59,7 @@ class Circuit:
         self.grid_node = np.array([source.node for source in self.network.sources], np.intp)
         self.grid_nodes = len(set(self.grid_node.tolist()))
         self.grid_v_pu: Floats = np.reshape([spread(grid.v_pu) for grid in self.grids], shape)
-        self.grid_angle: Floats = np.radians([grid.angle_degree for grid in self.grids])
+        self.grid_angle: Floats = np.reshape([spread(np.radians(grid.angle_degree)) for grid in self.grids], shape)
         limits = [np.inf if grid.max_export_mw is None else grid.max_export_mw for grid in self.grids]
         self.max_export: Floats = np.reshape([spread(limit) for limit in limits], shape)
 

@@ -1,7 +1,6 @@
 """Runs the load flow of a study over its periods."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +10,12 @@ from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
 from hostcap.solver.loadflow.branches import Branches, Complexes, Indices, squared
 from hostcap.solver.loadflow.circuit import Circuit
+from hostcap.solver.loadflow.following import Following
 from hostcap.solver.loadflow.model import Model
-from hostcap.solver.loadflow.state import State
+from hostcap.solver.loadflow.state import Added, State
 
 _CHUNK = 50_000  # nodes times periods in one call: about a tenth of a second, and small enough for the cache
+_MOST_MODELS = 32  # kept, each at its own tap positions
 
 
 class Injection(NamedTuple):
@@ -32,10 +33,7 @@ class LoadFlow:
     def __init__(self, study: Study) -> None:
         self.circuit = Circuit(study)
         self._chunk = max(_CHUNK // max(self.circuit.nodes, 1), 1)
-
-    @cached_property
-    def _model(self) -> Model:
-        return Model(self.circuit, self.circuit.branches)
+        self._models: dict[tuple[tuple[str, int], ...], Following] = {}
 
     @property
     def judge(self) -> "LoadFlow":
@@ -51,8 +49,9 @@ class LoadFlow:
     ) -> State:
         """The state in the given periods, or in all.
 
-        `taps` holds a position for each period of the study, by transformer. `progress` is told the share that is done
-        before each chunk, and may raise to stop the run. An injection at a bus that is cut off has no effect.
+        `taps` holds a position for each period of the study, by transformer. Without it, taps with a set point regulate.
+        `progress` is told the share that is done before each chunk, and may raise to stop the run. An injection at a
+        bus that is cut off has no effect.
         """
         circuit = self.circuit
         chosen = np.arange(circuit.timeline.periods) if periods is None else np.asarray(periods, np.intp)
@@ -61,52 +60,80 @@ class LoadFlow:
             for bus, p_mw, q_mvar, _ in injections
             if bus in circuit.node_of
         ]
-        state = State(circuit, chosen)
-        size, done = self._chunk, 0
-        for model, branches, group in self._tap_groups(taps or {}, chosen):
-            for first in range(0, len(group), size):
-                if progress:
-                    progress(done / len(chosen))
-                columns = group[first : first + size]
-                now = chosen[columns]
-                injection = circuit.injection(now)
-                for node, power in extra:
-                    injection[node] += power[now]
-                voltage, state.held_mvar[:, columns] = model.solve_holding(injection, now)
-                self._record(state, columns, branches, injection, voltage)
-                if state.weakest_bus is None and (failed := np.isnan(voltage[0])).any():
-                    state.weakest_bus = self._weakest_bus(model, injection[:, failed], now[failed])
-                done += len(columns)
+        state = self._start(chosen, {name: np.asarray(row)[chosen] for name, row in (taps or {}).items()})
+        for columns in self._chunks(state, progress):
+            injection = circuit.injection(chosen[columns])
+            for node, power in extra:
+                injection[node] += power[chosen[columns]]
+            self._solve(state, columns, injection, not taps, locate=True)
         return state
 
-    def run_each(self, nodes: Indices, periods: Indices, power: Complexes) -> Iterator[tuple[slice, State]]:
-        """A load flow for each power, fed in alone at its node in its period. The states come a chunk at a time."""
-        circuit = self.circuit
-        for first in range(0, len(nodes), self._chunk):
+    def run_with(
+        self, added: Added | None, periods: Indices, taps: Mapping[str, Indices], regulate: bool = False
+    ) -> State:
+        """A load flow for each column of `added`, in its period. Taps start from the given positions, one per column."""
+        state = self._start(periods, taps)
+        state.added = added
+        for columns in self._chunks(state):
+            self._solve(state, columns, self.circuit.injection(periods[columns]), regulate)
+        return state
+
+    def run_each(self, added: Added, periods: Indices, base: State, regulate: bool) -> Iterator[tuple[slice, State]]:
+        """The same a chunk at a time, with the taps of a base case that has all periods."""
+        for first in range(0, len(periods), self._chunk):
             part = slice(first, first + self._chunk)
-            state = State(circuit, periods[part])
-            columns, injection = np.arange(len(state.periods)), circuit.injection(state.periods)
-            injection[nodes[part], columns] += power[part]
-            voltage, state.held_mvar[:] = self._model.solve_holding(injection, state.periods)
-            self._record(state, columns, circuit.branches, injection, voltage)
-            yield part, state
+            taps = {name: positions[periods[part]] for name, positions in base.taps.items()}
+            yield part, self.run_with(added.during(part), periods[part], taps, regulate)
 
     def _by_period(self, value: ArrayLike) -> Complexes:
         return np.full(self.circuit.timeline.periods, value, complex)
 
-    def _tap_groups(
-        self, taps: Mapping[str, NDArray[np.int64]], periods: Indices
-    ) -> Iterator[tuple[Model, Branches, Indices]]:
-        """For each combination of tap positions: its model, its branches, and its places in `periods`."""
-        if not self.circuit.nodes:
-            return
+    def _start(self, periods: Indices, taps: Mapping[str, Indices]) -> State:
+        state = State(self.circuit, periods)
+        given = {unit.id: np.full(len(periods), unit.tap.position) for unit in self.circuit.regulators.units}
+        state.taps = given | {name: np.array(positions) for name, positions in taps.items()}
+        return state
+
+    def _chunks(self, state: State, progress: Callable[[float], None] | None = None) -> Iterator[Indices]:
+        count = len(state.periods) if self.circuit.nodes else 0
+        order = np.lexsort(list(state.taps.values())) if state.taps else np.arange(count)
+        for first in range(0, count, self._chunk):
+            if progress:
+                progress(first / count)
+            yield order[first : first + self._chunk]
+
+    def _solve(
+        self, state: State, columns: Indices, injection: Complexes, regulate: bool, locate: bool = False
+    ) -> None:
+        """Fills some columns, and solves those again in which a tap moves. `locate` looks for where it collapses."""
+        moves = self.circuit.regulators.moves(state.taps, columns) if regulate else None
+        places = np.arange(len(columns))
+        while len(places):
+            for model, group in self._tap_groups(state.taps, columns[places]):
+                own = places[group]
+                fed = injection if len(own) == len(columns) and not moves else injection[:, own]
+                voltage = model.solve(state, columns[own], fed)
+                self._record(state, columns[own], model.branches, fed, voltage)
+                if locate and state.weakest_bus is None and (failed := np.isnan(voltage[0])).any():
+                    now = state.periods[columns[own[failed]]]
+                    state.weakest_bus = self._weakest_bus(model.model, fed[:, failed], now)
+            places = moves.step(state.voltage, places) if moves else places[:0]
+
+    def _tap_groups(self, taps: Mapping[str, Indices], columns: Indices) -> Iterator[tuple[Following, Indices]]:
+        """For each combination of tap positions: its model, and its places among the columns."""
         if not taps:
-            yield self._model, self.circuit.branches, np.arange(len(periods))
+            yield self._model(()), np.arange(len(columns))
             return
-        settings, group = np.unique([np.asarray(row)[periods] for row in taps.values()], axis=1, return_inverse=True)
+        settings, group = np.unique([row[columns] for row in taps.values()], axis=1, return_inverse=True)
         for number, setting in enumerate(settings.T.tolist()):
-            branches = self.circuit.tapped(dict(zip(taps, setting, strict=True)))
-            yield Model(self.circuit, branches), branches, np.flatnonzero(group == number)
+            yield self._model(tuple(zip(taps, setting, strict=True))), np.flatnonzero(group == number)
+
+    def _model(self, setting: tuple[tuple[str, int], ...]) -> Following:
+        if setting not in self._models:
+            if len(self._models) >= _MOST_MODELS:
+                del self._models[next(iter(self._models))]
+            self._models[setting] = Following(self.circuit, self.circuit.tapped(dict(setting)))
+        return self._models[setting]
 
     def _record(
         self, state: State, columns: Indices, branches: Branches, injection: Complexes, voltage: Complexes

@@ -36,7 +36,7 @@ class Holding:
     def reactive_powers(self, injection: Complexes, periods: Indices) -> Floats:
         """By holding node and case. NaN where the iteration does not settle."""
         circuit, holders, rows, held = self._circuit, self._circuit.holders, self._rows, self._circuit.grid_nodes
-        no_load = self._from_grids @ (circuit.grid_v_pu[:, periods] * np.exp(1j * circuit.grid_angle)[:, None])
+        no_load = self._from_grids @ (circuit.grid_v_pu[:, periods] * np.exp(1j * circuit.grid_angle[:, periods]))
         inside = circuit.dependent_nodes >= held
         dependent_rows, dependent = circuit.dependent_nodes[inside] - held, circuit.dependent(periods)[:, inside]
         found, cases = np.full((len(rows), len(periods)), np.nan), np.arange(len(periods))

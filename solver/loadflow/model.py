@@ -57,14 +57,7 @@ class Model:
         tables = [
             table(ComponentType.node, circuit.nodes, u_rated=_RATED_V),
             table(ComponentType.sym_gen, len(fed), node=fed, status=1, type=laws),
-            table(
-                ComponentType.source,
-                len(circuit.grids),
-                node=circuit.grid_node,
-                status=1,
-                u_ref_angle=circuit.grid_angle,
-                sk=_SHORT_CIRCUIT_VA,
-            ),
+            table(ComponentType.source, len(circuit.grids), node=circuit.grid_node, status=1, sk=_SHORT_CIRCUIT_VA),
             table(
                 ComponentType.generic_branch,
                 len(impedance),
@@ -135,7 +128,10 @@ class Model:
                 "p_specified": rows(injection.real.T) * 1e6,
                 "q_specified": rows(injection.imag.T) * 1e6,
             },
-            ComponentType.source: {"u_ref": rows(circuit.grid_v_pu[:, periods].T) * grid_scale},
+            ComponentType.source: {
+                "u_ref": rows(circuit.grid_v_pu[:, periods].T) * grid_scale,
+                "u_ref_angle": rows(circuit.grid_angle[:, periods].T),
+            },
         }
         nodes = self._model.calculate_power_flow(
             update_data=update,

@@ -1,13 +1,14 @@
 """A load flow's arrays as the tables of the series, in the order of the study's rows."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hostcap.models.links import WINDINGS, Origin
 from hostcap.models.series import Table
 from hostcap.models.timeline import Floats
-from hostcap.solver.loadflow.branches import Complexes
+from hostcap.solver.loadflow.branches import Complexes, Indices
 from hostcap.solver.loadflow.circuit import Circuit
 
 
@@ -55,6 +56,16 @@ def holders(circuit: Circuit, held_mvar: Floats) -> Table:
     rows = _rows(circuit, "generators", (unit.origin for unit in circuit.holders.units), units)
     q_mvar = _take(circuit.holders.by_unit(held_mvar), rows)
     return Table([unit.id or unit.bus for unit in units.values()], {"q_mvar": q_mvar})
+
+
+def inverters(circuit: Circuit, power: Complexes) -> Table:
+    return Table(circuit.inverters.ids, {"p_mw": power.real.copy(), "q_mvar": power.imag.copy()})
+
+
+def taps(circuit: Circuit, positions: Mapping[str, Indices], converged: NDArray[np.bool_]) -> Table:
+    ids = [unit.id for unit in circuit.regulators.units]
+    rows = np.reshape([positions[name] for name in ids], (len(ids), len(converged)))
+    return Table(ids, {"position": np.where(converged, rows, np.nan)})
 
 
 def grids(circuit: Circuit, power: Complexes) -> Table:

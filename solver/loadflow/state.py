@@ -1,15 +1,36 @@
 """The outcome of a load flow."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hostcap.models.plant import Design
 from hostcap.models.series import NetworkSeries
 from hostcap.models.timeline import Floats
 from hostcap.solver.loadflow import series
 from hostcap.solver.loadflow.branches import Complexes, Indices
 from hostcap.solver.loadflow.circuit import Circuit
+
+
+class Added(NamedTuple):
+    """The new plant in each column of a state."""
+
+    design: Design
+    nodes: Indices
+    size_mw: Floats
+    power: Complexes  # what it would feed in without its curves
+    hours: Floats | None = None  # of each column, where they are the periods of one plant and not separate trials
+
+    def during(self, columns: Indices | slice) -> "Added":
+        return Added(self.design, self.nodes[columns], self.size_mw[columns], self.power[columns])
+
+
+_BY_COLUMN = (
+    *("voltage", "branch_load", "branch_loss_mw", "switch_current_a", "grid_power"),
+    *("held_mvar", "inverter_power", "added_power"),
+)
 
 
 class State:
@@ -26,6 +47,10 @@ class State:
         self.switch_current_a: Floats = np.empty((len(circuit.end_switches), len(periods)))
         self.held_mvar: Floats = np.empty((len(circuit.holders.nodes), len(periods)))  # fed in to hold a voltage
         self.grid_power: Complexes = np.empty((len(circuit.grids), len(periods)), complex)  # into the network
+        self.inverter_power: Complexes = np.empty((len(circuit.inverters.nodes), len(periods)), complex)
+        self.taps: dict[str, Indices] = {}  # by transformer, of those that regulate or follow a schedule
+        self.added: Added | None = None
+        self.added_power: Complexes = np.zeros((1, len(periods)), complex)  # what that plant does feed in
         self.weakest_bus: int | None = None  # of `circuit.buses`, if some period has no solution
 
     @cached_property
@@ -50,8 +75,10 @@ class State:
     def during(self, columns: Indices) -> "State":
         """Some of its columns, in any order and with repeats."""
         part = State(self.circuit, self.periods[columns])
-        for name in ("voltage", "branch_load", "branch_loss_mw", "switch_current_a", "held_mvar", "grid_power"):
+        for name in _BY_COLUMN:
             getattr(self, name).take(columns, 1, getattr(part, name))
+        part.taps = {name: positions[columns] for name, positions in self.taps.items()}
+        part.added = self.added.during(columns) if self.added else None
         return part
 
     def series(self) -> NetworkSeries:
@@ -66,14 +93,17 @@ class State:
             "three_winding_transformers": series.stars(circuit, self.branch_load, self.branch_loss_mw),
             "switches": series.rated_switches(circuit, self.branch_load, self.switch_current_a),
             "generators": series.holders(circuit, self.held_mvar),
+            "inverters": series.inverters(circuit, self.inverter_power),
+            "taps": series.taps(circuit, self.taps, self.converged),
         }
+        curtailed = (circuit.inverters.offered(self.periods) - self.inverter_power).real.sum(axis=0)
         nominal, drawn = (
             circuit.dependent(self.periods).sum(axis=0),
             circuit.dependent_injection(self.periods, self.voltage),
         )
         totals = {
             "load_mw": circuit.load_mw[self.periods] + (nominal - drawn).real.sum(axis=0),
-            "generation_mw": circuit.generation_mw[self.periods],
+            "generation_mw": circuit.generation_mw[self.periods] - curtailed,
             "loss_mw": self.loss_mw,
         }
         return NetworkSeries(len(self.periods), tables | {name: t for name, t in rare.items() if t.ids}, totals)
