@@ -47,7 +47,7 @@ LIMITS: dict[LimitKind, Limit] = {
     "voltage_rise": Limit("p.u.", "bus", "the limit on the voltage rise at bus {}", "the voltage rise"),
     "fault_level": Limit("kA", "bus", "the switchgear's fault rating at bus {}", "the fault level"),
     "fault_rise": Limit("%", "bus", "the limit on the rise in fault level at bus {}", "the rise in fault level"),
-    "penetration": Limit("MW", "bus", "the limit on generation in the feeder from bus {}", "the feeder's load"),
+    "penetration": Limit("MW", "bus", "the limit on generation from bus {} outwards", "the feeder's load"),
     "energy_lost": Limit("1", "bus", "the cap on the energy lost to volt-watt at bus {}", "the energy lost"),
     "voltage_collapse": Limit("p.u.", "bus", "voltage collapse at bus {}", "voltage collapse"),
     "line_current": Limit("A", "line", "the current limit of line {}", "a line's rating"),

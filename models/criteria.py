@@ -17,9 +17,13 @@ class ByLevel(InputModel):
     mv: PerUnit | None = quantity("p.u.", "At buses above 1 kV. Absent: the rule set's, or none", default=None)
 
 
+def is_low(vn_kv: float) -> bool:
+    return vn_kv <= HIGHEST_LOW_VOLTAGE_KV
+
+
 def at_level(limit: float | ByLevel | None, vn_kv: float) -> float | None:
     if isinstance(limit, ByLevel):
-        return limit.lv if vn_kv <= HIGHEST_LOW_VOLTAGE_KV else limit.mv
+        return limit.lv if is_low(vn_kv) else limit.mv
     return limit
 
 

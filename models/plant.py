@@ -1,12 +1,15 @@
 """A new plant: what a map tries at each bus, and what a request asks for."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
 
 from hostcap.models.controls import Control, Curves, curves_of
 from hostcap.models.electricity import INVERTER_FAULT_FACTOR
 from hostcap.models.study import MapOptions
+from hostcap.models.timeline import Floats
 
 
 @dataclass(frozen=True)
@@ -22,9 +25,18 @@ class Design:
     def of(cls, options: MapOptions) -> "Design":
         return cls(options.power_factor, options.reactive, options.control)
 
+    def options(self, given: MapOptions, **others: Any) -> MapOptions:
+        """Those of a map of such plants."""
+        own = {name: value for name, value in vars(self).items() if name in MapOptions.model_fields}
+        return given.model_copy(update=own | others)
+
     @property
     def curves(self) -> Curves | None:
         return curves_of(self.control)
+
+    @property
+    def curtails(self) -> bool:
+        return bool(self.curves and self.curves.volt_watt)
 
     @property
     def mvar_per_mw(self) -> float:
@@ -47,5 +59,9 @@ class Plant:
 
     bus: str
     pv_mw: float  # the most that it ever feeds in
-    design: Design = Design()
+    design: Design = field(default_factory=Design)
     export_limit_mw: list[float] | None = None  # for each period, under a flexible connection
+
+    def output_mw(self, sun: Floats) -> Floats:
+        """By period, but for its curves."""
+        return np.minimum(self.pv_mw * sun, math.inf if self.export_limit_mw is None else self.export_limit_mw)

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from hostcap.models.criteria import ByLevel, Code, Rules
-from hostcap.models.findings import NotAssessed
 from hostcap.models.study import Study
 
 RULE_SETS: dict[Code, Rules] = {
@@ -57,12 +56,6 @@ RULE_SETS: dict[Code, Rules] = {
     ),
 }
 
-# What every grid code asks for, and a study cannot hold.
-_BEYOND_A_STUDY = {
-    "relay_reach": "A study holds no relays or fuses, nor their settings.",
-    "flicker": "A study holds no fast changes of power, nor the plant's flicker coefficients.",
-    "harmonics": "A study holds no harmonic currents, nor impedances at their frequencies.",
-}
 _LABELS = ("code", "name", "source", "edition")
 
 
@@ -95,15 +88,6 @@ def rule_set_notes(study: Study) -> Iterator[str]:
         note += f", with your own {changed}" * bool(changed)
         note += ". Its figures were not taken from the rules' own text: the utility must confirm them"
     yield f"{note}."
-
-
-def beyond_the_study(study: Study) -> Iterator[NotAssessed]:
-    """What the rules ask for and no kind of study can assess on this network."""
-    rules = rules_of(study)
-    if rules.max_unbalance_percent or rules.max_single_phase_kva:
-        yield NotAssessed(criterion="unbalance", reason="The network is given as balanced, with no data by phase.")
-    if names_a_rule_set(study):
-        yield from (NotAssessed(criterion=name, reason=reason) for name, reason in _BEYOND_A_STUDY.items())
 
 
 def _given(rules: Rules) -> Iterator[tuple[str, Any]]:

@@ -1,14 +1,18 @@
 """Studies that differ from a given one in one respect."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from itertools import count
 from typing import Any, TypeVar
 
 from hostcap.models.cases import Case
 from hostcap.models.criteria import at_level
-from hostcap.models.electricity import Bus, Electricity, Generator, Transformer
+from hostcap.models.electricity import Bus, Electricity, Generator
 from hostcap.models.fields import InputModel
+from hostcap.models.phases.schema import PowerPhases
+from hostcap.models.plant import Plant
 from hostcap.models.rule_sets import rules_of
 from hostcap.models.study import Study
+from hostcap.models.timeline import Timeline
 
 Row = TypeVar("Row", bound=InputModel)
 
@@ -68,15 +72,29 @@ def with_taps_held(study: Study) -> Study:
     return with_tables(study, transformers=units)
 
 
-def with_taps_at(study: Study, positions: Mapping[str, int]) -> Study:
-    """These taps, by transformer, stay at the given positions and regulate no more."""
+def with_plant(study: Study, plant: Plant, name: str, nodes: list[int] | None = None) -> Study:
+    """With the plant as an existing generator of that id, which a case's `generation` then governs like the others.
 
-    def fixed(unit: Transformer) -> dict[str, Any]:
-        if unit.tap is None or unit.id not in positions:
-            return {}
-        return {"tap": unit.tap.model_copy(update={"position": positions[unit.id], "v_set_pu": None, "band_pu": None})}
-
-    return with_tables(study, transformers=_changed(study.electricity.transformers, fixed))
+    In a network by phase, `nodes` are its phases and then its star point. Absent: 1, 2 and 3 against the earth.
+    """
+    design, profile = plant.design, None
+    if plant.export_limit_mw is not None and plant.pv_mw > 0:
+        profile = next(key for number in count(1) if (key := f"export limit {number}") not in study.profiles)
+        shares = plant.output_mw(Timeline(study).sun()) / plant.pv_mw
+        study = study.model_copy(update={"profiles": study.profiles | {profile: shares.tolist()}})
+    unit = Generator(
+        id=name,
+        bus=plant.bus,
+        type="pv",
+        p_mw=plant.pv_mw,
+        q_mvar=plant.pv_mw * design.mvar_per_mw,
+        rated_mva=plant.pv_mw * design.mva_per_mw,
+        profile=profile,
+        follows_irradiance=profile is None,
+        control=design.control,
+        phases=PowerPhases(nodes=nodes) if nodes else None,
+    )
+    return with_tables(study, generators=[*study.electricity.generators, unit])
 
 
 def under_rules(study: Study) -> Study:

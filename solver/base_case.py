@@ -1,20 +1,41 @@
 """The load flow of the network as it stands, and its summary."""
 
+from functools import cached_property
+
 from hostcap.models.map_result import BaseCase
+from hostcap.models.plant import Design
+from hostcap.models.study import Study
 from hostcap.solver import phases
-from hostcap.solver.criteria import Criteria, violations
-from hostcap.solver.flows import LoadFlow, State
+from hostcap.solver.criteria import Criteria, criteria_of, violations
+from hostcap.solver.criteria.energy_lost import EnergyLost
+from hostcap.solver.flows import State, load_flow
 from hostcap.solver.monitor import Clock, Monitor
 
 
-def run_base_case(flow: LoadFlow, monitor: Monitor, clock: Clock, share: float = 1.0) -> State:
-    """The load flow of all periods. `share` is the part of the whole job that this makes up."""
+class Base:
+    """One planning case of a `whole` study. Its load flow makes up a `share` of the job."""
 
-    def progress(fraction: float) -> None:
-        clock.check()
-        monitor.progress(share * fraction, "Load flow of the network as it stands")
+    def __init__(self, study: Study, whole: Study, monitor: Monitor, clock: Clock, share: float = 1.0) -> None:
+        def progress(fraction: float) -> None:
+            clock.check()
+            monitor.progress(share * fraction, "Load flow of the network as it stands")
 
-    return flow.run(progress=progress)
+        self.study, self.whole, self.flow = study, whole, load_flow(study)
+        self.state: State = self.flow.run(progress=progress)
+        self._criteria = criteria_of(study, self.flow.circuit, whole)
+
+    def criteria_for(self, design: Design) -> Criteria:
+        return dict(self._criteria) | ({"energy_lost": EnergyLost(self.study, self.flow.circuit)} if design.curtails else {})
+
+    def summary(self) -> BaseCase:
+        return self._summary.model_copy(deep=True)
+
+    def warnings(self) -> list[str]:
+        return base_case_warnings(self.state)
+
+    @cached_property
+    def _summary(self) -> BaseCase:
+        return summarise(self.state, self._criteria)
 
 
 def summarise(state: State, criteria: Criteria) -> BaseCase:

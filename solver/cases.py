@@ -1,6 +1,6 @@
 """Solves a study in each of its planning cases, and joins what the cases have in common."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Generic, NamedTuple, TypeVar
 
 from hostcap.models.map_result import BaseCase
@@ -21,18 +21,25 @@ class CaseAnswer(NamedTuple, Generic[R]):
     result: R
     series: NetworkSeries
 
+    @classmethod
+    def of(cls, case: str | None, study: Study, result: R, series: NetworkSeries) -> "CaseAnswer[R]":
+        """Names the case in the result's findings."""
+        for found in result.findings():
+            found.case = case
+        return cls(case, study, result, series)
+
+
+def each_case(study: Study, monitor: Monitor) -> Iterator[tuple[str | None, Study, Monitor]]:
+    """With a monitor for its share of the work. A study without cases is one case, with no name."""
+    variants = by_case(study)
+    for number, (case, variant) in enumerate(variants.items()):
+        yield case, variant, monitor if case is None else _Share(monitor, case, number, len(variants))
+
 
 def in_each_case(
     study: Study, monitor: Monitor, solve: Callable[[Study, Monitor], tuple[R, NetworkSeries]]
 ) -> list[CaseAnswer[R]]:
-    """A study without cases is one case, with no name."""
-    variants, answers = by_case(study), []
-    for number, (case, variant) in enumerate(variants.items()):
-        result, series = solve(variant, monitor if case is None else _Share(monitor, case, number, len(variants)))
-        for found in result.findings():
-            found.case = case
-        answers.append(CaseAnswer(case, variant, result, series))
-    return answers
+    return [CaseAnswer.of(case, variant, *solve(variant, own)) for case, variant, own in each_case(study, monitor)]
 
 
 def joined(answers: list[CaseAnswer[R]], result: R) -> Solution:

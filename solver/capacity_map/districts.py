@@ -55,7 +55,7 @@ def districts(
     inner = zone >= 0
     inner[roots] = False
     worthwhile = inner.sum() >= max(_FEWEST_NODES, circuit.nodes / 2) and len(sites) >= _FEWEST_SITES
-    if worthwhile and whole.base.converged.all():
+    if worthwhile and whole.base.converged.all() and not circuit.regulators.units:
         power, bands = _probe(Limits(whole, families), zone, inner, roots, check)
         for chosen in _grouped(sites[zone[sites] >= 0], zone):
             kept = fed_with(chosen)

@@ -60,7 +60,7 @@ class MapReplay:
         others = [np.stack([every, np.full(len(claims), periods[0])])]
 
         self.load_flows += len(claims)
-        for part, judged in trials.run(nodes, binding, size * output[binding] * addition.power):
+        for part, judged in trials.run(nodes, binding, size * output[binding] * addition.power, size):
             failed.update(nodes[part][judged.overshoot.max(axis=0) > 1].tolist())
             # The share of each limit's room in its tightest period, if it worsened in proportion to the output.
             taken = np.nan_to_num(judged.worsening / output[binding[part]] / headroom[:, None])
@@ -78,11 +78,11 @@ class MapReplay:
         claim, period = np.unique(np.hstack(others), axis=1)
         new = period != binding[claim]
         claim, period = claim[new], period[new]
-        return failed | self._fail(trials, nodes[claim], period, size[claim] * output[period] * addition.power)
+        return failed | self._fail(trials, nodes[claim], period, size[claim] * output[period] * addition.power, size[claim])
 
-    def _fail(self, trials: Trials, nodes: Indices, periods: Indices, power: Powers) -> set[int]:
+    def _fail(self, trials: Trials, nodes: Indices, periods: Indices, power: Powers, size_mw: Floats | None = None) -> set[int]:
         self.load_flows += len(nodes)
-        return set(nodes[trials.worst(nodes, periods, power)[0] > 1].tolist())
+        return set(nodes[trials.worst(nodes, periods, power, size_mw)[0] > 1].tolist())
 
 
 def _headroom(addition: Addition) -> tuple[Floats, Indices]:

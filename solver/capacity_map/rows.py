@@ -12,6 +12,8 @@ from hostcap.solver.capacity_map.search import Bound
 from hostcap.solver.capacity_map.survey import Survey
 from hostcap.solver.criteria import CRITERIA
 
+_OUT_OF_REACH = "A plant at this bus does not bear on any such limit."
+
 
 class Rows:
     def __init__(self, survey: Survey) -> None:
@@ -32,7 +34,7 @@ class Rows:
             return self.empty(bus, "A grid holds this bus's voltage, so its capacity is the upstream network's.")
 
         reasons: dict[str, str] = {}
-        bounds = _counted({name: by_node[node] for name, by_node in self._survey.pv.items()})
+        bounds = _counted({name: by_node[node] for name, by_node in self._survey.pv.items() if node in by_node})
         pv = min(bounds.values(), key=lambda bound: bound.size_mw, default=None)
         by_limit = self._by_limit(bounds, reasons)
         if pv is None:
@@ -65,7 +67,10 @@ class Rows:
         sizes: dict[str, float | None] = dict.fromkeys(ByLimit.model_fields)
         for name in sizes:
             if name not in bounds:
-                reasons[name] = CRITERIA[name].absent if bounds else self._no_pv
+                absent = _OUT_OF_REACH if name in self._survey.pv and name != "voltage_rise" else CRITERIA[name].absent
+                reasons[name] = absent if bounds else self._no_pv
+            elif math.isinf(bounds[name].size_mw):
+                reasons[name] = "The volt-watt curve keeps the plant from these limits, well beyond its cap on energy."
             elif bounds[name].kind == "voltage_collapse" and name != "voltage":
                 reasons[name] = f"Voltage collapse comes first, at about {bounds[name].size_mw:.4g} MW."
             else:
@@ -87,13 +92,14 @@ class Rows:
         )
 
 
-def closed_warnings(rows: list[BusCapacity]) -> list[str]:
+def closed_warnings(rows: list[BusCapacity], mends: bool = False) -> list[str]:
     """Says why a map shows zeros."""
     causes = Counter((row.limit.kind, row.limit.element) for row in rows if row.limit and row.pv_mw == 0)
     if not causes:
         return []
+    effect = "no plant mends" if mends else "a plant would worsen"
     return [
-        f"The capacity is 0 at {causes.total()} of {len(rows)} buses, where a plant would worsen a limit that is "
+        f"The capacity is 0 at {causes.total()} of {len(rows)} buses, where {effect} a limit that is "
         f"already reached or broken: {'mostly ' * (len(causes) > 1)}{describe(*causes.most_common(1)[0][0])}."
     ]
 

@@ -1,26 +1,36 @@
 """The searches that make up a map: one for each criterion, one for extra load, and one for the values by period."""
 
-import math
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from hostcap.models.criteria import is_low
 from hostcap.models.graph import depth_first
+from hostcap.models.plant import Design
 from hostcap.models.study import MapOptions
 from hostcap.models.timeline import Floats
-from hostcap.solver.capacity_map.bisection import TRIALS, Bisection
+from hostcap.solver import loadflow
+from hostcap.solver.capacity_map.bisection import FIRST_MW, TRIALS, Bisection
+from hostcap.solver.capacity_map.by_size import by_size
 from hostcap.solver.capacity_map.districts import District, districts
+from hostcap.solver.capacity_map.energy import by_energy
+from hostcap.solver.capacity_map.found import Found
 from hostcap.solver.capacity_map.limits import Limits
+from hostcap.solver.capacity_map.mending import mended
 from hostcap.solver.capacity_map.network import Subnetwork
 from hostcap.solver.capacity_map.search import Bound, Search
 from hostcap.solver.capacity_map.trials import Trials
 from hostcap.solver.criteria import Criteria
 from hostcap.solver.criteria.circles import Family
-from hostcap.solver.loadflow import LoadFlow, State
+from hostcap.solver.criteria.criterion import OnSize
+from hostcap.solver.criteria.energy_lost import EnergyLost
+from hostcap.solver.flows import LoadFlow, State
 from hostcap.solver.loadflow.branches import Indices
 from hostcap.solver.loadflow.terminals import Terminals
+
+_BEYOND_THE_CAP = 4.0  # how far the other limits are looked for, in multiples of the size that loses too much energy
 
 
 class Addition(NamedTuple):
@@ -31,12 +41,13 @@ class Addition(NamedTuple):
     periods: Indices  # in which it has output, without repeats, the likeliest to bind first
     trials: Trials  # under the criteria that limit it
 
-    def largest(self, search: Search | Bisection) -> dict[int, Bound]:
-        return search.largest(self.periods, self.output[self.periods])
+    def largest(self, search: Search | Bisection, within: Indices | None = None) -> dict[int, Bound]:
+        periods = self.periods if within is None else self.periods[np.isin(self.periods, within)]
+        return search.largest(periods, self.output[periods]) if len(periods) else {}
 
 
-class Survey:
-    """Results by node. A search is left out where the base case has no solution in a period that it needs."""
+class Survey(Found):
+    """A search is left out where the base case has no solution in a period that it needs."""
 
     def __init__(
         self,
@@ -45,51 +56,44 @@ class Survey:
         criteria: Criteria,
         options: MapOptions,
         progress: Callable[[float, str], None],
+        loads: bool = True,
+        mends: bool = False,
     ) -> None:
+        """Without `loads` it sizes plants alone. With `mends`, limits that are already broken must hold too."""
         self.base, self.criteria, self.options, self._progress = base, criteria, options, progress
-        self._share, self._total, self._message = 0.0, 1, ""
+        self._share, self._message, self._mends = 0.0, "", mends
+        self._stage = 0.0, 0.0  # the share of the work at which the present stage starts, and its own
 
-        circuit = base.circuit
+        circuit, design = base.circuit, Design.of(options)
         self._situations, sun = circuit.situations(), circuit.timeline.sun()
         net_load = circuit.load_mw - circuit.generation_mw
         lit = self.distinct(np.lexsort((net_load, -sun))[: np.count_nonzero(sun)])
         every = self.distinct(np.argsort(-net_load, kind="stable"))
         self._solved = every[base.converged[every]]
-        mvar_per_mw = math.tan(math.acos(options.power_factor)) * (-1 if options.reactive == "absorb" else 1)
-        trials = Trials(flow, base, criteria, lambda: progress(self._share, self._message))
+        trials = partial(Trials, flow, base, check=lambda: progress(self._share, self._message))
         on_load = {name: criterion for name, criterion in criteria.items() if criterion.limits_load}
-        self.plant = Addition(complex(1, mvar_per_mw), sun, lit, trials)
-        self.extra_load = Addition(-1 + 0j, np.ones(len(sun)), every, trials.under(on_load))
-
-        sized = criteria if len(lit) and base.converged[lit].all() else {}
-        self.pv: dict[str, dict[int, Bound]] = {name: {} for name in sized}  # by criterion
-        self.load: dict[int, Bound] = {}
-        self.per_period: dict[int, Floats] = {}
+        self.plant = Addition(complex(1, design.mvar_per_mw), sun, lit, trials(criteria, design=design))
+        self.extra_load = Addition(-1 + 0j, np.ones(len(sun)), every, trials(on_load))
+        self._loads = loads and bool(base.converged.all())
+        super().__init__(criteria if len(lit) and base.converged[lit].all() else ())
 
     def run(self, nodes: set[int]) -> None:
-        base = self.base
-        if not nodes or not base.converged.any():
+        if not nodes or not self.base.converged.any():
             return
-        whole = Subnetwork(base, Terminals.of(base.circuit))
-        circles = {name: criterion.circles(whole.terminals) for name, criterion in self.criteria.items()}
-        families = {name: family for name, family in circles.items() if family}
-        self._total = len(nodes) * (len(self.pv) + 1 + self.options.per_period)
-
         # Depth first, so that neighbours in this sequence come near the same few limits.
-        order = depth_first([node.parent for node in base.circuit.network.nodes])
+        order = depth_first([node.parent for node in self.base.circuit.network.nodes])
         sites = [node for node in order if node in nodes]
-        slow = [name for name in self.criteria if name not in families]
-        check = partial(self.report, "Dividing the network")
-        for district in districts(whole, list(families.values()), np.array(sites), check) if families else ():
-            self._search(district, families)
-        self._bisect(sites, slow)
+        for some, criteria in self._by_level(sites):
+            self._stage = sum(self._stage), len(some) / len(sites)
+            self._bisect(some, criteria, *self._run_fast(some, criteria))
+        self._mend(sites)
 
     def resize(self, nodes: list[int]) -> None:
         """Replaces all results of these nodes by those of the slow search."""
-        for node in nodes:
-            self.load.pop(node, None)
-            self.per_period.pop(node, None)
-        self._bisect(nodes, list(self.criteria))
+        self.forget(nodes)
+        for some, criteria in self._by_level(nodes):
+            self._bisect(some, criteria, list(criteria), list(criteria))
+        self._mend(nodes)
 
     @property
     def effort_to_resize(self) -> int:
@@ -102,53 +106,139 @@ class Survey:
         """Leaves out each period that repeats the base case of an earlier one in the list."""
         return periods[np.sort(np.unique(self._situations[periods], return_index=True)[1])]
 
-    def report(self, message: str, under_way: float = 0) -> None:
-        done = sum(map(len, self.pv.values())) + len(self.load) + len(self.per_period) + under_way
-        self._share, self._message = max(self._share, done / self._total), message
+    def report(self, message: str, share: float = 0) -> None:
+        """`share` is that of the present stage."""
+        self._share, self._message = max(self._share, min(self._stage[0] + self._stage[1] * share, 1.0)), message
         self._progress(self._share, message)
 
-    def _search(self, district: District, families: dict[str, Family]) -> None:
-        """Runs each fast search for those of the district's sites that have no result yet."""
+    def _by_level(self, sites: list[int]) -> Iterator[tuple[list[int], Criteria]]:
+        """The sites, in groups that meet the same limits."""
+        circuit = self.base.circuit
+        low = [is_low(circuit.network.nodes[node].vn_kv) for node in circuit.site_nodes(np.array(sites, np.intp))]
+        levels = {
+            level: {name: own for name, item in self.criteria.items() if (own := item.for_level(level))}
+            for level in sorted(set(low))
+        }
+        if all(criteria == self.criteria for criteria in levels.values()):
+            yield sites, self.criteria
+            return
+        for level, criteria in levels.items():
+            yield [site for site, own in zip(sites, low, strict=True) if own == level], criteria
+
+    def _run_fast(self, sites: list[int], criteria: Criteria) -> tuple[list[str], list[str]]:
+        """Runs what has a fast form. Gives the names of the criteria that are left for plants, and for extra load."""
+        base, trials, done = self.base, self.plant.trials, set[str]()
+        for name, criterion in criteria.items():
+            if isinstance(criterion, OnSize):
+                self._by_size(name, criterion, sites)
+                done.add(name)
+        # The fast solver knows neither inverters' curves nor taps that move with the plant.
+        if not isinstance(base, loadflow.State) or base.circuit.inverters.groups or trials.flow.acts:
+            return [name for name in criteria if name not in done], list(criteria)
+        plants, circled = not trials.design.curves, set[str]()
+        for name, criterion in criteria.items() if plants else ():
+            if there := criterion.elsewhere(base):
+                message = f"Capacity by {name.replace('_', ' ')} limits"
+                progress = partial(self._hold, message)
+                survey = Survey(there.flow, there.base, {name: there.criterion}, self.options, progress, loads=False)
+                survey.run(set(there.sites[sites].tolist()))
+                if survey.pv.keys() == self.pv.keys() & {name}:
+                    self.lower(survey, dict(zip(there.sites[sites].tolist(), sites, strict=True)))
+                    done.add(name)
+        groups = list(base.by_taps(self._solved))
+        for number, (taps, periods) in enumerate(groups):
+            whole = Subnetwork(base, Terminals.of(base.circuit, base.circuit.tapped(taps)))
+            families = {name: family for name, item in criteria.items() if (family := item.circles(whole.terminals))}
+            found, circled = Found(name for name in self.pv if name in families and plants), set(families)
+            total = len(sites) * (len(found.pv) + 1 + self.options.per_period)
+
+            def report(message: str, under_way: float = 0, found: Found = found, first: int = number, total: int = total) -> None:
+                self.report(message, (first + (found.count + under_way) / total) / len(groups))
+
+            check = partial(report, "Dividing the network")
+            for district in districts(whole, list(families.values()), np.array(sites), check) if families else ():
+                self._search(found, district, families, periods, report)
+            self.lower(found)
+        done |= circled if plants else set()
+        return [name for name in criteria if name not in done], [name for name in criteria if name not in circled]
+
+    def _hold(self, message: str, *_: object) -> None:
+        self.report(message)
+
+    def _by_size(self, name: str, criterion: OnSize, sites: list[int]) -> None:
+        found = Found({name} & self.pv.keys())
+        bounds = by_size(criterion, self.plant.trials.design, sites, int(self.plant.output.argmax()))
+        found.pv = dict.fromkeys(found.pv, bounds)
+        for site, bound in bounds.items() if self.options.per_period else ():
+            found.per_period[site] = np.where(self.base.converged, bound.size_mw * (not bound.worsens), np.nan)
+        self.lower(found)
+
+    def _search(
+        self,
+        found: Found,
+        district: District,
+        families: dict[str, Family],
+        periods: Indices,
+        report: Callable[[str, float], None],
+    ) -> None:
+        """Runs each fast search, in some periods, for those of the district's sites that have no result yet."""
 
         def search(message: str, names: Iterable[str], power: complex, done: Container[int]) -> Search | None:
             chosen = [families[name] for name in names if name in families]
             if not chosen or not (waiting := [node for node in district.sites.tolist() if node not in done]):
                 return None
-            return Search(
-                Limits(district.network, chosen + district.guards), waiting, power, partial(self.report, message)
-            )
+            return Search(Limits(district.network, chosen + district.guards), waiting, power, partial(report, message))
 
         plant, load = self.plant, self.extra_load
-        for name, bounds in self.pv.items():
+        within = np.flatnonzero(np.isin(self._situations, self._situations[periods]))
+        for name, bounds in found.pv.items():
             if ready := search(f"Capacity by {name.replace('_', ' ')} limits", [name], plant.power, bounds):
-                bounds |= plant.largest(ready)
-        if self.base.converged.all() and (ready := search("Extra load", load.trials.criteria, load.power, self.load)):
-            self.load |= load.largest(ready)
-        if self.options.per_period and (
-            ready := search("Capacity in each period", families, plant.power, self.per_period)
-        ):
-            self.per_period |= self._by_period(ready)
+                bounds |= plant.largest(ready, within)
+        if self._loads and (ready := search("Extra load", load.trials.criteria, load.power, found.load)):
+            found.load |= load.largest(ready, within)
+        by_period = self.options.per_period and not plant.trials.design.curves
+        if by_period and (ready := search("Capacity in each period", families, plant.power, found.per_period)):
+            found.per_period |= self._by_period(ready, periods)
 
-    def _bisect(self, nodes: list[int], names: list[str]) -> None:
-        """Runs the slow searches under some criteria. Results that span all criteria are lowered to theirs."""
+    def _bisect(self, nodes: list[int], criteria: Criteria, for_plants: list[str], for_loads: list[str]) -> None:
+        """Runs the slow searches under some of the criteria."""
+        found, plant, most = Found(self.pv), self.plant, dict[int, float]()
 
-        def search(addition: Addition, chosen: list[str]) -> Bisection | None:
-            criteria = {name: item for name, item in addition.trials.criteria.items() if name in chosen}
-            return Bisection(addition.trials.under(criteria), nodes, addition.power) if criteria and nodes else None
+        def search(addition: Addition, names: list[str], most: dict[int, float]) -> Bisection | None:
+            chosen = {name: criteria[name] for name in names if name in addition.trials.criteria}
+            trials = addition.trials.under(chosen)
+            return Bisection(trials, nodes, addition.power, most) if trials.limits and nodes else None
 
-        for name in names:
-            if name in self.pv and (ready := search(self.plant, [name])):
-                self.pv[name] |= self.plant.largest(ready)
-        if self.base.converged.all() and (ready := search(self.extra_load, names)):
-            for node, bound in self.extra_load.largest(ready).items():
-                self.load[node] = min(self.load.get(node, bound), bound, key=lambda found: found.size_mw)
-        if self.options.per_period and (ready := search(self.plant, names)):
-            for node, power in self._by_period(ready).items():
-                self.per_period[node] = np.minimum(self.per_period.get(node, power), power)
+        for name in for_plants:
+            if isinstance(cap := criteria[name], EnergyLost):
+                if name not in self.pv:
+                    return
+                self.report("Capacity by the energy lost")
+                found.pv[name] = by_energy(plant.trials.under({}), cap, nodes, plant.periods)
+                most = {node: max(_BEYOND_THE_CAP * own.size_mw, FIRST_MW) for node, own in found.pv[name].items()}
+        for number, name in enumerate(for_plants):
+            if name in self.pv and (ready := search(plant, [name], most)):
+                self.report(f"Capacity by {name.replace('_', ' ')} limits", number / len(for_plants))
+                found.pv[name] = plant.largest(ready)
+        if self._loads and for_loads and (ready := search(self.extra_load, for_loads, {})):
+            found.load = self.extra_load.largest(ready)
+        if self.options.per_period and for_plants and (ready := search(plant, for_plants, most)):
+            found.per_period = self._by_period(ready, self._solved)
+        self.lower(found)
 
-    def _by_period(self, search: Search | Bisection) -> dict[int, Floats]:
-        """In every period of the study. NaN where the base case has no solution."""
+    def _mend(self, sites: list[int]) -> None:
+        if not self._mends:
+            return
+        plant, load = self.plant, self.extra_load
+        sizes = {site: min(own[site].size_mw for own in self.pv.values() if site in own) for site in sites if self.pv}
+        for site, bound in mended(plant.trials, plant.power, plant.output, sizes).items():
+            self.pv[plant.trials.criterion_of.get(bound.kind, "voltage")][site] = bound
+        sizes = {site: self.load[site].size_mw for site in sites if site in self.load}
+        self.load |= mended(load.trials, load.power, load.output, sizes)
+
+    def _by_period(self, search: Search | Bisection, periods: Indices) -> dict[int, Floats]:
+        """In every period of the study that is like one of these, and else NaN."""
         column = np.full(self._situations.max() + 1, -1)
-        column[self._situations[self._solved]] = np.arange(len(self._solved))
-        found = search.by_period(self._solved)
+        column[self._situations[periods]] = np.arange(len(periods))
+        found = search.by_period(periods)
         return {node: np.append(power, np.nan)[column[self._situations]] for node, power in found.items()}

@@ -3,6 +3,7 @@
 It shares nothing with the map's fast solver but the base case, so it can judge that solver's answers.
 """
 
+import copy
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -10,14 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hostcap.models.catalogue import LimitKind
+from hostcap.models.plant import Design
 from hostcap.models.timeline import Floats
-from hostcap.solver.criteria import Criteria
-from hostcap.solver.loadflow import LoadFlow, State
+from hostcap.solver.criteria import Check, Criteria
+from hostcap.solver.flows import LoadFlow, State
+from hostcap.solver.loadflow import Added
 from hostcap.solver.loadflow.branches import Indices
 from hostcap.solver.verify import tolerances
 
 COLLAPSE = -1  # in place of a limit's row
 RUNAWAY_PU = 2.5  # above any voltage limit: a voltage that gets here counts as a collapse
+_CHUNK = 50_000  # nodes times trials
 
 Powers = NDArray[np.complexfloating]
 
@@ -29,61 +33,104 @@ class Judgement(NamedTuple):
     worsening: Floats  # (limits, trials): against the base case
     broken: NDArray[np.bool_]  # (limits, trials): already in the base case
     collapsed: NDArray[np.bool_]
+    checks: list[Check]  # whose rows are the limits
+    delivered_mw: Floats
 
 
 class Trials:
-    """`check` is called between load flows, and may raise to stop the work."""
+    """Of plants of one design. `check` is called between load flows, and may raise to stop the work.
 
-    def __init__(self, flow: LoadFlow, base: State, criteria: Criteria, check: Callable[[], None]) -> None:
-        self.flow, self.base, self.criteria, self._check = flow, base, criteria, check
+    Each trial feeds in its power at its site in its period. Unless a size is given, that is the plant's full output.
+    """
+
+    def __init__(
+        self, flow: LoadFlow, base: State, criteria: Criteria, check: Callable[[], None], design: Design | None = None
+    ) -> None:
+        self.flow, self.base, self.criteria, self._check, self.design = flow, base, criteria, check, design or Design()
+        self._strict = False
         circuit = base.circuit
         power_mw = tolerances.power_mw(float(np.abs([circuit.load_mw, circuit.generation_mw]).max()))
         first = base.during(np.zeros(1, np.intp))
-        checks = [(criterion, check) for criterion in criteria.values() for check in criterion.check(first, first)]
+        checks = [(name, check) for name, item in criteria.items() for check in item.check(first, first)]
         self.limits: list[tuple[LimitKind, str]] = [(c.kind, element) for _, c in checks for element in c.elements]
         counts = [len(check.elements) for _, check in checks]
         ends = np.cumsum(counts).tolist()
         self.kinds = [slice(end - count, end) for end, count in zip(ends, counts, strict=True) if count]
-        amounts = [(item.rounding, item.negligible, item.tolerance(power_mw)) for item, _ in checks]
-        self._rounding, self._negligible, self._tolerance = np.repeat(amounts, counts, axis=0).T[:, :, None]
+        self.criterion_of = {check.kind: name for name, check in checks}
+        amounts = np.reshape([(*criteria[name].allowance, criteria[name].tolerance(power_mw)) for name, _ in checks], (-1, 4))
+        self._rounding, self._negligible, self._granted, self._tolerance = np.repeat(amounts, counts, axis=0).T[:, :, None]
 
     def under(self, criteria: Criteria) -> "Trials":
-        return Trials(self.flow, self.base, criteria, self._check)
+        return Trials(self.flow, self.base, criteria, self._check, self.design)
+
+    def strict(self) -> "Trials":
+        """Under which a limit must hold even if it is broken without the plant."""
+        trials = copy.copy(self)
+        trials._strict = True
+        return trials
 
     def room(self, periods: Indices) -> Floats:
         """How much worse each limit may get, in each of the periods."""
         excess, _, allowed = self._standing(periods)
         return np.asarray((allowed - excess) / self._tolerance)
 
-    def run(self, nodes: Indices, periods: Indices, power: Powers) -> Iterator[tuple[slice, Judgement]]:
-        """Each trial feeds in its power at its node in its period. They come back a few at a time."""
-        for part, state in self.flow.run_each(nodes, periods, power.astype(complex)):
-            self._check()
+    def run(
+        self, sites: Indices, periods: Indices, power: Powers, size_mw: Floats | None = None
+    ) -> Iterator[tuple[slice, Judgement]]:
+        """The trials come back a few at a time."""
+        for part, state, base in self._states(sites, periods, power, size_mw):
             distinct, column = np.unique(state.periods, return_inverse=True)
             before, broken, allowed = self._standing(distinct)
-            excess = self._excess(state, self.base.during(state.periods))
-            collapsed = ~(state.v_pu.max(axis=0) < RUNAWAY_PU)
+            checks = self._checks(state, base)
+            excess = _stacked(checks, len(column))
+            collapsed = ~(state.v_pu.max(axis=0) < RUNAWAY_PU) | np.isnan(excess).any(axis=0)
             overshoot = (excess - allowed[:, column]) / self._tolerance
-            overshoot[np.isnan(overshoot) | collapsed] = np.inf
-            yield (
-                part,
-                Judgement(overshoot, (excess - before[:, column]) / self._tolerance, broken[:, column], collapsed),
-            )
+            overshoot[:, collapsed] = np.inf
+            worsening = (excess - before[:, column]) / self._tolerance
+            yield part, Judgement(overshoot, worsening, broken[:, column], collapsed, checks, state.added_power[0].real)
 
-    def worst(self, nodes: Indices, periods: Indices, power: Powers) -> tuple[Floats, Indices]:
+    def worst(
+        self, sites: Indices, periods: Indices, power: Powers, size_mw: Floats | None = None
+    ) -> tuple[Floats, Indices]:
         """For each trial: its largest overshoot, and the row of that limit or COLLAPSE."""
-        overshoot, limit = np.empty(len(nodes)), np.empty(len(nodes), np.intp)
-        for part, judged in self.run(nodes, periods, power):
+        overshoot, limit = np.empty(len(sites)), np.empty(len(sites), np.intp)
+        for part, judged in self.run(sites, periods, power, size_mw):
             overshoot[part] = judged.overshoot.max(axis=0)
             limit[part] = np.where(judged.collapsed, COLLAPSE, judged.overshoot.argmax(axis=0))
         return overshoot, limit
 
+    def delivered(self, sites: Indices, periods: Indices, power: Powers, size_mw: Floats) -> Floats:
+        """What each plant feeds in under its curves. NaN after a collapse."""
+        delivered = np.empty(len(sites))
+        for part, state, _ in self._states(sites, periods, power, size_mw):
+            delivered[part] = np.where(state.v_pu.max(axis=0) < RUNAWAY_PU, state.added_power[0].real, np.nan)
+        return delivered
+
+    def is_granted(self, rows: Indices) -> NDArray[np.bool_]:
+        """Whether a plant may use up the amount by which these limits, if broken, may get worse."""
+        return np.asarray(self._granted[rows, 0] > 0)
+
+    def _states(
+        self, sites: Indices, periods: Indices, power: Powers, size_mw: Floats | None
+    ) -> Iterator[tuple[slice, State, State]]:
+        """With the plants and without them."""
+        added = Added(self.design, sites, np.abs(power.real) if size_mw is None else size_mw, power.astype(complex))
+        width = max(_CHUNK // self.base.circuit.nodes, 1)
+        for part in (slice(first, first + width) for first in range(0, len(sites), width)):
+            self._check()
+            base = self.base.during(periods[part])
+            yield part, self.flow.run_from(base, added.during(part), self.flow.acts), base
+
     def _standing(self, periods: Indices) -> tuple[Floats, NDArray[np.bool_], Floats]:
         """The excess in the base case, whether it is broken there, and the excess that a plant may bring it to."""
         base = self.base.during(periods)
-        excess = self._excess(base, base)
+        excess = _stacked(self._checks(base, base), len(periods))
         broken = excess >= -self._rounding
-        return excess, broken, np.where(broken, excess + self._negligible, 0.0)
+        return excess, broken, np.where(broken & (not self._strict), excess + self._negligible, 0.0)
 
-    def _excess(self, state: State, before: State) -> Floats:
-        return np.vstack([check.excess for item in self.criteria.values() for check in item.check(state, before)])
+    def _checks(self, state: State, before: State) -> list[Check]:
+        return [check for item in self.criteria.values() for check in item.check(state, before)]
+
+
+def _stacked(checks: list[Check], columns: int) -> Floats:
+    return np.vstack([np.empty((0, columns)), *(check.excess for check in checks)])

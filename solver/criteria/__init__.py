@@ -12,7 +12,7 @@ import numpy as np
 from hostcap.models.catalogue import MAP_CRITERIA
 from hostcap.models.findings import Finding, finding
 from hostcap.models.study import Study
-from hostcap.solver.criteria.criterion import Check, Criterion
+from hostcap.solver.criteria.criterion import Check, Criterion, OnSize
 from hostcap.solver.flows import Circuit, State
 
 __all__ = ["CRITERIA", "Check", "Criteria", "Criterion", "criteria_of", "violations", "worst_excess"]
@@ -22,9 +22,9 @@ Criteria = Mapping[str, Criterion]
 CRITERIA: dict[str, type[Criterion]] = {name: import_module(f"{__name__}.{name}").CRITERION for name in MAP_CRITERIA}
 
 
-def criteria_of(study: Study, circuit: Circuit) -> Criteria:
-    """By name, those under which the study has some limit."""
-    built = {name: criterion(study, circuit) for name, criterion in CRITERIA.items()}
+def criteria_of(study: Study, circuit: Circuit, whole: Study | None = None) -> Criteria:
+    """By name, those under which the study has some limit. `whole` is the study of which it is a planning case."""
+    built = {name: criterion(study, circuit, whole) for name, criterion in CRITERIA.items()}
     return {name: criterion for name, criterion in built.items() if criterion.applies}
 
 
@@ -51,7 +51,7 @@ def violations(criteria: Criteria, state: State, tolerances: Mapping[str, float]
                 place, worst = divmod(int(np.nanargmax(check.excess[rows])), broken.shape[1])
                 row, periods = rows[place], state.periods[broken[rows].any(axis=0)].tolist()
                 value, limit = float(check.value[row, worst]), float(limits[row, worst])
-                found = finding(check.kind, element, periods, value, limit)
+                found = finding(check.kind, element, [] if isinstance(criterion, OnSize) else periods, value, limit)
                 ranked.append((abs(value - limit) / max(limit, 1.0), found))
     return _collapse(state) + [found for _, found in sorted(ranked, key=lambda pair: -pair[0])]
 

@@ -1,6 +1,6 @@
 """The map's fast form of a limit: a phasor that is linear in the voltages must stay inside a circle, or outside it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -19,15 +19,23 @@ class Standing(NamedTuple):
     slack: Floats  # how far its magnitude may move towards the limit
     broken: NDArray[np.bool_]  # already, so that the slack is the negligible amount
 
-    @classmethod
-    def of(cls, phasor: Complexes, slack: Floats, rounding: Floats | float, negligible: Floats | float) -> "Standing":
-        broken = slack <= rounding
-        return cls(phasor, np.where(broken, negligible, slack), broken)
+
+class Allowance(NamedTuple):
+    """How a criterion treats a limit that is already reached or broken, in the unit of its excess."""
+
+    rounding: float = 0.0
+    negligible: float = 0.0  # by how much it may get worse
+    granted: bool = False  # the study set that amount, so a plant may use it up
+
+    def standing(self, phasor: Complexes, slack: Floats, unit: Floats | float = 1.0) -> Standing:
+        """`unit` is the slack that one of the excess stands for."""
+        broken = slack <= self.rounding * unit
+        return Standing(phasor, np.where(broken, self.negligible * unit, slack), broken & (not self.granted))
 
 
 @dataclass(frozen=True)
 class Family:
-    """Limits on one kind of quantity. Each field has a row per limit."""
+    """Limits on one kind of quantity. Each array has a row per limit."""
 
     kind: NDArray[np.object_]
     element: NDArray[np.object_]
@@ -35,20 +43,22 @@ class Family:
     sign: Floats  # 1 for an upper limit on the magnitude, -1 for a lower one
     limit: NDArray[Any]
     in_loop: NDArray[np.bool_]  # a current to which injections add in both directions
+    allowance: Allowance
 
     @classmethod
     def of(
-        cls, names: list[tuple[LimitKind, str]], matrix: Any, limit: Any, sign: Any = 1.0, in_loop: Any = False
+        cls, names: list[tuple[LimitKind, str]], matrix: Any, limit: Any, allowance: Allowance | None = None, sign: Any = 1.0, in_loop: Any = False
     ) -> Self:
         kind, element = np.array(names, object).reshape(-1, 2).T
-        return cls(kind, element, matrix, np.full(len(names), sign), limit, np.full(len(names), in_loop))
+        return cls(kind, element, matrix, np.full(len(names), sign), limit, np.full(len(names), in_loop), allowance or Allowance())
 
     def inside(self, kept: NDArray[np.bool_]) -> Self:
         """The limits that depend on these nodes alone."""
         if kept.all():
             return self
         rows = np.flatnonzero(abs(self.matrix) @ ~kept == 0)
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+        arrays = ("kind", "element", "matrix", "sign", "limit", "in_loop")
+        return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
 
     def standing(self, base: State, periods: Indices) -> Standing:
         raise NotImplementedError

@@ -44,7 +44,7 @@ class Export(Criterion):
             return None
         nodes, admittance = circuit.grid_node[grids], terminals.admittance(circuit, np.ones(circuit.nodes, bool))
         matrix = sparse.diags_array(1 / np.bincount(circuit.grid_node)[nodes]) @ admittance[nodes]
-        return _Exports.of([("export", circuit.grids[grid].bus) for grid in grids], sparse.csr_array(matrix), grids)
+        return _Exports.of([("export", circuit.grids[grid].bus) for grid in grids], sparse.csr_array(matrix), grids, self.allowance)
 
 
 class _Exports(Family):
@@ -58,7 +58,7 @@ class _Exports(Family):
         voltage = base.voltage[np.ix_(base.circuit.grid_node[self.limit], periods)]
         chosen, v_pu = np.ix_(self.limit, periods), np.abs(voltage)
         slack = (base.circuit.max_export[chosen] + base.grid_power[chosen].real) / v_pu
-        return Standing.of(-_FLAT * voltage / v_pu, slack, Export.rounding, Export.negligible)
+        return self.allowance.standing(-_FLAT * voltage / v_pu, slack)
 
 
 CRITERION = Export

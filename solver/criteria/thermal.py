@@ -17,10 +17,11 @@ from hostcap.solver.loadflow.terminals import Terminals
 class Thermal(Criterion):
     rounding = 1e-6
     negligible = 0.01
+    negligible_rule = "negligible_loading_percent"
     absent = "No energised line, transformer or switch has a rating."
 
-    def __init__(self, study: Study, circuit: Circuit) -> None:
-        super().__init__(study, circuit)
+    def __init__(self, study: Study, circuit: Circuit, whole: Study | None = None) -> None:
+        super().__init__(study, circuit, whole)
         branches = circuit.loaded
         rated: dict[LimitKind, list[int]] = {}
         for row in np.flatnonzero(np.isfinite(circuit.branches.limit)).tolist():
@@ -50,8 +51,8 @@ class Thermal(Criterion):
         if isinstance(self.circuit, phases.Circuit):
             return self._by_terminal(self.circuit, terminals)
         network, branches = self.circuit.network, self.circuit.branches
-        # Without a shunt the currents at both ends are in a fixed ratio, and one of them decides.
-        shunted = branches.half_shunt != 0
+        # Without a shunt or a moving tap, the currents at both ends are in a fixed ratio, and one of them decides.
+        shunted = (branches.half_shunt != 0) | np.array([bool(b.tap and b.tap.v_set_pu) for b in network.branches])
         start_decides = branches.start_scale > branches.end_scale * np.abs(branches.ratio)
         with np.errstate(divide="ignore"):  # nothing limits the current at a star point
             limit = np.append(branches.limit / branches.start_scale, branches.limit / branches.end_scale)
@@ -64,20 +65,19 @@ class Thermal(Criterion):
         rows = np.append(rows, self.circuit.switch_terminal)
         looped = {branch.ends for loop in network.loops() for branch in loop}
         in_loop = np.array([branch.ends in looped for branch in rated], bool)
-        return _Currents.of(names, terminals.current[rows], limit, in_loop=in_loop)
+        return _Currents.of(names, terminals.current[rows], limit, self.allowance, in_loop=in_loop)
 
-    @staticmethod
-    def _by_terminal(circuit: phases.Circuit, terminals: Terminals) -> Family:
+    def _by_terminal(self, circuit: phases.Circuit, terminals: Terminals) -> Family:
         rows = np.flatnonzero(np.isfinite(circuit.branches.limit))
         names = [(circuit.loaded[row].limit_kind, circuit.loaded[row].origin.id) for row in rows.tolist()]
-        return _Currents.of(names, terminals.current[rows], circuit.branches.limit[rows] / circuit.branches.scale[rows])
+        return _Currents.of(names, terminals.current[rows], circuit.branches.limit[rows] / circuit.branches.scale[rows], self.allowance)
 
 
 class _Currents(Family):
     def standing(self, base: State, periods: Indices) -> Standing:
         phasor, percent = self._phasor(base, periods), self.limit[:, None] / 100
         slack = self.limit[:, None] - np.abs(phasor)
-        return Standing.of(phasor, slack, Thermal.rounding * percent, Thermal.negligible * percent)
+        return self.allowance.standing(phasor, slack, percent)
 
 
 CRITERION = Thermal

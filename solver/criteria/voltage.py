@@ -15,6 +15,7 @@ from hostcap.solver.loadflow.terminals import Terminals
 class Voltage(Criterion):
     rounding = 1e-9
     negligible = 1e-5
+    negligible_rule = "negligible_voltage_pu"
 
     def tolerance(self, power_mw: float) -> float:
         return 1e-6
@@ -30,7 +31,7 @@ class Voltage(Criterion):
         kinds: tuple[LimitKind, ...] = ("voltage_max", "voltage_min")
         names = [(kind, bus) for kind in kinds for bus in circuit.bus_ids]
         return _Voltages.of(
-            names, limit=np.append(circuit.v_max, circuit.v_min), **both_ways(circuit, circuit.bus_node)
+            names, limit=np.append(circuit.v_max, circuit.v_min), allowance=self.allowance, **both_ways(circuit, circuit.bus_node)
         )
 
 
@@ -38,7 +39,7 @@ class _Voltages(Family):
     def standing(self, base: State, periods: Indices) -> Standing:
         phasor = self._phasor(base, periods)
         slack = self.sign[:, None] * (self.limit[:, None] - np.abs(phasor))
-        return Standing.of(phasor, slack, Voltage.rounding, Voltage.negligible)
+        return self.allowance.standing(phasor, slack)
 
 
 CRITERION = Voltage

@@ -4,8 +4,9 @@ state = LoadFlow(study).run([Injection("18", p_mw, q_mvar)], taps={"T1": positio
 state.converged, state.loss_mw, state.series()
 """
 
+from hostcap.solver.loadflow.added import Added
 from hostcap.solver.loadflow.circuit import Circuit
 from hostcap.solver.loadflow.engine import Injection, LoadFlow
-from hostcap.solver.loadflow.state import Added, State
+from hostcap.solver.loadflow.state import State
 
 __all__ = ["Added", "Circuit", "Injection", "LoadFlow", "State"]

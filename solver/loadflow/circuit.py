@@ -86,6 +86,10 @@ class Circuit:
         """The ways to connect a plant at a bus: here its node, unless a grid holds that."""
         return [node] if (node := self.node_of.get(bus, -1)) >= self.grid_nodes else []
 
+    def site_nodes(self, sites: Indices) -> Indices:
+        """The network's node of each site."""
+        return sites
+
     def injection(self, periods: Indices, nodes: Indices | None = None) -> Complexes:
         """Generation less load at constant power, of shape (nodes, periods). By default at all nodes."""
         powers = self._powers if nodes is None else self._powers[nodes]

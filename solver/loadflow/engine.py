@@ -1,18 +1,20 @@
 """Runs the load flow of a study over its periods."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hostcap.models.rule_sets import rules_of
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
+from hostcap.solver.loadflow.added import Added
 from hostcap.solver.loadflow.branches import Branches, Complexes, Indices, squared
 from hostcap.solver.loadflow.circuit import Circuit
 from hostcap.solver.loadflow.following import Following
 from hostcap.solver.loadflow.model import Model
-from hostcap.solver.loadflow.state import Added, State
+from hostcap.solver.loadflow.state import State
 
 _CHUNK = 50_000  # nodes times periods in one call: about a tenth of a second, and small enough for the cache
 _MOST_MODELS = 32  # kept, each at its own tap positions
@@ -32,6 +34,7 @@ class LoadFlow:
 
     def __init__(self, study: Study) -> None:
         self.circuit = Circuit(study)
+        self.acts = bool(self.circuit.regulators.units) and rules_of(study).regulators == "act"  # as a plant grows
         self._chunk = max(_CHUNK // max(self.circuit.nodes, 1), 1)
         self._models: dict[tuple[tuple[str, int], ...], Following] = {}
 
@@ -68,22 +71,16 @@ class LoadFlow:
             self._solve(state, columns, injection, not taps, locate=True)
         return state
 
-    def run_with(
-        self, added: Added | None, periods: Indices, taps: Mapping[str, Indices], regulate: bool = False
-    ) -> State:
-        """A load flow for each column of `added`, in its period. Taps start from the given positions, one per column."""
-        state = self._start(periods, taps)
+    def run_from(self, start: Any, added: Added | None = None, act: bool = False) -> State:
+        """A load flow for each column of a state: in its period, at its taps, and with one plant of `added`.
+
+        The state may be of a variant of the study. With `act`, taps that have a set point move on from there.
+        """
+        state = self._start(start.periods, start.taps)
         state.added = added
         for columns in self._chunks(state):
-            self._solve(state, columns, self.circuit.injection(periods[columns]), regulate)
+            self._solve(state, columns, self.circuit.injection(state.periods[columns]), act)
         return state
-
-    def run_each(self, added: Added, periods: Indices, base: State, regulate: bool) -> Iterator[tuple[slice, State]]:
-        """The same a chunk at a time, with the taps of a base case that has all periods."""
-        for first in range(0, len(periods), self._chunk):
-            part = slice(first, first + self._chunk)
-            taps = {name: positions[periods[part]] for name, positions in base.taps.items()}
-            yield part, self.run_with(added.during(part), periods[part], taps, regulate)
 
     def _by_period(self, value: ArrayLike) -> Complexes:
         return np.full(self.circuit.timeline.periods, value, complex)
@@ -100,7 +97,7 @@ class LoadFlow:
         for first in range(0, count, self._chunk):
             if progress:
                 progress(first / count)
-            yield order[first : first + self._chunk]
+            yield np.sort(order[first : first + self._chunk])
 
     def _solve(
         self, state: State, columns: Indices, injection: Complexes, regulate: bool, locate: bool = False
@@ -109,8 +106,8 @@ class LoadFlow:
         moves = self.circuit.regulators.moves(state.taps, columns) if regulate else None
         places = np.arange(len(columns))
         while len(places):
-            for model, group in self._tap_groups(state.taps, columns[places]):
-                own = places[group]
+            for taps, group in state.by_taps(columns[places]):
+                model, own = self._model(taps), np.searchsorted(columns, group)
                 fed = injection if len(own) == len(columns) and not moves else injection[:, own]
                 voltage = model.solve(state, columns[own], fed)
                 self._record(state, columns[own], model.branches, fed, voltage)
@@ -119,20 +116,12 @@ class LoadFlow:
                     state.weakest_bus = self._weakest_bus(model.model, fed[:, failed], now)
             places = moves.step(state.voltage, places) if moves else places[:0]
 
-    def _tap_groups(self, taps: Mapping[str, Indices], columns: Indices) -> Iterator[tuple[Following, Indices]]:
-        """For each combination of tap positions: its model, and its places among the columns."""
-        if not taps:
-            yield self._model(()), np.arange(len(columns))
-            return
-        settings, group = np.unique([row[columns] for row in taps.values()], axis=1, return_inverse=True)
-        for number, setting in enumerate(settings.T.tolist()):
-            yield self._model(tuple(zip(taps, setting, strict=True))), np.flatnonzero(group == number)
-
-    def _model(self, setting: tuple[tuple[str, int], ...]) -> Following:
+    def _model(self, taps: Mapping[str, int]) -> Following:
+        setting = tuple(taps.items())
         if setting not in self._models:
             if len(self._models) >= _MOST_MODELS:
                 del self._models[next(iter(self._models))]
-            self._models[setting] = Following(self.circuit, self.circuit.tapped(dict(setting)))
+            self._models[setting] = Following(self.circuit, self.circuit.tapped(taps))
         return self._models[setting]
 
     def _record(

@@ -59,7 +59,7 @@ class Following:
         added = state.added.during(columns) if state.added else None
         curves = added.design.curves if added else None
         if added:
-            injection[added.nodes, cases] += added.power
+            injection[added.sites, cases] += added.power
             state.added_power[0, columns] = added.power
         if not inverters.groups and not curves:
             voltage, state.held_mvar[:, columns] = self.model.solve_holding(injection, periods)
@@ -70,7 +70,7 @@ class Following:
         arrays.append(inverters.offered(periods))
         if added and curves:
             groups = [*groups, (curves, [count])]
-            arrays = [np.vstack(pair) for pair in zip(arrays, (added.nodes, added.size_mw, added.power), strict=True)]
+            arrays = [np.vstack(pair) for pair in zip(arrays, (added.sites, added.size_mw, added.power), strict=True)]
         units = _Units(groups, *arrays)
         np.subtract.at(injection, (units.nodes, cases), units.offered)
         power = units.power(np.ones(units.nodes.shape))

@@ -1,30 +1,17 @@
 """The outcome of a load flow."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hostcap.models.plant import Design
 from hostcap.models.series import NetworkSeries
 from hostcap.models.timeline import Floats
 from hostcap.solver.loadflow import series
+from hostcap.solver.loadflow.added import Added
 from hostcap.solver.loadflow.branches import Complexes, Indices
 from hostcap.solver.loadflow.circuit import Circuit
-
-
-class Added(NamedTuple):
-    """The new plant in each column of a state."""
-
-    design: Design
-    nodes: Indices
-    size_mw: Floats
-    power: Complexes  # what it would feed in without its curves
-    hours: Floats | None = None  # of each column, where they are the periods of one plant and not separate trials
-
-    def during(self, columns: Indices | slice) -> "Added":
-        return Added(self.design, self.nodes[columns], self.size_mw[columns], self.power[columns])
 
 
 _BY_COLUMN = (
@@ -80,6 +67,19 @@ class State:
         part.taps = {name: positions[columns] for name, positions in self.taps.items()}
         part.added = self.added.during(columns) if self.added else None
         return part
+
+    def situations(self) -> Indices:
+        """A column for each of its own, equal where the period and the taps are."""
+        return np.vstack([self.periods, *self.taps.values()])
+
+    def by_taps(self, columns: Indices) -> Iterator[tuple[dict[str, int], Indices]]:
+        """Each combination of tap positions among some columns, and those that have it."""
+        if not self.taps:
+            yield {}, columns
+            return
+        settings, group = np.unique([row[columns] for row in self.taps.values()], axis=1, return_inverse=True)
+        for number, setting in enumerate(settings.T.tolist()):
+            yield dict(zip(self.taps, setting, strict=True)), columns[group == number]
 
     def series(self) -> NetworkSeries:
         """A row for every element of the study. A branch that is not energised carries nothing."""

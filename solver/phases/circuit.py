@@ -149,6 +149,10 @@ class Circuit:
         chosen = range(self.ports.phases(bus)) if phases == "single" else [None]
         return [self.ports.site(bus, phase) for phase in chosen]
 
+    def site_nodes(self, sites: Indices) -> Indices:
+        """The network's node of each site."""
+        return np.array([self.node_of[self.bus_ids[self.ports.sites[site].start]] for site in sites.tolist()], np.intp)
+
     def unfed(self) -> list[str]:
         """The buses at which a load hangs on a phase that is not live."""
         loads, live = self.network.electricity.loads, np.append(self.ports.live, False)

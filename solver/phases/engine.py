@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from hostcap.models.phases.nameplates import Complexes
 from hostcap.models.phases.replica import Settings
+from hostcap.models.rule_sets import rules_of
 from hostcap.models.study import Study
-from hostcap.solver.loadflow import Injection
+from hostcap.solver.loadflow import Added, Injection
 from hostcap.solver.loadflow.branches import Indices
 from hostcap.solver.phases.circuit import Circuit
 from hostcap.solver.phases.controls import Controls
@@ -58,7 +60,7 @@ class LoadFlow(Runner):
     def __init__(self, study: Study) -> None:
         self.circuit = Circuit(study)
         self.controls = Controls(self.circuit)
-        self.acts = False
+        self.acts = bool(self.controls) and rules_of(study).regulators == "act"  # as a plant grows
         self._base: State | None = None
 
     @cached_property
@@ -78,6 +80,20 @@ class LoadFlow(Runner):
         state = self.base(progress).during(periods)
         if len(feeds.power):
             self._settle(state, feeds, self.acts, progress)
+        return state
+
+    def run_from(self, start: Any, added: Added | None = None, act: bool = False) -> State:
+        """A load flow for each column of a state: in its period, at its settings, and with one plant of `added`.
+
+        The state may be of a variant of the study. With `act`, the controls move on from there.
+        """
+        state, feeds = State(self.circuit, start.periods, start.settings), Feeds.none()
+        if start.circuit is self.circuit:
+            state.voltage = start.voltage.copy()
+        if added:
+            state.added, state.added_power[0] = added, added.power
+            feeds = self.circuit.ports.feeds(added.sites, np.arange(len(added.sites)), added.power)
+        self._settle(state, feeds, act, None)
         return state
 
     def _settle(self, state: State, feeds: Feeds, act: bool, progress: Callable[[float], None] | None) -> None:

@@ -11,6 +11,7 @@ from hostcap.models.phases.replica import Settings
 from hostcap.models.series import NetworkSeries
 from hostcap.models.timeline import Floats
 from hostcap.models.wording import named
+from hostcap.solver.loadflow import Added
 from hostcap.solver.loadflow.branches import Indices
 from hostcap.solver.phases.circuit import Circuit
 from hostcap.solver.phases.series import series_of
@@ -26,6 +27,8 @@ class State:
         self.grid_power: Complexes = np.full((len(circuit.grids), len(periods)), np.nan, complex)  # into the network
         self.hunting = np.zeros(len(periods), bool)  # where the controls did not come to rest
         self.weakest_bus: int | None = None
+        self.added: Added | None = None
+        self.added_power: Complexes = np.zeros((1, len(periods)), complex)  # what that plant does feed in
 
     @cached_property
     def converged(self) -> NDArray[np.bool_]:
@@ -66,9 +69,17 @@ class State:
     def during(self, columns: Indices) -> "State":
         """Some of its columns, in any order and with repeats."""
         part = State(self.circuit, self.periods[columns], [self.settings[column] for column in columns])
-        for name in ("voltage", "current", "grid_power", "hunting"):
+        for name in ("voltage", "current", "grid_power", "hunting", "added_power"):
             setattr(part, name, getattr(self, name).take(columns, -1))
+        part.added = self.added.during(columns) if self.added else None
         return part
+
+    def situations(self) -> Indices:
+        """A column for each of its own, equal where the period and the state of the controls are."""
+        numbers = np.empty(len(self.periods), np.intp)
+        for settings, columns in self.by_settings(np.arange(len(numbers))).items():
+            numbers[columns] = hash(settings)
+        return np.vstack([self.periods, numbers])
 
     def by_settings(self, columns: Indices) -> dict[Settings, Indices]:
         """Some columns, by the state of the controls."""

@@ -4,7 +4,7 @@ Ik″(i) = (c + Σ_j |Z_ij| · k_j · S_j) / |Z_ii|       Z_grid = c / Sk″    
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -12,8 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from hostcap.models.criteria import HIGHEST_LOW_VOLTAGE_KV
+from hostcap.models.criteria import is_low
 from hostcap.models.electricity import Grid, ThreeWindingTransformer, Transformer
+from hostcap.models.map_result import FaultLevel
+from hostcap.models.network import lower
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
 from hostcap.models.variants import with_tables
@@ -29,7 +31,7 @@ _BLOCK = 500_000  # impedances in one array
 
 
 def voltage_factor(vn_kv: float, highest: bool) -> float:
-    return _C_MAX if highest else 0.9 if vn_kv <= HIGHEST_LOW_VOLTAGE_KV else 1.0
+    return _C_MAX if highest else 0.9 if is_low(vn_kv) else 1.0
 
 
 def grid_impedance(grid: Grid, vn_kv: float, highest: bool) -> complex | None:
@@ -38,6 +40,16 @@ def grid_impedance(grid: Grid, vn_kv: float, highest: bool) -> complex | None:
     if mva is None:
         return None
     return complex(grid.r_over_x, 1) / math.hypot(grid.r_over_x, 1) * voltage_factor(vn_kv, highest) / mva
+
+
+def has_own_impedance(grid: Grid) -> bool:
+    """Whether, in a network by phase, the load flow has it already."""
+    return bool(grid.phases and (grid.phases.r_ohm or grid.phases.x_ohm or grid.phases.x_matrix_ohm))
+
+
+def lacking_grids(grids: Iterable[Grid], highest: bool = True) -> list[str]:
+    """The buses of those without that short-circuit power."""
+    return [grid.bus for grid in grids if grid_impedance(grid, 1.0, highest) is None or grid.phases]
 
 
 class Faults:
@@ -65,10 +77,10 @@ class Faults:
         own, driving = self._thevenin
         return np.asarray(driving / own * self._ka)
 
-    def added_ka(self, nodes: Indices) -> Iterator[tuple[slice, Floats]]:
-        """What a source of 1 MVA at each of the given nodes adds at all nodes, a few sources at a time."""
-        scale = (self._ka / self._thevenin[0])[:, None]
-        return ((part, impedance * scale) for part, impedance in self._columns(nodes))
+    def added_ka(self, circuit: Any, sites: Indices) -> Floats:
+        """What a source of 1 MVA at each of a circuit's sites adds: (nodes, sites)."""
+        impedance = np.hstack([columns for _, columns in self._columns(circuit.site_nodes(sites))])
+        return np.asarray(impedance * (self._ka / self._thevenin[0])[:, None])
 
     @cached_property
     def _thevenin(self) -> tuple[Floats, Floats]:
@@ -87,6 +99,18 @@ class Faults:
             currents = np.zeros((self._size, len(chosen)), complex, order="F")
             currents[chosen, np.arange(len(chosen))] = 1
             yield slice(first, first + width), np.abs(self._factors.solve(currents)[: len(self._c)])
+
+
+def fault_levels(study: Study) -> list[FaultLevel]:
+    """Of each energised bus. There are none unless each grid has its highest short-circuit power."""
+    network = lower(study)
+    grids, node_of = [source.grid for source in network.sources], network.node_of
+    if not grids or lacking_grids(grids):
+        return []
+    high = Faults(study).current_ka.tolist()
+    low = [None] * len(high) if lacking_grids(grids, highest=False) else Faults(study, False).current_ka.tolist()
+    buses = [bus.id for bus in study.electricity.buses if bus.id in node_of]
+    return [FaultLevel(bus=bus, max_ka=high[node_of[bus]], min_ka=low[node_of[bus]]) for bus in buses]
 
 
 def _as_in_a_fault(study: Study, highest: bool) -> Study:

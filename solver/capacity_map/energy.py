@@ -1,0 +1,60 @@
+"""The largest plant that loses no more than its share of energy to a volt-watt curve, by trials in every period."""
+
+import math
+
+import numpy as np
+
+from hostcap.models.timeline import Floats
+from hostcap.solver.capacity_map.bisection import FIRST_MW, GROWTH, RESOLUTION, sample
+from hostcap.solver.capacity_map.search import Bound
+from hostcap.solver.capacity_map.trials import Trials
+from hostcap.solver.criteria.energy_lost import EnergyLost
+from hostcap.solver.loadflow.branches import Indices
+
+_NEAR_GROWTH = 1.2  # from the size that a sample of the periods gave
+_SMALLEST_MW = 1e-7
+
+
+def by_energy(trials: Trials, cap: EnergyLost, sites: list[int], periods: Indices) -> dict[int, Bound]:
+    """`periods` has one of each situation in which the sun shines."""
+    circuit = trials.base.circuit
+    sun, situations = circuit.timeline.sun(), circuit.situations()
+    energy = np.bincount(situations, sun * circuit.timeline.hours)[situations]  # per MW, in all that are alike
+    size, growth = np.full(len(sites), FIRST_MW), GROWTH
+    for chosen in sample(periods):
+        weights = energy[chosen] / energy[chosen].sum()
+        size, collapses, worst = _search(trials, cap.limit, np.array(sites), chosen, weights, size, growth)
+        growth = _NEAR_GROWTH
+    return {
+        site: Bound(size_mw, "voltage_collapse" if collapse else "energy_lost", None, period, False)
+        for site, size_mw, collapse, period in zip(sites, size.tolist(), collapses, worst.tolist(), strict=True)
+    }
+
+
+def _search(
+    trials: Trials, limit: float, sites: Indices, periods: Indices, weights: Floats, start: Floats, growth: float
+) -> tuple[Floats, list[bool], Indices]:
+    """The sizes, whether a collapse stops them, and the periods of the greatest loss."""
+    sun, power = trials.base.circuit.timeline.sun(), complex(1, trials.design.mvar_per_mw)
+    low, high = np.zeros(len(sites)), np.full(len(sites), math.inf)
+    lost = np.ones((len(sites), len(periods)))  # the share in each period, at `high`
+
+    def attempt(places: Indices, size: Floats, everywhere: bool) -> None:
+        row, column = np.nonzero((lost[places] != 0) | everywhere)
+        offered = size[places[row]] * sun[periods[column]]
+        shares = np.zeros((len(places), len(periods)))
+        delivered = trials.delivered(sites[places[row]], periods[column], offered * power, size[places[row]])
+        shares[row, column] = 1 - delivered / offered
+        fits = shares @ weights <= limit
+        low[places[fits]], high[places[~fits]], lost[places[~fits]] = size[places[fits]], size[places[~fits]], shares[~fits]
+
+    while len(places := np.flatnonzero(np.isinf(high))):
+        attempt(places, np.maximum(np.maximum(start, _SMALLEST_MW), low * growth), True)
+    # A period without loss at a larger size is left out, until the result has been tried in all.
+    for everywhere in (False, True):
+        while len(places := np.flatnonzero(high - low > RESOLUTION * low + _SMALLEST_MW)):
+            attempt(places, (low + high) / 2, everywhere)
+        if not everywhere:
+            size, low[:] = low.copy(), 0
+            attempt(np.flatnonzero(size), size, True)
+    return low, np.isnan(lost).any(axis=1).tolist(), periods[np.nan_to_num(lost, nan=2.0).argmax(axis=1)]

@@ -1,0 +1,29 @@
+"""The map of one planning case: its searches, its rows and their replay."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hostcap.models.plant import Design
+from hostcap.models.result import MapResult
+from hostcap.models.rule_sets import existing_violations
+from hostcap.models.study import MapOptions
+from hostcap.solver.base_case import Base
+from hostcap.solver.capacity_map.rows import closed_warnings
+from hostcap.solver.capacity_map.survey import Survey
+from hostcap.solver.capacity_map.verification import verified_rows
+
+
+def map_case(base: Base, options: MapOptions, progress: Callable[[float, str], None], loads: bool = True) -> MapResult:
+    """Without `loads` it sizes plants alone."""
+    circuit, buses = base.state.circuit, {bus.id: bus for bus in base.study.electricity.buses}
+    if options.buses is not None:
+        buses = {name: buses[name] for name in options.buses}
+    criteria, mends = base.criteria_for(Design.of(options)), existing_violations(base.whole) == "mend"
+    survey = Survey(base.flow, base.state, criteria, options, progress, loads, mends)
+    # A root that does not exist and a load flow that diverges show as NaN or infinity, and are handled as such.
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        survey.run({circuit.node_of[bus] for bus in circuit.bus_ids if bus in buses})
+        rows, verification, corrections = verified_rows(survey, list(buses.values()))
+    warnings = base.warnings() + closed_warnings(rows, mends) + corrections
+    return MapResult(base_case=base.summary(), buses=rows, verification=verification, warnings=warnings)
