@@ -111,7 +111,9 @@ def _tightest(trials: Trials, judged: Judgement, periods: Indices) -> Iterator[_
                 row, column = np.unravel_index(np.where(among, check.excess, -np.inf).argmax(), among.shape)
                 value, limit = check.value[row, column], np.broadcast_to(check.limit, among.shape)[row, column]
                 period = None if timeless else int(periods[column])
-                named = _check(name, rank != _FAILS, check.kind, check.elements[row], float(value), float(limit), period)
+                named = _check(
+                    name, rank != _FAILS, check.kind, check.elements[row], float(value), float(limit), period
+                )
                 yield _Ranked((rank, float(check.excess[row, column])), named)
 
 

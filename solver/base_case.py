@@ -25,7 +25,9 @@ class Base:
         self._criteria = criteria_of(study, self.flow.circuit, whole)
 
     def criteria_for(self, design: Design) -> Criteria:
-        return dict(self._criteria) | ({"energy_lost": EnergyLost(self.study, self.flow.circuit)} if design.curtails else {})
+        return dict(self._criteria) | (
+            {"energy_lost": EnergyLost(self.study, self.flow.circuit)} if design.curtails else {}
+        )
 
     def summary(self) -> BaseCase:
         return self._summary.model_copy(deep=True)

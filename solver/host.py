@@ -1,6 +1,6 @@
 """One network, asked about one new plant at a time. It keeps the base case of each planning case between questions.
 
-host = Host(study)                                            # of any kind; its `map` gives the voltage step's limit alone
+host = Host(study)                                            # of any kind
 plant = Plant("13", 3.0, Design(power_factor=0.95))           # or Design(control="ieee1547-b"), from models.plant
 host.assess(plant)                                            # .passed, .checks, .offered_mw, .delivered_mw
 host.capacity(["13"], plant.design, per_period=True)          # .rows, .by_case, .verification, .warnings
@@ -63,7 +63,9 @@ class Host:
     def flow(self) -> Solution:
         """The network as it stands: its base case, warnings and series."""
         answers: list[CaseAnswer[FlowResult]] = [
-            CaseAnswer.of(case, base.study, FlowResult(base_case=base.summary(), warnings=base.warnings()), base.state.series())
+            CaseAnswer.of(
+                case, base.study, FlowResult(base_case=base.summary(), warnings=base.warnings()), base.state.series()
+            )
             for case, base in self.bases.items()
         ]
         return joined(answers, answers[0].result.model_copy())

@@ -6,12 +6,17 @@ from importlib.metadata import version
 from hostcap import __version__
 from hostcap.models.checks.cases import case_warnings
 from hostcap.models.findings import Finding
+from hostcap.models.kinds import KINDS
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.parsing import study_warnings
+from hostcap.models.plant import Design
+from hostcap.models.rule_sets import rule_set_notes
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
 from hostcap.models.timeline import Timeline
+from hostcap.models.variants import under_rules
 from hostcap.solver.conic.cone_solvers import installed
+from hostcap.solver.gaps import not_assessed
 from hostcap.solver.monitor import Clock, Monitor
 from hostcap.solver.studies import SOLVERS
 
@@ -21,7 +26,7 @@ def solve(study: Study, monitor: Monitor | None = None, time_limit_s: float | No
     limits = [limit for limit in (time_limit_s, study.solver.time_limit_s) if limit is not None]
     clock = Clock(min(limits, default=None))
     stamping = _Stamping(monitor or Monitor(), clock, study)
-    return stamping.stamp(SOLVERS[study.kind](study, stamping, clock))
+    return stamping.stamp(SOLVERS[study.kind](under_rules(study), stamping, clock))
 
 
 def warm_up() -> None:
@@ -52,6 +57,8 @@ class _Stamping(Monitor):
 
     def __init__(self, monitor: Monitor, clock: Clock, study: Study) -> None:
         self._warnings = [*study.notes, *study_warnings(study), *case_warnings(study), *_solver_warnings(study)]
+        self._warnings += rule_set_notes(study)
+        self._gaps = not_assessed(study, Design.of(study.map) if KINDS[study.kind].adds_plant else None)
         self._times = Timeline(study).times if study.start or study.cycles else None
         self._monitor = monitor
         self._clock = clock
@@ -67,6 +74,7 @@ class _Stamping(Monitor):
 
     def stamp(self, solution: Solution) -> Solution:
         solution.result.warnings = list(dict.fromkeys([*self._warnings, *solution.result.warnings]))
+        solution.result.not_assessed = list(self._gaps)
         if times := self._times:
             for found in solution.result.findings():
                 if isinstance(found, Finding):

@@ -57,7 +57,9 @@ def _behind_lines(study: Study, circuit: Circuit, impedances: list[complex]) -> 
         source, vn_kv = f"\0grid {number}", network.vn_kv[grid.bus]  # no id of a study holds that character
         if ohm := impedance * vn_kv**2:
             buses.append(Bus.model_construct(id=source, vn_kv=vn_kv))
-            lines.append(Line.model_construct(id=source, from_bus=source, to_bus=grid.bus, r_ohm=ohm.real, x_ohm=ohm.imag))
+            lines.append(
+                Line.model_construct(id=source, from_bus=source, to_bus=grid.bus, r_ohm=ohm.real, x_ohm=ohm.imag)
+            )
         grids.append(grid.model_copy(update=_NO_POWER | {"bus": source if ohm else grid.bus}))
     # A generator that a grid kept from holding its voltage must not start to.
     idle = {"v_pu": None, "q_mvar": 0.0}

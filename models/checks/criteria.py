@@ -38,6 +38,11 @@ def check_criteria(draft: Draft) -> Faults:
     if study.map.per_period and study.map.control is not None:
         detail = "A control's curves go by the plant's size, which the values by period do not have. Give one of them."
         yield fault(("map", "per_period"), "inconsistent_values", detail)
+    if study.map.per_period and study.kind == "map" and study.criteria.existing_violations == "mend":
+        detail = (
+            "Under 'mend' a period may need a least output, which the values by period cannot say. Give one of them."
+        )
+        yield fault(("map", "per_period"), "inconsistent_values", detail)
     for index, grid in enumerate(network.grids):
         low, high = grid.min_short_circuit_mva, grid.short_circuit_mva
         if low is not None and high is not None and low > high:

@@ -1,6 +1,8 @@
 """The capacity of each bus on its own. docs/map.md describes the method.
 
-survey        runs one search for each criterion, and rows turns them into the result
+mapping       makes the map of one planning case
+survey        runs one search for each criterion, found keeps their bounds, and rows turns them into the result
+by_size       has the closed forms, energy the cap on what volt-watt curtails, and mending the rule `mend`
 search        takes sites and periods in blocks, and grows plants only where screening cannot rule a period out
 growth        follows a plant from nothing to its first limit, on the load flow in plants and holding
 limits        joins the criteria's fast forms, on the matrices of network; block holds their base case

@@ -50,7 +50,9 @@ class Bisection:
             sizes, limit, worsens = self._crossing(nodes, now, output[binding[places]], start, self._most[places])
             size[places] = np.minimum(sizes, self._most[places])
             found = zip(nodes.tolist(), sizes.tolist(), limit.tolist(), now.tolist(), worsens.tolist(), strict=True)
-            bounds.update({node: Bound(mw, *names[row], period, worse) for node, mw, row, period, worse in found})
+            for node, size_mw, row, period, worse in found:
+                kind, element = names[row]
+                bounds[node] = Bound(size_mw, kind, element, period, worse)
 
         resize(np.arange(len(size)), np.full(len(size), FIRST_MW))
         for columns in sample(np.arange(len(periods))):
@@ -60,10 +62,10 @@ class Bisection:
                 overshoot, other = np.zeros(len(place)), column != binding[place]
                 place, column = place[other], column[other]
                 overshoot[other] = self._worst(self._nodes[place], periods[column], output[column], size[place])[0]
-                overshoot = overshoot.reshape(len(places), -1)
-                failed = overshoot.max(axis=1) > 0
+                by_place = overshoot.reshape(len(places), -1)
+                failed = by_place.max(axis=1) > 0
                 places = places[failed]
-                binding[places] = columns[overshoot[failed].argmax(axis=1)]
+                binding[places] = columns[by_place[failed].argmax(axis=1)]
                 resize(places, size[places])
                 places = places[size[places] > 0]
         return bounds
@@ -101,7 +103,9 @@ class Bisection:
         worsens = np.zeros(len(nodes), bool)
         places = np.flatnonzero((limit != COLLAPSE) & ~self._trials.is_granted(limit))
         half = low[places] / 2
-        for part, halfway in self._trials.run(nodes[places], periods[places], half * output[places] * self._power, half):
+        for part, halfway in self._trials.run(
+            nodes[places], periods[places], half * output[places] * self._power, half
+        ):
             at = limit[places[part]], np.arange(len(halfway.collapsed))
             worsens[places[part]] = halfway.broken[at] & ~(halfway.worsening[at] < 0)
         return np.where(np.isinf(high), np.inf, low), limit, worsens

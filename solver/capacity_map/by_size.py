@@ -25,5 +25,5 @@ def by_size(criterion: OnSize, design: Design, sites: list[int], period: int) ->
         for site, row, share in zip(some, taken.argmax(axis=0).tolist(), taken.max(axis=0).tolist(), strict=True):
             if share > 0:
                 worsens = bool(broken[row, 0]) and not criterion.allowance.granted
-                bounds[site] = Bound(_SHORT / share, *names[row], period, worsens)
+                bounds[site] = Bound(_SHORT / share, names[row][0], names[row][1], period, worsens)
     return bounds

@@ -46,7 +46,11 @@ def _search(
         delivered = trials.delivered(sites[places[row]], periods[column], offered * power, size[places[row]])
         shares[row, column] = 1 - delivered / offered
         fits = shares @ weights <= limit
-        low[places[fits]], high[places[~fits]], lost[places[~fits]] = size[places[fits]], size[places[~fits]], shares[~fits]
+        low[places[fits]], high[places[~fits]], lost[places[~fits]] = (
+            size[places[fits]],
+            size[places[~fits]],
+            shares[~fits],
+        )
 
     while len(places := np.flatnonzero(np.isinf(high))):
         attempt(places, np.maximum(np.maximum(start, _SMALLEST_MW), low * growth), True)
@@ -57,4 +61,4 @@ def _search(
         if not everywhere:
             size, low[:] = low.copy(), 0
             attempt(np.flatnonzero(size), size, True)
-    return low, np.isnan(lost).any(axis=1).tolist(), periods[np.nan_to_num(lost, nan=2.0).argmax(axis=1)]
+    return low, [bool(np.isnan(row).any()) for row in lost], periods[np.nan_to_num(lost, nan=2.0).argmax(axis=1)]

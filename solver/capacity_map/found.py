@@ -34,5 +34,6 @@ class Found:
 
     def forget(self, sites: Iterable[int]) -> None:
         for site in sites:
-            for results in (*self.pv.values(), self.load, self.per_period):
-                results.pop(site, None)
+            self.per_period.pop(site, None)
+            for bounds in (*self.pv.values(), self.load):
+                bounds.pop(site, None)

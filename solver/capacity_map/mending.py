@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from hostcap.models.catalogue import LimitKind
 from hostcap.models.timeline import Floats
 from hostcap.solver.capacity_map.bisection import RESOLUTION, RUNGS
 from hostcap.solver.capacity_map.search import Bound
-from hostcap.solver.capacity_map.trials import COLLAPSE, Trials
+from hostcap.solver.capacity_map.trials import Trials
 from hostcap.solver.loadflow.branches import Indices
 
 
@@ -35,6 +36,10 @@ def mended(trials: Trials, power: complex, output: Floats, sizes: dict[int, floa
             attempt(np.flatnonzero(low == 0), asked * rung / RUNGS, periods)
         while len(places := np.flatnonzero((low > 0) & np.isfinite(high) & (high - low > RESOLUTION * low))):
             attempt(places, (low + high) / 2, periods)
-    names = dict(enumerate(trials.limits)) | {COLLAPSE: ("voltage_collapse", None)}
+    names: list[tuple[LimitKind, str | None]] = [*trials.limits, ("voltage_collapse", None)]
     found = zip(sites.tolist(), low.tolist(), limit.tolist(), when.tolist(), np.isfinite(high), strict=True)
-    return {site: Bound(size, *names[row], period, False) for site, size, row, period, lowered in found if lowered}
+    return {
+        site: Bound(size, names[row][0], names[row][1], period, False)
+        for site, size, row, period, lowered in found
+        if lowered
+    }

@@ -78,9 +78,13 @@ class MapReplay:
         claim, period = np.unique(np.hstack(others), axis=1)
         new = period != binding[claim]
         claim, period = claim[new], period[new]
-        return failed | self._fail(trials, nodes[claim], period, size[claim] * output[period] * addition.power, size[claim])
+        return failed | self._fail(
+            trials, nodes[claim], period, size[claim] * output[period] * addition.power, size[claim]
+        )
 
-    def _fail(self, trials: Trials, nodes: Indices, periods: Indices, power: Powers, size_mw: Floats | None = None) -> set[int]:
+    def _fail(
+        self, trials: Trials, nodes: Indices, periods: Indices, power: Powers, size_mw: Floats | None = None
+    ) -> set[int]:
         self.load_flows += len(nodes)
         return set(nodes[trials.worst(nodes, periods, power, size_mw)[0] > 1].tolist())
 

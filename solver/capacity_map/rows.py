@@ -30,7 +30,7 @@ class Rows:
         node = circuit.node_of.get(bus.id)
         if node is None:
             return self.empty(bus, "It is cut off from every grid." if bus.in_service else "It is out of service.")
-        if node < circuit.grid_nodes:
+        if circuit.network.at_grid(node):
             return self.empty(bus, "A grid holds this bus's voltage, so its capacity is the upstream network's.")
 
         reasons: dict[str, str] = {}

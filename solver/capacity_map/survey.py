@@ -152,7 +152,9 @@ class Survey(Found):
             found, circled = Found(name for name in self.pv if name in families and plants), set(families)
             total = len(sites) * (len(found.pv) + 1 + self.options.per_period)
 
-            def report(message: str, under_way: float = 0, found: Found = found, first: int = number, total: int = total) -> None:
+            def report(
+                message: str, under_way: float = 0, found: Found = found, first: int = number, total: int = total
+            ) -> None:
                 self.report(message, (first + (found.count + under_way) / total) / len(groups))
 
             check = partial(report, "Dividing the network")

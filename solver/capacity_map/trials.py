@@ -57,8 +57,12 @@ class Trials:
         ends = np.cumsum(counts).tolist()
         self.kinds = [slice(end - count, end) for end, count in zip(ends, counts, strict=True) if count]
         self.criterion_of = {check.kind: name for name, check in checks}
-        amounts = np.reshape([(*criteria[name].allowance, criteria[name].tolerance(power_mw)) for name, _ in checks], (-1, 4))
-        self._rounding, self._negligible, self._granted, self._tolerance = np.repeat(amounts, counts, axis=0).T[:, :, None]
+        amounts = np.reshape(
+            [(*criteria[name].allowance, criteria[name].tolerance(power_mw)) for name, _ in checks], (-1, 4)
+        )
+        self._rounding, self._negligible, self._granted, self._tolerance = np.repeat(amounts, counts, axis=0).T[
+            :, :, None
+        ]
 
     def under(self, criteria: Criteria) -> "Trials":
         return Trials(self.flow, self.base, criteria, self._check, self.design)

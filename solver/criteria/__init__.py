@@ -15,7 +15,7 @@ from hostcap.models.study import Study
 from hostcap.solver.criteria.criterion import Check, Criterion, OnSize
 from hostcap.solver.flows import Circuit, State
 
-__all__ = ["CRITERIA", "Check", "Criteria", "Criterion", "criteria_of", "violations", "worst_excess"]
+__all__ = ["CRITERIA", "Check", "Criteria", "Criterion", "OnSize", "criteria_of", "violations", "worst_excess"]
 
 Criteria = Mapping[str, Criterion]
 

@@ -47,10 +47,24 @@ class Family:
 
     @classmethod
     def of(
-        cls, names: list[tuple[LimitKind, str]], matrix: Any, limit: Any, allowance: Allowance | None = None, sign: Any = 1.0, in_loop: Any = False
+        cls,
+        names: list[tuple[LimitKind, str]],
+        matrix: Any,
+        limit: Any,
+        allowance: Allowance | None = None,
+        sign: Any = 1.0,
+        in_loop: Any = False,
     ) -> Self:
         kind, element = np.array(names, object).reshape(-1, 2).T
-        return cls(kind, element, matrix, np.full(len(names), sign), limit, np.full(len(names), in_loop), allowance or Allowance())
+        return cls(
+            kind,
+            element,
+            matrix,
+            np.full(len(names), sign),
+            limit,
+            np.full(len(names), in_loop),
+            allowance or Allowance(),
+        )
 
     def inside(self, kept: NDArray[np.bool_]) -> Self:
         """The limits that depend on these nodes alone."""

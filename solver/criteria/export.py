@@ -44,7 +44,9 @@ class Export(Criterion):
             return None
         nodes, admittance = circuit.grid_node[grids], terminals.admittance(circuit, np.ones(circuit.nodes, bool))
         matrix = sparse.diags_array(1 / np.bincount(circuit.grid_node)[nodes]) @ admittance[nodes]
-        return _Exports.of([("export", circuit.grids[grid].bus) for grid in grids], sparse.csr_array(matrix), grids, self.allowance)
+        return _Exports.of(
+            [("export", circuit.grids[grid].bus) for grid in grids], sparse.csr_array(matrix), grids, self.allowance
+        )
 
 
 class _Exports(Family):

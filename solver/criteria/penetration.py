@@ -86,7 +86,9 @@ def _sections(network: Network) -> tuple[list[int], Any, Any]:
         if node.parent < 0 or (not by_line and (node.parent in busbars or steps_down)):
             busbars.add(number)
     zones = parts((number for number in range(len(nodes)) if number not in busbars), (pair[:2] for pair in ends))
-    zones += [[busbar] for busbar in sorted(busbars) if nodes[busbar].origin.table == "buses" and nodes[busbar].parent >= 0]
+    zones += [
+        [busbar] for busbar in sorted(busbars) if nodes[busbar].origin.table == "buses" and nodes[busbar].parent >= 0
+    ]
     zone_of = {number: row for row, zone in enumerate(zones) for number in zone}
     above: list[frozenset[int]] = []
     for number, node in enumerate(nodes):
@@ -95,7 +97,9 @@ def _sections(network: Network) -> tuple[list[int], Any, Any]:
     row, column = np.array([(row, number) for number, rows in enumerate(above) for row in rows]).reshape(-1, 2).T
     heads = [min(zone) for zone in zones]
     judged = ~np.isin(np.array(heads)[row], list(busbars)) | (np.array(heads)[row] == column)
-    holds, judges = (sparse.csc_array((1.0 * own, (row, column)), (len(zones), len(nodes))) for own in (row >= 0, judged))
+    holds, judges = (
+        sparse.csc_array((1.0 * own, (row, column)), (len(zones), len(nodes))) for own in (row >= 0, judged)
+    )
     return heads, holds, judges
 
 

@@ -70,7 +70,9 @@ class Thermal(Criterion):
     def _by_terminal(self, circuit: phases.Circuit, terminals: Terminals) -> Family:
         rows = np.flatnonzero(np.isfinite(circuit.branches.limit))
         names = [(circuit.loaded[row].limit_kind, circuit.loaded[row].origin.id) for row in rows.tolist()]
-        return _Currents.of(names, terminals.current[rows], circuit.branches.limit[rows] / circuit.branches.scale[rows], self.allowance)
+        return _Currents.of(
+            names, terminals.current[rows], circuit.branches.limit[rows] / circuit.branches.scale[rows], self.allowance
+        )
 
 
 class _Currents(Family):

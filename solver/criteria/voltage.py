@@ -31,7 +31,10 @@ class Voltage(Criterion):
         kinds: tuple[LimitKind, ...] = ("voltage_max", "voltage_min")
         names = [(kind, bus) for kind in kinds for bus in circuit.bus_ids]
         return _Voltages.of(
-            names, limit=np.append(circuit.v_max, circuit.v_min), allowance=self.allowance, **both_ways(circuit, circuit.bus_node)
+            names,
+            limit=np.append(circuit.v_max, circuit.v_min),
+            allowance=self.allowance,
+            **both_ways(circuit, circuit.bus_node),
         )
 
 

@@ -1,6 +1,6 @@
 """No voltage jumps by more than the limit when the plant trips. Taps have no time to move. The excess is in p.u.
 
-A grid with a short-circuit power stands behind its impedance for this, at the voltage that leaves the base case as it is.
+A grid with a short-circuit power stands behind its impedance for this, at a voltage that keeps the base case.
 """
 
 from collections.abc import Iterator

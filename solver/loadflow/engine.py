@@ -52,7 +52,7 @@ class LoadFlow:
     ) -> State:
         """The state in the given periods, or in all.
 
-        `taps` holds a position for each period of the study, by transformer. Without it, taps with a set point regulate.
+        `taps` holds a position for each period of the study, by transformer. Without it, set points apply.
         `progress` is told the share that is done before each chunk, and may raise to stop the run. An injection at a
         bus that is cut off has no effect.
         """

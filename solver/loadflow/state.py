@@ -13,7 +13,6 @@ from hostcap.solver.loadflow.added import Added
 from hostcap.solver.loadflow.branches import Complexes, Indices
 from hostcap.solver.loadflow.circuit import Circuit
 
-
 _BY_COLUMN = (
     *("voltage", "branch_load", "branch_loss_mw", "switch_current_a", "grid_power"),
     *("held_mvar", "inverter_power", "added_power"),

@@ -60,12 +60,13 @@ def test_each_criterion_on_its_own():
         grid={"max_export_mw": 3},
     )["a"]
     # With a current i, the voltage is 1 + 0.02 i and the export is i.
-    for value, current in zip(dict(row.by_limit).values(), (2.5, 4, 3, 1.5), strict=True):
+    for value, current in zip(row.by_limit.model_dump(exclude_none=True).values(), (2.5, 4, 3, 1.5), strict=True):
         assert just_below(value, current * (1 + 0.02 * current))
     assert (row.pv_mw, binding(row.limit)) == (row.by_limit.voltage_step, ("voltage_step", "a", 0))
     assert just_below(row.load_mw, 4 * (1 - 0.02 * 4))
     assert binding(row.load_limit) == ("line_current", "g-a", 0)
-    assert (row.reason, row.reasons, row.per_period_mw) == (None, {}, None)
+    assert (row.reason, row.per_period_mw) == (None, None)
+    assert set(row.reasons) == {name for name, value in row.by_limit if value is None}
 
 
 @pytest.mark.parametrize(("reactive", "sign"), [("absorb", -1), ("inject", 1)])
@@ -199,7 +200,7 @@ def test_every_missing_value_has_a_reason():
     }.items():
         assert (found[name].pv_mw, cause in found[name].reason) == (None, True)
     for row in found.values():
-        missing = {name for name, value in [*row, *row.by_limit] if value is None} - {"pv_mw", "reason"}
+        missing = {name for name, value in [*row, *row.by_limit] if value is None} - {"pv_mw", "reason", "name"}
         assert set(row.reasons) == missing
 
 
