@@ -87,6 +87,14 @@ class GeneratorSeries(SeriesRow):
     q_mvar: Values = quantity("Mvar", "Reactive power fed in")
 
 
+class InverterSeries(GeneratorSeries):
+    p_mw: Values = quantity("MW", "Active power fed in")
+
+
+class TapSeries(SeriesRow):
+    position: Values = quantity("step", "To which it settled")
+
+
 class GridSeries(SeriesRow):
     """The id is the grid's bus."""
 
@@ -105,6 +113,8 @@ class ElectricitySeries(SeriesPart):
     three_winding_transformers: list[ThreeWindingSeries] = _table("A row for each, if there are any.")
     switches: list[SwitchSeries] = _table("A row per switch with a rating, if there are any.")
     generators: list[GeneratorSeries] = _table("A row per generator that holds its voltage, if there are any.")
+    inverters: list[InverterSeries] = _table("A row per generator that follows a control, if there are any.")
+    taps: list[TapSeries] = _table("A row per transformer whose tap has a set point, if there are any.")
     grids: list[GridSeries] = _table("A row per grid.")
     nodes: list[NodeSeries] = _table("In a network by phase: a row per node of each energised bus.")
     conductors: list[ConductorSeries] = _table("Likewise, a row per conductor of each energised line.")

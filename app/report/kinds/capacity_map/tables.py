@@ -25,6 +25,7 @@ from hostcap.models.result import MapResult
 from hostcap.models.study import Study
 
 _MOST_WEAK_BUSES = 10
+_FIRST_CRITERIA = ("voltage", "thermal", "export", "voltage_step")  # whose columns were released in their places
 
 
 def capacities(study: Study, periods: Periods, result: MapResult) -> DataTable:
@@ -41,6 +42,8 @@ def capacities(study: Study, periods: Periods, result: MapResult) -> DataTable:
 
     columns = [column("bus", "Bus"), column("name", "Name"), *size_columns(), *limit_columns("limit")]
     columns += [mw_column(f"by_{name}_mw", criterion.label) for name, criterion in MAP_CRITERIA.items()]
+    for later in columns[len(_FIRST_CRITERIA) - len(MAP_CRITERIA) :]:
+        later.exported = "last"
     columns += [mw_column("load_mw", "Extra load"), *limit_columns("load_limit")]
     labels = {"limit": "Limited by", "limit_when": "When", "limit_case": "Case"}
     labels |= {"limit_period": "Period"} if periods.count > 1 and not periods.times else {}
