@@ -23,7 +23,7 @@ class Design:
 
     @classmethod
     def of(cls, options: MapOptions) -> "Design":
-        return cls(options.power_factor, options.reactive, options.control)
+        return cls(options.power_factor, options.reactive, options.control, options.phases or "all")
 
     def options(self, given: MapOptions, **others: Any) -> MapOptions:
         """Those of a map of such plants."""

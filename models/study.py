@@ -60,6 +60,9 @@ class MapOptions(InputModel):
     )
     per_period: bool = False
     """Also give the power that each bus can feed in during each period, for flexible connection offers."""
+    phases: Literal["all", "single"] | None = None
+    """Whether the plant, and the extra load, is spread equally over the bus's phases or sits on one, the worst.
+    Absent: `all`. Either has a balanced network with sequence data studied by phase."""
 
 
 class Study(InputModel):

@@ -45,7 +45,10 @@ def try_plant(base: Base, plant: Plant, offered_mw: Floats, check: Callable[[], 
     if not (sites := circuit.sites(plant.bus, design.phases)):
         return None
     criteria = base.criteria_for(design)
-    trials, mends = Trials(base.flow, base.state, criteria, check, design), existing_violations(base.whole) == "mend"
+    trials, mends = (
+        Trials(base.flow.judge, base.state, criteria, check, design),
+        existing_violations(base.whole) == "mend",
+    )
     trials = trials.strict() if mends else trials
     _, first, alike = np.unique([circuit.situations(), offered_mw], axis=1, return_index=True, return_inverse=True)
     tried = np.flatnonzero((offered_mw[first] > 0) | mends | (offered_mw[first] == offered_mw.max()))

@@ -2,9 +2,8 @@
 
 flow = load_flow(study)
 state = flow.run([Injection("18", p_mw, q_mvar)])         # plants together, in every period
-flow.run_each(sites, periods, power)                      # each plant alone, at one of `circuit.sites(bus, phases)`
-flow.run_from(base.during(periods), added, act)           # the same with a plant's size and curves
-flow.judge.run(...), flow.judge.run_each(...)             # the same on power-grid-model or OpenDSS
+flow.run_from(base.during(periods), added, act)           # each plant alone, at one of `circuit.sites(bus, phases)`
+flow.judge.run(...), flow.judge.run_from(...)             # the same on power-grid-model or OpenDSS
 violations(criteria_of(study, flow.circuit), state)
 """
 

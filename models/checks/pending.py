@@ -2,15 +2,12 @@
 
 from hostcap.models.checks.common import Faults, fault
 from hostcap.models.draft import Draft
-from hostcap.models.phases.nameplates import by_phase
-from hostcap.models.rule_sets import existing_violations, rules_of
+from hostcap.models.rule_sets import existing_violations
 
 
 def check_pending(draft: Draft) -> Faults:
     study, names = draft.study, []
     if study.kind == "optimum" and existing_violations(study) == "no_worse":
         names.append("existing_violations")
-    if by_phase(study.electricity) and rules_of(study).max_unbalance_percent:
-        names.append("max_unbalance_percent")
     for name in names:
         yield fault(("criteria", name), "unsupported_criterion", f"This version cannot honour {name}. Leave it out.")

@@ -20,7 +20,7 @@ from hostcap.models.phases.nameplates import (
 from hostcap.models.phases.schema import Connected, Coupled, PowerPhases, ShuntPhases, Winding
 from hostcap.models.wording import excerpt, hint, listing, shown
 
-KINDS_BY_PHASE: tuple[str, ...] = ("flow",)
+KINDS_BY_PHASE: tuple[str, ...] = ("flow", "map")
 
 # All that the model by phase reads, or that does not bear on a load flow. Any other field must keep its default.
 _ANY_ROW = "id name bus in_service phases "
@@ -43,9 +43,14 @@ _AGREEMENT = 0.01  # between a line's positive-sequence values and its matrices
 def check_phases(draft: Draft) -> Faults:
     study, network = draft.study, draft.study.electricity
     if not by_phase(network):
+        if study.map.phases == "single" and not draft.unread:
+            detail = "A plant on one phase needs a network by phase, and this one is balanced."
+            yield fault(("map", "phases"), "unsupported_by_phase", detail)
         return
+    if study.map.control is not None:
+        yield fault(("map", "control"), "unsupported_by_phase", "A network with `phases` cannot have `control`.")
     if study.kind not in (*KINDS_BY_PHASE, UNREAD):
-        others = f" Use the kind {listing([shown(kind) for kind in KINDS_BY_PHASE])}." if KINDS_BY_PHASE else ""
+        others = f" The kinds by phase are {listing([shown(kind) for kind in KINDS_BY_PHASE])}."
         detail = f"A study of kind {shown(study.kind)} needs a balanced network, and this one has `phases`.{others}"
         yield fault(("kind",), "unsupported_by_phase", detail)
     yield from _not_understood(("electricity",), network, set(_UNDERSTOOD[""].split()))

@@ -4,14 +4,21 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hostcap.models.criteria import is_low
 from hostcap.models.plant import Design
 from hostcap.models.result import MapResult
 from hostcap.models.rule_sets import existing_violations
 from hostcap.models.study import MapOptions
+from hostcap.solver import loadflow
 from hostcap.solver.base_case import Base
 from hostcap.solver.capacity_map.rows import closed_warnings
 from hostcap.solver.capacity_map.survey import Survey
 from hostcap.solver.capacity_map.verification import verified_rows
+
+THREE_PHASE_ONLY = (
+    "The network is taken as balanced, so its capacities at low voltage hold for three-phase plants only. "
+    "A single-phase plant may have to be several times smaller: study it by phase."
+)
 
 
 def map_case(base: Base, options: MapOptions, progress: Callable[[float, str], None], loads: bool = True) -> MapResult:
@@ -23,7 +30,9 @@ def map_case(base: Base, options: MapOptions, progress: Callable[[float, str], N
     survey = Survey(base.flow, base.state, criteria, options, progress, loads, mends)
     # A root that does not exist and a load flow that diverges show as NaN or infinity, and are handled as such.
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        survey.run({circuit.node_of[bus] for bus in circuit.bus_ids if bus in buses})
+        survey.run({site for bus in buses for site in survey.sites(bus)})
         rows, verification, corrections = verified_rows(survey, list(buses.values()))
     warnings = base.warnings() + closed_warnings(rows, mends) + corrections
+    if isinstance(circuit, loadflow.Circuit) and any(is_low(bus.vn_kv) for bus in circuit.buses):
+        warnings.append(THREE_PHASE_ONLY)
     return MapResult(base_case=base.summary(), buses=rows, verification=verification, warnings=warnings)

@@ -1,4 +1,4 @@
-"""Replays a map's rows on power-grid-model, to find those that promise more than fits."""
+"""Replays a map's rows on power-grid-model or OpenDSS, to find those that promise more than fits."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -22,7 +22,7 @@ class _Claim(NamedTuple):
 
 
 class MapReplay:
-    """Rows are given by their node. A row fails if it passes a limit by more than the criterion's tolerance."""
+    """Rows are given by their site. A row fails if it passes a limit by more than the criterion's tolerance."""
 
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
@@ -33,19 +33,19 @@ class MapReplay:
 
         The first rows are replayed in every period, as many as `effort` pays for, in nodes times load flows.
         """
-        survey = self._survey
+        survey, plant, load = self._survey, self._survey.plant.judged(), self._survey.extra_load.judged()
 
         def claims(sizes: list[tuple[int, float | None, BindingLimit | None]]) -> list[_Claim]:
             return [_Claim(node, size, limit.period) for node, size, limit in sizes if size and limit]
 
         plants = claims([(node, row.pv_mw, row.limit) for node, row in rows.items()])
         extra_loads = claims([(node, row.load_mw, row.load_limit) for node, row in rows.items()][:loads])
-        failed = self._sizes(survey.plant, plants, effort) | self._sizes(survey.extra_load, extra_loads, effort)
+        failed = self._sizes(plant, plants, effort) | self._sizes(load, extra_loads, effort)
         for node, row in rows.items() if survey.options.per_period else ():
             power = np.array(row.per_period_mw or [], float)
             periods = survey.distinct(np.argsort(-power)[: np.count_nonzero(power > 0)])
             nodes = np.full(len(periods), node)
-            failed |= self._fail(survey.plant.trials, nodes, periods, power[periods] * survey.plant.power)
+            failed |= self._fail(plant.trials, nodes, periods, power[periods] * plant.power)
         return failed
 
     def _sizes(self, addition: Addition, claims: list[_Claim], effort: float) -> set[int]:

@@ -32,21 +32,27 @@ class Rows:
             return self.empty(bus, "It is cut off from every grid." if bus.in_service else "It is out of service.")
         if circuit.network.at_grid(node):
             return self.empty(bus, "A grid holds this bus's voltage, so its capacity is the upstream network's.")
+        if not (sites := self._survey.sites(bus.id)):
+            return self.empty(bus, "None of its phases is live.")
 
         reasons: dict[str, str] = {}
-        bounds = _counted({name: by_node[node] for name, by_node in self._survey.pv.items() if node in by_node})
+        bounds: dict[str, Bound] = {}
+        for site in sites:
+            found = _counted({name: by_site[site] for name, by_site in self._survey.pv.items() if site in by_site})
+            for name, own in found.items():
+                bounds[name] = min(bounds.get(name, own), own, key=lambda bound: bound.size_mw)
         pv = min(bounds.values(), key=lambda bound: bound.size_mw, default=None)
         by_limit = self._by_limit(bounds, reasons)
         if pv is None:
             reasons |= dict.fromkeys(("pv_rated_mw", "limit"), self._no_pv)
-        if (load := self._survey.load.get(node)) is None:
+        loads = (self._survey.load[site] for site in sites if site in self._survey.load)
+        if (load := min(loads, key=lambda bound: bound.size_mw * (not bound.worsens), default=None)) is None:
             reasons |= dict.fromkeys(("load_mw", "load_limit"), self._unsolved)
         per_period = None
         if self._options.per_period:
             # What the firm capacity feeds in is known to fit, whichever way a negligible worsening was counted.
-            power = np.maximum(
-                self._survey.per_period.get(node, np.nan), self._sun * (pv.size_mw if pv else 0)
-            ).tolist()
+            least = np.min([self._survey.per_period.get(site, np.nan) for site in sites], axis=0)
+            power = np.maximum(least, self._sun * (pv.size_mw if pv else 0)).tolist()
             per_period = [None if math.isnan(value) else value for value in power]
             if self._unsolved:
                 reasons["per_period_mw"] = self._unsolved

@@ -11,8 +11,9 @@ from hostcap.models.graph import depth_first
 from hostcap.models.plant import Design
 from hostcap.models.study import MapOptions
 from hostcap.models.timeline import Floats
-from hostcap.solver import loadflow
+from hostcap.solver import loadflow, phases
 from hostcap.solver.capacity_map.bisection import FIRST_MW, TRIALS, Bisection
+from hostcap.solver.capacity_map.by_phase.search import Networks, PhaseSearch
 from hostcap.solver.capacity_map.by_size import by_size
 from hostcap.solver.capacity_map.districts import District, districts
 from hostcap.solver.capacity_map.energy import by_energy
@@ -32,6 +33,9 @@ from hostcap.solver.loadflow.terminals import Terminals
 
 _BEYOND_THE_CAP = 4.0  # how far the other limits are looked for, in multiples of the size that loses too much energy
 
+Searcher = Search | PhaseSearch | Bisection
+Progress = Callable[[float], None]
+
 
 class Addition(NamedTuple):
     """What is tried at each bus: a plant, or extra load."""
@@ -41,9 +45,24 @@ class Addition(NamedTuple):
     periods: Indices  # in which it has output, without repeats, the likeliest to bind first
     trials: Trials  # under the criteria that limit it
 
-    def largest(self, search: Search | Bisection, within: Indices | None = None) -> dict[int, Bound]:
+    def judged(self) -> "Addition":
+        return self._replace(trials=self.trials.judged())
+
+    def largest(self, search: Searcher, within: Indices | None = None) -> dict[int, Bound]:
         periods = self.periods if within is None else self.periods[np.isin(self.periods, within)]
         return search.largest(periods, self.output[periods]) if len(periods) else {}
+
+
+def _in_district(
+    district: District,
+    families: dict[str, Family],
+    names: list[str],
+    sites: list[int],
+    addition: Addition,
+    progress: Progress,
+) -> Search:
+    limits = Limits(district.network, [families[name] for name in names] + district.guards)
+    return Search(limits, sites, addition.power, progress)
 
 
 class Survey(Found):
@@ -81,16 +100,18 @@ class Survey(Found):
         if not nodes or not self.base.converged.any():
             return
         # Depth first, so that neighbours in this sequence come near the same few limits.
-        order = depth_first([node.parent for node in self.base.circuit.network.nodes])
-        sites = [node for node in order if node in nodes]
+        circuit, chosen = self.base.circuit, np.array(sorted(nodes), np.intp)
+        rank = np.argsort(depth_first([node.parent for node in circuit.network.nodes]))
+        sites = chosen[np.argsort(rank[circuit.site_nodes(chosen)], kind="stable")].tolist()
         for some, criteria in self._by_level(sites):
             self._stage = sum(self._stage), len(some) / len(sites)
             self._bisect(some, criteria, *self._run_fast(some, criteria))
         self._mend(sites)
 
     def resize(self, nodes: list[int]) -> None:
-        """Replaces all results of these nodes by those of the slow search."""
+        """Replaces all results of these nodes by those of the slow search, on the load flow that judges them."""
         self.forget(nodes)
+        self.plant, self.extra_load = self.plant.judged(), self.extra_load.judged()
         for some, criteria in self._by_level(nodes):
             self._bisect(some, criteria, list(criteria), list(criteria))
         self._mend(nodes)
@@ -101,6 +122,10 @@ class Survey(Found):
         periods = len(self._solved)
         load_flows = (len(self.pv) + 1) * 2 * (TRIALS + periods) + self.options.per_period * TRIALS * periods
         return self.base.circuit.nodes * load_flows
+
+    def sites(self, bus: str) -> list[int]:
+        """The ways to connect there, of which the worst counts."""
+        return self.base.circuit.sites(bus, self.plant.trials.design.phases)
 
     def distinct(self, periods: Indices) -> Indices:
         """Leaves out each period that repeats the base case of an earlier one in the list."""
@@ -133,9 +158,9 @@ class Survey(Found):
                 self._by_size(name, criterion, sites)
                 done.add(name)
         # The fast solver knows neither inverters' curves nor taps that move with the plant.
-        if not isinstance(base, loadflow.State) or base.circuit.inverters.groups or trials.flow.acts:
+        if (isinstance(base, loadflow.State) and base.circuit.inverters.groups) or trials.flow.acts:
             return [name for name in criteria if name not in done], list(criteria)
-        plants, circled = not trials.design.curves, set[str]()
+        plants = not trials.design.curves
         for name, criterion in criteria.items() if plants else ():
             if there := criterion.elsewhere(base):
                 message = f"Capacity by {name.replace('_', ' ')} limits"
@@ -145,24 +170,47 @@ class Survey(Found):
                 if survey.pv.keys() == self.pv.keys() & {name}:
                     self.lower(survey, dict(zip(there.sites[sites].tolist(), sites, strict=True)))
                     done.add(name)
-        groups = list(base.by_taps(self._solved))
+        if isinstance(base, loadflow.State):
+            circled = self._run_balanced(base, sites, criteria, plants)
+        else:
+            circled = self._run_by_phase(base, sites, criteria, plants)
+        done |= circled if plants else set()
+        return [name for name in criteria if name not in done], [name for name in criteria if name not in circled]
+
+    def _run_balanced(self, base: loadflow.State, sites: list[int], criteria: Criteria, plants: bool) -> set[str]:
+        """For each state of the taps, district by district. Gives the criteria that have a fast form."""
+        groups, circled = list(base.by_taps(self._solved)), set[str]()
         for number, (taps, periods) in enumerate(groups):
             whole = Subnetwork(base, Terminals.of(base.circuit, base.circuit.tapped(taps)))
             families = {name: family for name, item in criteria.items() if (family := item.circles(whole.terminals))}
             found, circled = Found(name for name in self.pv if name in families and plants), set(families)
-            total = len(sites) * (len(found.pv) + 1 + self.options.per_period)
-
-            def report(
-                message: str, under_way: float = 0, found: Found = found, first: int = number, total: int = total
-            ) -> None:
-                self.report(message, (first + (found.count + under_way) / total) / len(groups))
-
+            report = partial(self._report_on, found, len(sites), number, len(groups))
             check = partial(report, "Dividing the network")
             for district in districts(whole, list(families.values()), np.array(sites), check) if families else ():
-                self._search(found, district, families, periods, report)
+                start = partial(_in_district, district, families)
+                self._search(found, start, list(families), district.sites.tolist(), periods, report)
             self.lower(found)
-        done |= circled if plants else set()
-        return [name for name in criteria if name not in done], [name for name in criteria if name not in circled]
+        return circled
+
+    def _run_by_phase(self, base: phases.State, sites: list[int], criteria: Criteria, plants: bool) -> set[str]:
+        networks = Networks(base, criteria)
+
+        def start(names: list[str], some: list[int], addition: Addition, progress: Progress) -> PhaseSearch:
+            def slowly(lost: list[int]) -> Bisection:
+                return Bisection(addition.trials.under({name: criteria[name] for name in names}), lost, addition.power)
+
+            return PhaseSearch(networks, names, some, addition.power, progress, slowly)
+
+        found = Found(name for name in self.pv if name in networks.circled and plants)
+        self._search(
+            found, start, networks.circled, sites, self._solved, partial(self._report_on, found, len(sites), 0, 1)
+        )
+        self.lower(found)
+        return set(networks.circled)
+
+    def _report_on(self, found: Found, sites: int, group: int, groups: int, message: str, under_way: float = 0) -> None:
+        total = sites * (len(found.pv) + 1 + self.options.per_period)
+        self.report(message, (group + (found.count + under_way) / total) / groups)
 
     def _hold(self, message: str, *_: object) -> None:
         self.report(message)
@@ -178,28 +226,27 @@ class Survey(Found):
     def _search(
         self,
         found: Found,
-        district: District,
-        families: dict[str, Family],
+        start: Callable[[list[str], list[int], Addition, Progress], Searcher],
+        circled: list[str],
+        sites: list[int],
         periods: Indices,
         report: Callable[[str, float], None],
     ) -> None:
-        """Runs each fast search, in some periods, for those of the district's sites that have no result yet."""
+        """Runs each fast search, in some periods, for those of the sites that have no result yet."""
 
-        def search(message: str, names: Iterable[str], power: complex, done: Container[int]) -> Search | None:
-            chosen = [families[name] for name in names if name in families]
-            if not chosen or not (waiting := [node for node in district.sites.tolist() if node not in done]):
-                return None
-            return Search(Limits(district.network, chosen + district.guards), waiting, power, partial(report, message))
+        def search(message: str, names: Iterable[str], addition: Addition, done: Container[int]) -> Searcher | None:
+            chosen, waiting = [name for name in names if name in circled], [site for site in sites if site not in done]
+            return start(chosen, waiting, addition, partial(report, message)) if chosen and waiting else None
 
         plant, load = self.plant, self.extra_load
         within = np.flatnonzero(np.isin(self._situations, self._situations[periods]))
         for name, bounds in found.pv.items():
-            if ready := search(f"Capacity by {name.replace('_', ' ')} limits", [name], plant.power, bounds):
+            if ready := search(f"Capacity by {name.replace('_', ' ')} limits", [name], plant, bounds):
                 bounds |= plant.largest(ready, within)
-        if self._loads and (ready := search("Extra load", load.trials.criteria, load.power, found.load)):
+        if self._loads and (ready := search("Extra load", load.trials.criteria, load, found.load)):
             found.load |= load.largest(ready, within)
         by_period = self.options.per_period and not plant.trials.design.curves
-        if by_period and (ready := search("Capacity in each period", families, plant.power, found.per_period)):
+        if by_period and (ready := search("Capacity in each period", circled, plant, found.per_period)):
             found.per_period |= self._by_period(ready, periods)
 
     def _bisect(self, nodes: list[int], criteria: Criteria, for_plants: list[str], for_loads: list[str]) -> None:
@@ -238,7 +285,7 @@ class Survey(Found):
         sizes = {site: self.load[site].size_mw for site in sites if site in self.load}
         self.load |= mended(load.trials, load.power, load.output, sizes)
 
-    def _by_period(self, search: Search | Bisection, periods: Indices) -> dict[int, Floats]:
+    def _by_period(self, search: Searcher, periods: Indices) -> dict[int, Floats]:
         """In every period of the study that is like one of these, and else NaN."""
         column = np.full(self._situations.max() + 1, -1)
         column[self._situations[periods]] = np.arange(len(periods))

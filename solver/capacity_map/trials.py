@@ -1,4 +1,4 @@
-"""Tries plants one at a time on power-grid-model, and judges each by the criteria's `check`.
+"""Tries plants one at a time on a full load flow, and judges each by the criteria's `check`.
 
 It shares nothing with the map's fast solver but the base case, so it can judge that solver's answers.
 """
@@ -14,7 +14,7 @@ from hostcap.models.catalogue import LimitKind
 from hostcap.models.plant import Design
 from hostcap.models.timeline import Floats
 from hostcap.solver.criteria import Check, Criteria
-from hostcap.solver.flows import LoadFlow, State
+from hostcap.solver.flows import Judge, LoadFlow, State
 from hostcap.solver.loadflow import Added
 from hostcap.solver.loadflow.branches import Indices
 from hostcap.solver.verify import tolerances
@@ -44,7 +44,12 @@ class Trials:
     """
 
     def __init__(
-        self, flow: LoadFlow, base: State, criteria: Criteria, check: Callable[[], None], design: Design | None = None
+        self,
+        flow: LoadFlow | Judge,
+        base: State,
+        criteria: Criteria,
+        check: Callable[[], None],
+        design: Design | None = None,
     ) -> None:
         self.flow, self.base, self.criteria, self._check, self.design = flow, base, criteria, check, design or Design()
         self._strict = False
@@ -66,6 +71,12 @@ class Trials:
 
     def under(self, criteria: Criteria) -> "Trials":
         return Trials(self.flow, self.base, criteria, self._check, self.design)
+
+    def judged(self) -> "Trials":
+        """On the load flow that answers are replayed on: power-grid-model, or OpenDSS."""
+        trials = copy.copy(self)
+        trials.flow = self.flow.judge
+        return trials
 
     def strict(self) -> "Trials":
         """Under which a limit must hold even if it is broken without the plant."""

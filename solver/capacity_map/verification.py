@@ -1,4 +1,4 @@
-"""Lets no row that fails its replay stand: it is sized again on power-grid-model, or withheld."""
+"""Lets no row that fails its replay stand: it is sized again on that load flow, or withheld."""
 
 import random
 from collections.abc import Iterable
@@ -31,13 +31,19 @@ class Verified(NamedTuple):
 def verified_rows(survey: Survey, buses: list[Bus]) -> Verified:
     circuit, maker, replay = survey.base.circuit, Rows(survey), MapReplay(survey)
     rows = [maker.row(bus) for bus in buses]
-    places: dict[int, list[int]] = {}  # coupled buses have the same values, and share a replay
+    # By the first of their sites. Coupled buses have the same values, and share a replay.
+    places: dict[int, list[int]] = {}
+    sites: dict[int, list[int]] = {}  # a row must hold at each, as on each phase
     for place, row in enumerate(rows):
         if row.pv_mw is not None or row.load_mw is not None or any(row.per_period_mw or ()):
-            places.setdefault(circuit.node_of[row.bus], []).append(place)
+            own = survey.sites(row.bus)
+            places.setdefault(own[0], []).append(place)
+            sites[own[0]] = own
 
     def failures(nodes: list[int], effort: int, loads: int) -> set[int]:
-        return replay.failures({node: rows[places[node][0]] for node in nodes}, effort, loads)
+        claims = {site: rows[places[node][0]] for node in nodes for site in sites[node]}
+        failed = replay.failures(claims, effort, sum(len(sites[node]) for node in nodes[:loads]))
+        return {node for node in nodes if not failed.isdisjoint(sites[node])}
 
     def rows_at(nodes: Iterable[int]) -> list[int]:
         return sorted(place for node in nodes for place in places[node])
@@ -53,7 +59,7 @@ def verified_rows(survey: Survey, buses: list[Bus]) -> Verified:
         failed |= failures([node for node in nodes if node not in failed], _ALARMED_EFFORT, len(nodes))
         survey.report("Correcting the capacities that failed their replay")
         resized = sorted(failed)[: _CORRECTION_EFFORT // survey.effort_to_resize]
-        survey.resize(resized)
+        survey.resize([site for node in resized for site in sites[node]])
         for place in rows_at(resized):
             rows[place] = maker.row(buses[place])
         corrected = set(resized) - failures(resized, _ALARMED_EFFORT, len(resized))

@@ -13,6 +13,7 @@ from scipy import sparse
 from hostcap.models.network import EndSwitch
 from hostcap.models.phases.nameplates import Complexes
 from hostcap.models.phases.replica import Settings
+from hostcap.models.phases.schema import MOST_CONDUCTORS
 from hostcap.models.phases.wiring import EARTH, Section, Unit, Wiring
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
@@ -113,6 +114,13 @@ class Circuit:
             blocks.append((nodes, nodes, np.linalg.inv(ohm)))
             self.source_currents[nodes, k] = blocks[-1][2] @ kv * self.wiring.base_kv[nodes]
         self._sources = self._base @ assembled(blocks, (self.nodes, self.nodes)) @ self._base
+
+    def grid_terms(self) -> tuple[Any, Complexes]:
+        """The grids' voltages and then their currents, by node: what the voltages give, and what each `v_pu` adds."""
+        nodes = [(supply.nodes + [EARTH] * MOST_CONDUCTORS)[:MOST_CONDUCTORS] for supply in self.wiring.supplies]
+        pick = across([(node, EARTH) for own in nodes for node in own], self.nodes)
+        sources = pick @ self.source_currents
+        return sparse.vstack([pick, -pick @ self._sources], format="csr"), np.vstack([0 * sources, sources])
 
     def _current(self, settings: Settings) -> Any:
         """Gives the currents into the terminals from the voltages."""

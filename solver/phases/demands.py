@@ -1,7 +1,8 @@
 """The currents that loads and generators draw, as a function of the voltage."""
 
+import copy
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +10,10 @@ from numpy.typing import NDArray
 from hostcap.models.phases.nameplates import Complexes
 from hostcap.models.phases.wiring import EARTH, Draw, Wiring
 from hostcap.models.timeline import Floats, Timeline
-from hostcap.solver.loadflow.branches import Indices
+from hostcap.solver.loadflow.branches import Indices, squared
 from hostcap.solver.phases.admittances import across
+
+Sides = NDArray[np.int8]
 
 
 def _terms(draw: Draw) -> Iterator[tuple[complex, float, float, float]]:
@@ -47,6 +50,7 @@ class Demands:
         columns = np.array(rows, float).reshape(-1, 13).T
         self._p, self._q, self._rated, self._p_exponent, self._q_exponent, self._edge = columns[:6, :, None]
         self._low, self._min, self._max, self._cutoff = columns[6:10, :, None]
+        self._jumps = (self._p_exponent != self._edge) | (self._q_exponent != self._edge)
         self.generates = columns[10] > 0
         self._p_shape, self._q_shape = columns[11:].astype(np.intp)
         series = [timeline.profile(name) * (timeline.sun() if sunny else 1) for name, sunny in shapes]
@@ -75,26 +79,57 @@ class Demands:
         rated = (self._p * peak[self._p_shape] - 1j * self._q * peak[self._q_shape]) / self._rated**2
         return np.asarray(rated * ~self.generates[:, None])
 
-    def admittance(self, voltage: Complexes, rated: Complexes) -> Complexes:
-        """Current over voltage, for the voltages across the rows. `rated` has one column, or as many."""
-        pu = np.maximum(np.abs(voltage) / self._rated, 1e-9)
-        log = np.log(pu)
-        found = rated.real * np.exp((self._p_exponent - 2) * log) + 1j * (
-            rated.imag * np.exp((self._q_exponent - 2) * log)
-        )
-        if (over := pu > self._max).any():
-            found = np.where(over, rated * self._max ** (self._edge - 2), found)
-        if (under := pu <= self._min).any():  # the current falls in a line, to that of the rated admittance
-            slope = (self._min ** (self._edge - 1) - self._low) / (self._min - self._low)
-            found = np.where(
-                under, rated * np.where(pu <= self._low, 1, (self._low + slope * (pu - self._low)) / pu), found
-            )
-        if self._cutoff.any():
-            dropping = (self._cutoff > 0) & (pu > self._low)
-            found *= np.where(dropping, (1 + np.tanh(500 * (pu - self._cutoff))) / 2, 1)
-        return np.asarray(found)
+    def tangent(self, rated: Complexes) -> Complexes:
+        """The admittances that come nearest to how the currents change with the voltages."""
+        return np.asarray(rated.real * self._p_exponent + 1j * rated.imag * self._q_exponent) / 2
 
-    def excess(self, voltage: Complexes, rated: Complexes, held: Complexes) -> Complexes:
+    @property
+    def jumps(self) -> bool:
+        """Whether some power jumps at the edge of its band."""
+        return bool(self._jumps.any())
+
+    def sides(self, voltage: Complexes) -> Sides:
+        """Of the rows that jump: 1 above the band, and -1 below it."""
+        square = squared(voltage)
+        over, under = square > (self._max * self._rated) ** 2, square <= (self._min * self._rated) ** 2
+        return np.asarray((over.view(np.int8) - under.view(np.int8)) * self._jumps)
+
+    def only(self, rows: Indices) -> Self:
+        part = copy.copy(self)
+        vars(part).update({name: own[rows] for name, own in vars(self).items() if name not in ("shapes", "gather")})
+        part.gather = part.across.T.tocsr()
+        return part
+
+    def admittance(self, voltage: Complexes, rated: Complexes, sides: Sides | None = None) -> Complexes:
+        """Current over voltage, for the voltages across the rows. `rated` has one column, or as many.
+
+        Rows that jump keep to the law of their `sides`, if these are given.
+        """
+        square = squared(voltage)
+        square *= self._rated**-2
+        np.maximum(square, 1e-18, out=square)
+        under = square <= self._min**2
+        if self._p_exponent.any() or self._q_exponent.any():
+            over = square > self._max**2
+            if sides is not None:
+                over, under = (over & ~self._jumps) | (sides > 0), (under & ~self._jumps) | (sides < 0)
+            log, beyond = np.log(square), self._max ** (self._edge - 2)
+            p, q = (np.where(over, beyond, np.exp((own / 2 - 1) * log)) for own in (self._p_exponent, self._q_exponent))
+        else:
+            p = q = 1 / np.minimum(square, self._max**2)
+        if under.any():  # the current falls in a line, to that of the rated admittance
+            pu, slope = np.sqrt(square), (self._min ** (self._edge - 1) - self._low) / (self._min - self._low)
+            falling = (self._low + slope * np.maximum(pu - self._low, 0)) / np.maximum(pu, self._low)
+            p, q = np.where(under, falling, p), np.where(under, falling, q)
+        found = np.empty(voltage.shape, complex)
+        np.multiply(rated.real, p, out=found.real)
+        np.multiply(rated.imag, q, out=found.imag)
+        if self._cutoff.any():
+            pu = np.sqrt(square)
+            found *= np.where((self._cutoff > 0) & (pu > self._low), (1 + np.tanh(500 * (pu - self._cutoff))) / 2, 1)
+        return found
+
+    def excess(self, voltage: Complexes, rated: Complexes, held: Complexes, sides: Sides | None) -> Complexes:
         """The currents fed into the nodes, beyond those of the admittances `held` in the matrix."""
         own = self.across @ voltage
-        return np.asarray(self.gather @ ((held - self.admittance(own, rated)) * own))
+        return np.asarray(self.gather @ ((held - self.admittance(own, rated, sides)) * own))

@@ -1,12 +1,11 @@
 """The load flow by phase: one sparse factorisation for each state of the controls, and iteration on the currents."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from hostcap.models.phases.nameplates import Complexes
 from hostcap.models.phases.replica import Settings
 from hostcap.models.rule_sets import rules_of
 from hostcap.models.study import Study
@@ -19,6 +18,7 @@ from hostcap.solver.phases.ports import Feeds
 from hostcap.solver.phases.state import State
 
 _TOLERANCE_PU = 1e-10
+_NEARLY_PU = 1e-5
 _MOST_MOVES = 200
 _CHUNK = 100_000  # nodes times load flows
 
@@ -42,13 +42,6 @@ class Runner:
         power = np.array([np.full(count, own.p_mw + 1j * own.q_mvar)[chosen] for own in fed], complex)
         feeds = ports.feeds(sites.repeat(len(chosen)), np.tile(np.arange(len(chosen)), len(fed)), power.ravel())
         return self.solve(chosen, feeds, progress)
-
-    def run_each(self, sites: Indices, periods: Indices, power: Complexes) -> Iterator[tuple[Indices, State]]:
-        """A load flow for each power, fed in alone at its site in its period. The states come a chunk at a time."""
-        order, size = np.argsort(periods, kind="stable"), max(_CHUNK // self.circuit.nodes, 1)
-        for part in (order[first : first + size] for first in range(0, len(order), size)):
-            feeds = self.circuit.ports.feeds(sites[part], np.arange(len(part)), power[part])
-            yield part, self.solve(periods[part], feeds)
 
     def solve(self, periods: Indices, feeds: Feeds, progress: Callable[[float], None] | None = None) -> State:
         raise NotImplementedError
@@ -124,21 +117,32 @@ class LoadFlow(Runner):
         return True
 
     def _iterate(self, state: State, columns: Indices, settings: Settings, feeds: Feeds) -> None:
-        """V = Y⁻¹ (sources + I(V)), from the state's voltages where it has any."""
+        """V = Y⁻¹ (sources + I(V)), from the state's voltages where it has any.
+
+        Loads that jump at the edge of their band allow several solutions. With a plant they cross it only when the rest
+        has nearly settled, which gives the solution that the plant grows into.
+        """
         circuit, periods = self.circuit, state.periods[columns]
         factors, rated = circuit.factors(settings), circuit.demands.rated(periods)
         sources, voltage = circuit.source_currents @ circuit.grid_v_pu[:, periods], state.voltage[:, columns]
         if (unknown := np.isnan(voltage[0])).any():
             voltage[:, unknown] = factors.solve(sources[:, unknown])
         busy, last = np.arange(len(columns)), np.full(len(columns), np.inf)
+        demands = circuit.demands
+        sides = demands.sides(demands.across @ voltage) if demands.jumps and len(feeds.power) else None
         with np.errstate(all="ignore"):
             for _ in range(MOST_ITERATIONS):
                 now = voltage.take(busy, 1)
-                currents = sources.take(busy, 1) + circuit.demands.excess(now, rated.take(busy, 1), circuit.held)
+                held = None if sides is None else sides.take(busy, 1)
+                currents = sources.take(busy, 1) + demands.excess(now, rated.take(busy, 1), circuit.held, held)
                 feeds.within(busy).add_to(currents, now)
                 voltage[:, busy] = new = factors.solve(currents)
                 step = np.abs(new - now).max(axis=0)
                 going = ~((step < _TOLERANCE_PU) | ((step < NOISE_PU) & (step >= last)))
+                if sides is not None:
+                    wanted = np.where(step < _NEARLY_PU, demands.sides(demands.across @ new), held)
+                    going |= (wanted != held).any(axis=0)
+                    sides[:, busy] = wanted
                 busy, last = busy[going], step[going]
                 if not np.isfinite(last).any():
                     break
@@ -147,19 +151,42 @@ class LoadFlow(Runner):
 
 
 class Judge(Runner):
-    """The same runs on OpenDSS. It takes the state of the controls from our load flow, and nothing else."""
+    """The same runs on OpenDSS. From our load flow it takes what the controls do, and at times where to start."""
 
     def __init__(self, flow: LoadFlow) -> None:
-        self.circuit, self._flow, self._engine = flow.circuit, flow, OpenDss(flow.circuit)
+        self.circuit, self.acts, self._flow, self._engine = flow.circuit, flow.acts, flow, OpenDss(flow.circuit)
+
+    @property
+    def judge(self) -> "Judge":
+        return self
 
     def solve(self, periods: Indices, feeds: Feeds, progress: Callable[[float], None] | None = None) -> State:
-        flow = self._flow
-        settings = flow.solve(periods, feeds).settings if flow.acts else [flow.base().settings[t] for t in periods]
-        state = State(self.circuit, periods, settings)
-        for own, group in state.by_settings(np.arange(len(periods))).items():
+        return self._repeated(self._flow.solve(periods, feeds, progress), feeds)
+
+    def run_from(self, start: Any, added: Added | None = None, act: bool = False) -> State:
+        if act or not added or added.design.curves:
+            return self._repeated(self._flow.run_from(start, added, act))
+        plain, demands = State(self.circuit, start.periods, start.settings), self.circuit.demands
+        plain.added, plain.added_power[0] = added, added.power
+        state = self._repeated(plain)
+        if demands.jumps:  # its iteration overshoots, and can end at a solution that the plant does not grow into
+            before, after = (demands.sides(demands.across @ own.voltage) for own in (start, state))
+            if len(columns := np.flatnonzero((before != after).any(axis=0) | np.isnan(state.voltage[0]))):
+                again = self._repeated(self._flow.run_from(start.during(columns), added.during(columns)))
+                state.record(columns, again.voltage, again.current)
+        return state
+
+    def _repeated(self, ours: State, feeds: Feeds | None = None) -> State:
+        """With the controls of a state of ours, and its plants unless others are given."""
+        periods, every = ours.periods, np.arange(len(ours.periods))
+        state = State(self.circuit, periods, ours.settings)
+        state.added, state.added_power = ours.added, ours.added_power
+        if feeds is None:
+            added = ours.added
+            feeds = self.circuit.ports.feeds(added.sites, every, ours.added_power[0]) if added else Feeds.none()
+        for own, group in state.by_settings(every).items():
             for period in np.unique(periods[group]).tolist():
-                if progress:
-                    progress(float(np.isfinite(state.voltage[0]).mean()))
                 columns = group[periods[group] == period]
-                state.record(columns, *self._engine.solve(period, own, feeds.within(columns), len(columns)))
+                start = ours.voltage[:, columns] if self.circuit.demands.jumps else None
+                state.record(columns, *self._engine.solve(period, own, feeds.within(columns), len(columns), start))
         return state

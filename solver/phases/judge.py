@@ -30,8 +30,13 @@ class OpenDss:
         self._lines: Any = None
         self._current: Any = None
 
-    def solve(self, period: int, settings: Settings, feeds: Feeds, count: int) -> tuple[Complexes, Complexes]:
-        """The voltages and the terminals' currents, with `count` columns. NaN where the engine finds none."""
+    def solve(
+        self, period: int, settings: Settings, feeds: Feeds, count: int, start: Complexes | None = None
+    ) -> tuple[Complexes, Complexes]:
+        """The voltages and the terminals' currents, with `count` columns. NaN where the engine finds none.
+
+        It starts from the voltages of `start` where that has any, or else from its own without the plants.
+        """
         if (period, settings) != self._situation:
             self._situation, self._base = (period, settings), self._replica.solve(period, settings)
             self._read_admittances(settings)
@@ -39,7 +44,10 @@ class OpenDss:
         if self._base is not None:
             with np.errstate(all="ignore"):
                 for column in range(count):
-                    volts[column] = self._iterate(self._base, feeds.within(np.array([column])))
+                    first = (
+                        self._base if start is None or np.isnan(start[0, column]) else start[:, column] * self._volts
+                    )
+                    volts[column] = self._iterate(first, feeds.within(np.array([column])))
         voltage = np.ascontiguousarray((volts * (1 / self._volts)).T)
         return voltage, self._current @ voltage
 

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 from dss import DSSException
 
-from hostcap.models.checks.phases import KINDS_BY_PHASE, check_phases, reached_nodes
+from hostcap.models.checks.phases import check_phases, reached_nodes
 from hostcap.models.draft import read_draft
 from hostcap.models.faults import InvalidInput
 from hostcap.models.formats.bundle import Bundle
@@ -34,7 +34,7 @@ _AGREEMENT_PU = 1e-4
 
 def convert(files: Bundle, options: ImportOptions) -> Reading:
     upload, master = unpack(files, options.master)
-    reading = Reading({"kind": "map" if "map" in KINDS_BY_PHASE else "flow"})
+    reading = Reading({"kind": "map"})
     feeder = Feeder(Script(upload, reading), master, options)
     try:
         buses = _buses(feeder)

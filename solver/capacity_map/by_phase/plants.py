@@ -1,0 +1,180 @@
+"""The load flow by phase with one added plant, for many plants at once, as changes from the base case.
+
+A plant feeds equal powers into its ports. Its `gain` is its power over their mean squared voltage: unlike the power,
+that keeps rising through a voltage collapse.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from hostcap.models.phases.replica import Settings
+from hostcap.models.timeline import Floats
+from hostcap.solver import phases
+from hostcap.solver.capacity_map.by_phase.transfer import Response, Transfer
+from hostcap.solver.capacity_map.plants import highest_level
+from hostcap.solver.loadflow.branches import Complexes, Indices, squared
+from hostcap.solver.phases.admittances import factorised
+from hostcap.solver.phases.demands import Sides
+
+_HIGHEST_FEEDBACK = 0.85  # of the plant's currents on themselves. At 1 the voltage collapses, with 1 % more power
+_STRONG_LOADS = 0.3  # their feedback, above which the iteration needs them whole in the matrix
+_TOLERANCE = 2e-6  # relative, of the plant's currents
+_MOST_ITERATIONS = 120
+
+
+class Network:
+    """Under one state of the controls, which is that of the base case in `periods`."""
+
+    def __init__(self, base: phases.State, settings: Settings, periods: Indices) -> None:
+        self.base, self.circuit = base, (circuit := base.circuit)
+        demands = circuit.demands
+        rated = demands.rated(periods[:: 1 + len(periods) // 64]).mean(axis=1, keepdims=True)
+        own = demands.across @ base.voltage[:, periods[:1]]
+        for held in (demands.tangent(rated), circuit.held):
+            admittance = sparse.csr_array(circuit.admittance(settings) + demands.gather @ demands.across.multiply(held))
+            factors = factorised(admittance)
+            drops = demands.across @ factors.solve(demands.gather @ (rated * own))
+            if (np.abs(drops) <= _STRONG_LOADS * np.abs(own) + 1e-6).all():
+                break
+        busbar = np.unique([busbar for busbar, _ in circuit.wiring.index], return_inverse=True)[1]
+        ports = circuit.ports.across
+        self.transfer = Transfer(admittance, factors, busbar, circuit.current(settings), demands.across, ports)
+        self.demands, self.held = demands.only(self.transfer.loads.order), held[self.transfer.loads.order]
+        self.port_row: Indices = np.argsort(self.transfer.ports.order)  # in the transfer's view
+
+
+class Block:
+    """The base case of some periods, with a column for each."""
+
+    def __init__(self, network: Network, periods: Indices) -> None:
+        self.network, self.periods, demands = network, periods, network.demands
+        voltage = network.base.voltage[:, periods]
+        self.at_ports: Complexes = network.circuit.ports.across @ voltage
+        self.at_loads: Complexes = demands.across @ voltage
+        self.rated = demands.rated(periods)
+        self.drawn: Complexes = (demands.admittance(self.at_loads, self.rated) - network.held) * self.at_loads
+
+
+def by_plant(values: NDArray[np.generic], column: Indices) -> NDArray[np.generic]:
+    """From a column for each period. One period stays one column."""
+    return values if values.shape[-1] == 1 else values.take(column, -1)
+
+
+class Sites:
+    """Arrays are of (ports, sites), filled up with ports that have no share."""
+
+    def __init__(self, network: Network, sites: Indices) -> None:
+        place, row = network.circuit.ports.rows(sites)
+        count = np.bincount(place)
+        number = np.arange(count.max())[:, None]
+        self.share: Floats = (number < count) / count
+        self.row: Indices = row[count.cumsum() - count + np.minimum(number, count - 1)]
+        self.port = network.port_row[self.row]
+        ports, place = np.unique(self.port, return_inverse=True)
+        self.place, self.view = place.reshape(self.port.shape), network.transfer.ports.only(ports)
+        among = self.view.read(network.transfer.answer(None, ports[None], np.ones((1, len(ports)), complex)))
+        self.impedance: Complexes = among[self.place[:, None], self.place[None]]
+
+
+class Plants:
+    """Each is alone in the network, at one site and in one period, and feeds in `power` for each MW.
+
+    The last axis of each array is by plant. `step` brings them closer to a solution, and `response` is the latest.
+    """
+
+    response: Response
+    sides: Sides | None = None  # to which the loads that jump are held
+
+    def __init__(self, block: Block, sites: Sites, site: Indices, column: Indices, power: complex) -> None:
+        self.block, self.column, self._view = block, column, sites.view
+        self._port, self._place, self._share = sites.port[:, site], sites.place[:, site], sites.share[:, site]
+        self._impedance, self._fed = sites.impedance[:, :, site], self._share * power.conjugate()
+        self._voltage: Complexes = block.at_ports[sites.row[:, site], column]
+        self._mean: Floats = (self._share * squared(self._voltage)).sum(axis=0)
+        self._coupling: Complexes = self._impedance * (self._fed * self._mean / self._voltage.conj())
+        self._own: Complexes = (self._share * self._coupling.sum(axis=1) / self._voltage).sum(axis=0)
+        self.gain, self.power = np.zeros(len(site)), np.zeros(len(site))
+        self.turn = np.zeros(len(site), complex)  # the site's voltage is that of the base case over 1 - turn
+        self._change = np.zeros(self._voltage.shape, complex)  # of the ports' voltages
+        self._reaction = np.zeros(self._voltage.shape, complex)  # the part of that which the loads make
+        self._at_loads: Complexes | None = None  # the change in their voltages
+
+    @cached_property
+    def highest_gain(self) -> Floats:
+        """Just short of collapse, in the way that comes first: all phases together, or one against the others."""
+        feedback = np.moveaxis(self._coupling / self._voltage.conj(), -1, 0)
+        twice = feedback @ feedback.conj()
+        radius = np.sqrt(np.abs(np.linalg.eigvals(twice) if len(self._port) > 1 else twice[:, 0]).max(axis=1))
+        own = np.abs(self._own).clip(1e-15)
+        runaway = highest_level(self._own / own, np.ones(len(own))) / own
+        return np.asarray(np.minimum(_HIGHEST_FEEDBACK / radius.clip(1e-15), runaway))
+
+    def gain_for(self, power: Floats) -> Floats:
+        """If the other currents stay as they are. NaN beyond the collapse."""
+        middle = 0.5 * self._mean / power + self._own.real
+        return np.asarray(1 / (middle + np.sqrt(middle**2 - squared(self._own))))
+
+    def sides_at(self, share: Floats) -> Sides:
+        """Of the loads, at a share of the change in their voltages."""
+        assert self._at_loads is not None
+        return self.block.network.demands.sides(self._at_loads * share + by_plant(self.block.at_loads, self.column))
+
+    def keep(self, kept: NDArray[np.bool_]) -> None:
+        vars(self).update({k: v.compress(kept, -1) for k, v in vars(self).items() if isinstance(v, np.ndarray)})
+
+    def step(self, gain: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+        """Gives how far the voltages moved from their guess, of the change at the site, and where they collapsed.
+
+        In the first step the loads draw what the matrix says. A plant that collapses stays at its last gain.
+        """
+        block, network, begun = self.block, self.block.network, self.gain > 0
+        collapsed = np.zeros(len(gain), bool)
+        for _ in range(2):
+            turn = np.where(begun, self.turn * gain / self.gain, self._own * gain)
+            ratio = np.where(begun, gain / self.gain * (1 - self.turn) / (1 - turn), 0)
+            start = self._voltage + np.where(begun, self._change * ratio, self._voltage * turn / (1 - turn))
+            currents, own, failed = self._currents(gain, self._voltage + self._reaction * ratio, start)
+            if not failed.any():
+                break
+            collapsed, gain = collapsed | failed, np.where(failed, np.where(begun, self.gain, gain / 100), gain)
+        reactions, guess = None, None
+        if self._at_loads is not None:
+            guess = self._at_loads * ratio
+            present = guess + by_plant(block.at_loads, self.column)
+            reactions = network.demands.admittance(present, by_plant(block.rated, self.column), self.sides)
+            reactions -= network.held
+            reactions *= present
+            np.subtract(by_plant(block.drawn, self.column), reactions, out=reactions)
+        self.response = network.transfer.answer(reactions, self._port, currents)
+        self._at_loads = network.transfer.loads.read(self.response)
+        change = self._view.read(self.response)[self._place, np.arange(len(gain))]
+        error = np.abs(change - own - self._reaction * ratio).max(axis=0)
+        if guess is not None and len(guess):
+            guess -= self._at_loads
+            parts = guess.view(np.float64)
+            error = np.maximum(error, np.abs(parts, out=parts).max(axis=0).reshape(-1, 2).max(axis=1))
+        self.gain, self._change, self._reaction = gain, change, change - own
+        self.power = ((self._voltage + change) * currents.conj()).real.sum(axis=0) / self._fed.real.sum(axis=0)
+        swing = (self._share * change / self._voltage).sum(axis=0)
+        self.turn = swing / (1 + swing)
+        return error / np.abs(change).max(axis=0), collapsed
+
+    def _currents(
+        self, gain: Floats, idle: Complexes, voltage: Complexes
+    ) -> tuple[Complexes, Complexes, NDArray[np.bool_]]:
+        """Of plants behind the impedances of their sites alone, what they add to the voltages, and where they fail."""
+        fed = self._fed * gain
+        if len(idle) == 1:
+            currents = fed * idle / (1 - self._impedance[0] * fed)
+            return currents, self._impedance[0] * currents, ~np.isfinite(currents[0])
+        for _ in range(_MOST_ITERATIONS):
+            currents = fed * (self._share * squared(voltage)).sum(axis=0) / voltage.conj()
+            own = (self._impedance * currents).sum(axis=1)
+            last, voltage = voltage, idle + own
+            failed = ~(np.abs(voltage - last).max(axis=0) < _TOLERANCE)
+            if not failed.any():
+                break
+        return currents, own, failed

@@ -1,0 +1,181 @@
+"""How a network by phase answers currents at its loads and ports, as small dense matrices.
+
+A few busbars separate it into parts. All that happens in a part follows from the currents inside it and the voltages
+at its boundary, and the separators' voltages follow from what the parts pass on to them. That is a sparse solve in
+products that run several times faster, and it lets a search work out only the limits that it watches.
+"""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, depth_first_order
+
+from hostcap.solver.loadflow.branches import Complexes, Indices
+
+_PART = 260  # in nodes, with each load counted as several
+_LOAD = 4
+
+
+class Response(NamedTuple):
+    """The network's answer to some currents, with a column for each case. A `View` reads it."""
+
+    inputs: list[Complexes]  # by part: the currents at its loads, and then the voltages at its boundary
+    fed: dict[int, tuple[slice, slice, Complexes]]  # in the parts that have any: some ports, some cases, the currents
+
+
+class Piece(NamedTuple):
+    part: int
+    rows: slice  # of the view
+    weights: Complexes  # on the part's inputs
+    local: Complexes  # on the currents at its ports
+
+    def read(self, response: Response, out: Complexes | None = None) -> Complexes:
+        values: Complexes = np.matmul(self.weights, response.inputs[self.part], out=out)
+        if fed := response.fed.get(self.part):
+            values[:, fed[1]] += self.local[:, fed[0]] @ fed[2]
+        return values
+
+
+class View:
+    """Phasors that are linear in the voltages, sorted by part. `order` has their rows in the matrix that gives them."""
+
+    def __init__(self, pieces: list[Piece], order: Indices) -> None:
+        self.pieces, self.order = pieces, order
+
+    def read(self, response: Response) -> Complexes:
+        values = np.empty((len(self.order), response.inputs[0].shape[1]), complex)
+        for piece in self.pieces:
+            piece.read(response, values[piece.rows])
+        return values
+
+    def only(self, rows: Indices) -> "View":
+        """The rows must ascend."""
+        ends = np.searchsorted(rows, [0, *(piece.rows.stop for piece in self.pieces)]).tolist()
+        pieces = []
+        for piece, (start, stop) in zip(self.pieces, pairwise(ends), strict=True):
+            if stop > start:
+                own = rows[start:stop] - piece.rows.start
+                pieces.append(Piece(piece.part, slice(start, stop), piece.weights[own], piece.local[own]))
+        return View(pieces, self.order[rows])
+
+
+class Transfer:
+    """For a symmetric admittance matrix. The separators themselves are the last part, which has no inside."""
+
+    def __init__(self, admittance: Any, factors: Any, busbar: Indices, branches: Any, loads: Any, ports: Any) -> None:
+        """`branches`, `loads` and `ports` are matrices on the nodes' voltages, with a row for each of these."""
+        member = sparse.csr_array((np.ones(len(busbar)), (np.arange(len(busbar)), busbar)))
+        touched = abs(branches) @ member
+        graph = sparse.csr_array(touched.T @ touched + member.T @ abs(admittance) @ member)
+        weight = member.T @ (1 + _LOAD * abs(loads).T @ (1 / np.maximum(abs(loads).sum(axis=1), 1)))
+        label = _partition(graph, weight)
+        self._last = int(label.max()) + 1
+        self._part = np.where(label < 0, self._last, label)[busbar]
+        separators = np.flatnonzero(self._part == self._last)
+        currents = np.zeros((len(busbar), len(separators)), complex)
+        currents[separators, np.arange(len(separators))] = 1
+        self._impedance: Complexes = factors.solve(currents)[separators]
+
+        within = sparse.csr_array((np.ones(len(label)), (label % (self._last + 1), np.arange(len(label)))))
+        beside = (within @ graph @ member[separators].T).toarray() > 0
+        beside[-1] = True
+        self._boundary = [np.flatnonzero(row) for row in beside]
+        self._nodes: list[Indices] = []
+        self._green: list[tuple[Complexes, Complexes]] = []  # a part's voltages from its inputs, and from its ports
+        by_loads, by_ports = self._sorted(loads), self._sorted(ports)
+        self._loads, self._ports = by_loads[2], by_ports[2]
+        for part, boundary in enumerate(self._boundary):
+            inside = np.flatnonzero(self._part == part) if part < self._last else separators[:0]
+            self._nodes.append(nodes := np.append(inside, separators[boundary]))
+            count, own = len(inside), admittance[inside][:, nodes].toarray()
+            at_loads, at_ports = (_dense(rows[spans[part]], nodes).T for rows, _, spans in (by_loads, by_ports))
+            green = np.zeros((len(nodes), at_loads.shape[1] + len(boundary) + at_ports.shape[1]), complex)
+            sides = np.hstack([at_loads[:count], -own[:, count:], at_ports[:count]])
+            green[:count] = np.linalg.solve(own[:, :count], sides)
+            green[count:, at_loads.shape[1] :][:, : len(boundary)] = np.eye(len(boundary))
+            width = at_loads.shape[1] + len(boundary)
+            self._green.append((green[:, :width], green[:, width:]))
+        self.loads, self.ports = self.view(loads), self.view(ports)
+        self.part_of_port = np.repeat(np.arange(self._last + 1), [span.stop - span.start for span in self._ports])
+        self._port_pieces = {piece.part: piece for piece in self.ports.pieces}
+
+    def _sorted(self, matrix: Any) -> tuple[Any, Indices, list[slice]]:
+        """Its rows by part, their order, and the span of each part."""
+        matrix = sparse.csr_array(matrix, copy=True)
+        matrix.eliminate_zeros()
+        part = np.full(matrix.shape[0], self._last)
+        np.minimum.at(part, np.arange(len(part)).repeat(np.diff(matrix.indptr)), self._part[matrix.indices])
+        order = np.argsort(part, kind="stable")
+        ends = np.searchsorted(part[order], np.arange(self._last + 2)).tolist()
+        return matrix[order], order, [slice(start, stop) for start, stop in pairwise(ends)]
+
+    def view(self, matrix: Any) -> View:
+        """Each row may rest on one busbar, or on the ends of one branch."""
+        rows, order, spans = self._sorted(matrix)
+        pieces = []
+        for part, span in enumerate(spans):
+            if span.stop > span.start:
+                own = _within(rows[span], self._nodes[part])
+                pieces.append(Piece(part, span, *(own @ green for green in self._green[part])))
+        return View(pieces, order)
+
+    def answer(self, at_loads: Complexes | None, port: Indices, at_ports: Complexes) -> Response:
+        """To currents fed in at all loads, and at the ports named for each case. Rows are those of the two views."""
+        cases = np.broadcast_to(np.arange(port.shape[1]), port.shape)
+        passed, fed = np.zeros((len(self._impedance), port.shape[1]), complex), {}
+        part_of = self.part_of_port[port]
+        for part in np.unique(part_of[0]).tolist():
+            _, rows, weights, _ = self._port_pieces[part]
+            here, boundary = part_of == part, self._boundary[part]
+            places = port[here] - rows.start, cases[here]
+            down, along = (slice(own.min(), own.max() + 1) for own in places)
+            currents = np.zeros((down.stop - down.start, along.stop - along.start), complex)
+            np.add.at(currents, (places[0] - down.start, places[1] - along.start), at_ports[here])
+            passed[boundary, along] += weights[down, weights.shape[1] - len(boundary) :].T @ currents
+            fed[part] = down, along, currents
+        if at_loads is None:
+            at_loads = np.zeros((len(self.loads.order), port.shape[1]), complex)
+        else:
+            for part, rows, weights, _ in self.loads.pieces:
+                passed[self._boundary[part]] += weights[:, rows.stop - rows.start :].T @ at_loads[rows]
+        voltages = self._impedance @ passed
+        parts = zip(self._loads, self._boundary, strict=True)
+        return Response([np.concatenate([at_loads[span], voltages[boundary]]) for span, boundary in parts], fed)
+
+
+def _within(rows: Any, nodes: Indices) -> Any:
+    own = rows[:, nodes]
+    if own.nnz != rows.nnz:
+        raise ValueError("A phasor rests on more than one part of the network.")
+    return own
+
+
+def _dense(rows: Any, nodes: Indices) -> Complexes:
+    return np.asarray(_within(rows, nodes).toarray())
+
+
+def _partition(graph: Any, weight: Any) -> Indices:
+    """The part of each busbar, or -1 for a separator. Parts are subtrees of like weight, in depth-first order."""
+    label, below, count = [-1] * len(weight), weight.tolist(), 0
+    for root in np.unique(connected_components(graph, directed=False)[1], return_index=True)[1].tolist():
+        order, parent = (values.tolist() for values in depth_first_order(graph, root, directed=False))
+        cut = {root}
+        for busbar in reversed(order[1:]):
+            if below[busbar] >= _PART:
+                cut.add(busbar)
+            else:
+                below[parent[busbar]] += below[busbar]
+        filling: dict[int, tuple[int, float]] = {}  # by separator: the part that takes its subtrees, and its weight
+        for busbar in (busbar for busbar in order if busbar not in cut):
+            if (above := parent[busbar]) not in cut:
+                label[busbar] = label[above]
+                continue
+            part, filled = filling.get(above, (0, _PART))
+            if filled >= _PART:
+                part, filled, count = count, 0, count + 1
+            label[busbar], filling[above] = part, (part, filled + below[busbar])
+    found, (first, second) = np.array(label, np.intp), graph.nonzero()
+    found[first[(found[first] > found[second]) & (found[second] >= 0)]] = -1  # a loop joins two parts
+    return np.asarray(np.unique(np.append(found, -1), return_inverse=True)[1][:-1] - 1, np.intp)
