@@ -18,6 +18,7 @@ from hostcap.app.uploads import FileFormat, read_upload
 from hostcap.models import formats
 from hostcap.models.faults import InvalidInput
 from hostcap.models.formats import Bundle, Imported, ImportOptions, UnusableProfiles
+from hostcap.models.formats.opendss.folder import with_includes
 from hostcap.models.parsing import study_document
 
 _PANEL = "Import options"
@@ -54,7 +55,7 @@ class Source:
             stop("\n".join(faults), BAD_INPUT)
         profiles = [Bundle.of(_read(path), str(path)) for path in self.profiles or ()]
         try:
-            return read_upload(Bundle.of(_read(self.file), self.file.name), self.format, options, profiles)
+            return read_upload(with_includes(self.file, _read(self.file), self.format), self.format, options, profiles)
         except UnusableProfiles as error:
             stop(f"The profiles cannot be used:\n{error}", BAD_INPUT)
         except InvalidInput as error:

@@ -51,7 +51,7 @@ class Rows:
         per_period = None
         if self._options.per_period:
             # What the firm capacity feeds in is known to fit, whichever way a negligible worsening was counted.
-            least = np.min([self._survey.per_period.get(site, np.nan) for site in sites], axis=0)
+            least = np.array([self._survey.per_period.get(site, np.nan) for site in sites]).min(axis=0)
             power = np.maximum(least, self._sun * (pv.size_mw if pv else 0)).tolist()
             per_period = [None if math.isnan(value) else value for value in power]
             if self._unsolved:

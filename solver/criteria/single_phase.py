@@ -26,7 +26,7 @@ class SinglePhase(OnSize):
         assert isinstance(self.circuit, phases.Circuit)
         ports = self.circuit.ports
         place = {bus: row for row, bus in enumerate(ports.of_bus)}
-        kva, limit = np.zeros((len(place), len(added.sites) if added else 1)), self.rules.max_single_phase_kva
+        kva, limit = np.zeros((len(place), len(added.sites) if added else 1)), self.rules.max_single_phase_kva or 0
         for column, site in enumerate(added.sites.tolist() if added else ()):
             bus = ports.buses[ports.sites[site].start]
             if added and is_low(bus.vn_kv) and 1 in (len(ports.sites[site]), ports.phases(bus.id)):

@@ -81,7 +81,7 @@ class Demands:
 
     def tangent(self, rated: Complexes) -> Complexes:
         """The admittances that come nearest to how the currents change with the voltages."""
-        return np.asarray(rated.real * self._p_exponent + 1j * rated.imag * self._q_exponent) / 2
+        return np.asarray((rated.real * self._p_exponent + 1j * rated.imag * self._q_exponent) / 2)
 
     @property
     def jumps(self) -> bool:

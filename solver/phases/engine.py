@@ -139,7 +139,7 @@ class LoadFlow(Runner):
                 voltage[:, busy] = new = factors.solve(currents)
                 step = np.abs(new - now).max(axis=0)
                 going = ~((step < _TOLERANCE_PU) | ((step < NOISE_PU) & (step >= last)))
-                if sides is not None:
+                if sides is not None and held is not None:
                     wanted = np.where(step < _NEARLY_PU, demands.sides(demands.across @ new), held)
                     going |= (wanted != held).any(axis=0)
                     sides[:, busy] = wanted

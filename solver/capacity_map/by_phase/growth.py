@@ -65,8 +65,9 @@ def grow(plants: Plants, watches: list[Watch], ceiling: Floats | None = None) ->
         if not busy.any():
             break
         if not busy.all():
-            for own_state in filter(None, (plants, jumps)):
-                own_state.keep(busy)
+            plants.keep(busy)
+            if jumps:
+                jumps.keep(busy)
             places, gain, top, damping, last = places[busy], gain[busy], top[busy], damping[busy], last[busy]
     return reach, again
 

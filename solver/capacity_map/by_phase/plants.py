@@ -5,6 +5,7 @@ that keeps rising through a voltage collapse.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,7 +59,7 @@ class Block:
         self.drawn: Complexes = (demands.admittance(self.at_loads, self.rated) - network.held) * self.at_loads
 
 
-def by_plant(values: NDArray[np.generic], column: Indices) -> NDArray[np.generic]:
+def by_plant(values: NDArray[Any], column: Indices) -> NDArray[Any]:
     """From a column for each period. One period stays one column."""
     return values if values.shape[-1] == 1 else values.take(column, -1)
 
@@ -86,7 +87,6 @@ class Plants:
     """
 
     response: Response
-    sides: Sides | None = None  # to which the loads that jump are held
 
     def __init__(self, block: Block, sites: Sites, site: Indices, column: Indices, power: complex) -> None:
         self.block, self.column, self._view = block, column, sites.view
@@ -101,6 +101,7 @@ class Plants:
         self._change = np.zeros(self._voltage.shape, complex)  # of the ports' voltages
         self._reaction = np.zeros(self._voltage.shape, complex)  # the part of that which the loads make
         self._at_loads: Complexes | None = None  # the change in their voltages
+        self.sides: Sides = np.zeros((1, len(site)), np.int8)  # to which the loads that jump are held
 
     @cached_property
     def highest_gain(self) -> Floats:
