@@ -54,5 +54,8 @@ def _webhook() -> dict[str, Any]:
         "summary": "Study Ended",
         "description": "Sent to a study's `webhook_url` when its job ends, signed as Standard Webhooks lays out.",
         "requestBody": {"required": True, "content": {"application/json": {"schema": schema}}},
-        "responses": {"2XX": {"description": "Delivered. Any other answer, or none, leads to another try."}},
+        "responses": {
+            "2XX": {"description": "Delivered"},
+            "410": {"description": "Not wanted. Any other answer, or none, leads to another try"},
+        },
     }

@@ -8,11 +8,12 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ConfigDict
+from sqlalchemy.exc import DataError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
-from hostcap.app.storage.database import UNAVAILABLE, cause
+from hostcap.app.storage.database import UNAVAILABLE, cause, sqlstate
 from hostcap.app.storage.series import SeriesGone
 from hostcap.models.faults import Fault, InvalidInput
 from hostcap.models.fields import quantity
@@ -20,6 +21,7 @@ from hostcap.models.parsing import TooLarge, UnreadableJson
 
 log = logging.getLogger(__name__)
 MEDIA_TYPE = "application/problem+json"
+_UNTRANSLATABLE_CHARACTER = "22P05"
 
 _MEANINGS = {
     400: "The body is not readable JSON or gzip",
@@ -87,7 +89,7 @@ def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 def handle_errors(app: FastAPI) -> None:
     known = (Problem, InvalidInput, RequestValidationError, HTTPException, ClientDisconnect, SeriesGone, *UNAVAILABLE)
-    for kind in (*known, MemoryError, Exception):
+    for kind in (*known, DataError, MemoryError, Exception):
         app.add_exception_handler(kind, _respond)
 
 
@@ -126,6 +128,11 @@ def _as_problem(error: Exception) -> Problem:
             return Problem(400, "incomplete_body", "The connection closed before the body had arrived.")
         case MemoryError():
             return Problem(503, "out_of_memory", "The service has too little memory for this request at present.")
+        case DataError() if sqlstate(error) == _UNTRANSLATABLE_CHARACTER:
+            detail = "A name, reference, tag or key has a character that the database's encoding lacks. It needs UTF8."
+            return _about_faults(422, "invalid_input", [Fault(pointer="", code="unstorable_text", detail=detail)])
+        case DataError():
+            log.error("database refused a value", exc_info=error)
         case SeriesGone():
             return no_such_study()
     if isinstance(error, UNAVAILABLE):

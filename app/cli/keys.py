@@ -72,6 +72,21 @@ def revoke(name: Name) -> None:
     typer.echo(f"Revoked {name}.", err=True)
 
 
+@commands.command()
+def webhook_secret(
+    name: Name,
+    remove: Annotated[bool, typer.Option("--remove", help="Sign with HOSTCAP_WEBHOOK_SECRET again.")] = False,
+) -> None:
+    """Give a key a new secret of its own to sign its webhooks, and print it."""
+    from hostcap.app.storage import keys
+
+    with _transaction() as connection:
+        if remove:
+            return keys.remove_webhook_secret(connection, name)
+        secret = keys.renew_webhook_secret(connection, name)
+    typer.echo(secret)
+
+
 @commands.command("list")
 def list_keys() -> None:
     """List the keys: name, creation time and state, separated by tabs."""

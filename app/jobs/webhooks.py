@@ -1,8 +1,17 @@
 """Tells portals that a job has ended, as Standard Webhooks lays out."""
 
+import asyncio
 import logging
+import os
+import random
+import socket
 import ssl
+import time
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from datetime import UTC, datetime
+from email.utils import mktime_tz, parsedate_tz
+from http import HTTPStatus
 
 import httpx
 from standardwebhooks import Webhook
@@ -15,8 +24,11 @@ from hostcap.app.storage.database import Database
 from hostcap.app.storage.deliveries import Delivery
 
 log = logging.getLogger(__name__)
-TIMEOUT_S = 15
+DEADLINE_S = 15  # for the whole request
 LEASE_S = 60
+AT_ONCE = 20  # so that a slow receiver does not hold up the others
+JITTER = 0.2  # the share by which a wait may grow, so that a receiver that is back is not met by all events at once
+LONGEST_RETRY_AFTER_S = 86_400
 
 
 def refusal(url: str, allowed_hosts: list[str]) -> str | None:
@@ -36,31 +48,36 @@ def refusal(url: str, allowed_hosts: list[str]) -> str | None:
     return None
 
 
+@dataclass(frozen=True)
+class _Failure:
+    cause: str  # never the URL or the reply's text, which can hold secrets
+    is_final: bool = False
+    retry_after_s: float = 0
+
+
 class WebhookSender:
     def __init__(self, settings: Settings, database: Database, secret: str) -> None:
         self._settings = settings
         self._database = database
-        self._signer = Webhook(secret)
-        self._http = httpx.Client(
-            headers={"content-type": "application/json", "user-agent": f"hostcap/{__version__}"},
-            timeout=TIMEOUT_S,
-            follow_redirects=False,
-            trust_env=False,  # no proxy and no .netrc
-            verify=ssl.create_default_context(),  # the system's authorities, which hold a utility's own
-        )
+        self._secret = secret
+        self._authorities = ssl.create_default_context()  # the system's, which hold a utility's own
+        self._threads = ThreadPoolExecutor(AT_ONCE, "webhook")
+        self._sending: set[Future[None]] = set()
 
     def send_due_webhooks(self) -> None:
-        while delivery := self._take():
-            error = refusal(delivery.url, self._settings.webhook_hosts) or self._post(delivery)
-            delays = self._settings.webhook_retry_s
-            retry_in_s = delays[delivery.attempt - 1] if error and delivery.attempt <= len(delays) else None
-            with self._database.write() as connection:
-                deliveries.record(connection, delivery, error, retry_in_s)
-            fields = {"study_id": delivery.job.id, "attempt": delivery.attempt}
-            if error is None:
-                log.info("webhook delivered", extra=fields)
-            else:
-                log.warning("webhook not delivered", extra={**fields, "cause": error, "retry_in_s": retry_in_s})
+        """Returns once all are on their way."""
+        while True:
+            is_full = len(self._sending) >= AT_ONCE
+            done, self._sending = wait(self._sending, None if is_full else 0, FIRST_COMPLETED)
+            for sent in done:
+                sent.result()  # raises if its outcome could not be stored
+            if (delivery := self._take()) is None:
+                return
+            self._sending.add(self._threads.submit(self._deliver, delivery))
+
+    def finish(self, timeout_s: float | None = None) -> None:
+        """Waits for those that are on their way."""
+        wait(list(self._sending), timeout_s)
 
     def _take(self) -> Delivery | None:
         with self._database.read() as connection:  # an idle look takes no write lock
@@ -69,20 +86,87 @@ class WebhookSender:
         with self._database.write() as connection:
             return deliveries.take(connection, LEASE_S)
 
-    def _post(self, delivery: Delivery) -> str | None:
-        """What went wrong, if anything. Never the URL or the reply's text, which can hold secrets."""
-        job, now = delivery.job, datetime.now(UTC)
-        event = WebhookEvent.model_validate({"type": f"study.{job.status}", "timestamp": job.finished_at, "data": job})
-        body, message_id = event.model_dump_json().encode(), f"msg_{job.id}"
-        headers = {
-            "webhook-id": message_id,
-            "webhook-timestamp": str(int(now.timestamp())),
-            "webhook-signature": self._signer.sign(message_id, now, body),
-        }
+    def _deliver(self, delivery: Delivery) -> None:
+        failure, delays, retry_in_s = self._try(delivery), self._settings.webhook_retry_s, None
+        if failure and not failure.is_final and delivery.attempt <= len(delays):
+            retry_in_s = max(delays[delivery.attempt - 1], failure.retry_after_s) * random.uniform(1, 1 + JITTER)
+        with self._database.write() as connection:
+            deliveries.record(connection, delivery, failure.cause if failure else None, retry_in_s)
+        fields = {"study_id": delivery.job.id, "attempt": delivery.attempt}
+        if failure is None:
+            log.info("webhook delivered", extra=fields)
+        else:
+            log.warning("webhook not delivered", extra={**fields, "cause": failure.cause, "retry_in_s": retry_in_s})
+
+    def _try(self, delivery: Delivery) -> _Failure | None:
+        if reason := refusal(delivery.url, self._settings.webhook_hosts):
+            return _Failure(reason)
         try:
-            with self._http.stream("POST", delivery.url, content=body, headers=headers) as reply:
-                return None if reply.is_success else f"The receiver answered {reply.status_code}."
-        except httpx.HTTPError as error:
-            return f"The receiver did not answer: {type(error).__name__}."
-        finally:
-            self._http.cookies.clear()  # one owner's receiver must not set cookies for another's
+            reply = asyncio.run(self._send(_request(delivery, delivery.secret or self._secret)))
+        except TimeoutError:
+            return _Failure(f"The receiver did not answer within {DEADLINE_S:g} s.")
+        except Exception as error:  # whatever it is, it counts as a try
+            return _Failure(f"The receiver did not answer: {_cause(error)}.")
+        if reply.is_success:
+            return None
+        is_gone = reply.status_code == HTTPStatus.GONE
+        return _Failure(f"The receiver answered {reply.status_code}.", is_gone, _retry_after_s(reply))
+
+    async def _send(self, request: httpx.Request) -> httpx.Response:
+        """On a bare transport, which uses no proxy, keeps no cookies, and reads neither `Location` nor the body.
+
+        httpx's own timeouts hold for each read, so a receiver that trickles would never meet them.
+        """
+        async with asyncio.timeout(DEADLINE_S), httpx.AsyncHTTPTransport(verify=self._authorities) as transport:
+            reply = await transport.handle_async_request(request)
+            await reply.aclose()
+            return reply
+
+
+def _request(delivery: Delivery, secret: str) -> httpx.Request:
+    job, now = delivery.job, datetime.now(UTC)
+    event = WebhookEvent.model_validate({"type": f"study.{job.status}", "timestamp": job.finished_at, "data": job})
+    body, message_id = event.model_dump_json().encode(), f"msg_{job.id}"
+    headers = {
+        "accept": "*/*",
+        "content-type": "application/json",
+        "user-agent": f"hostcap/{__version__}",
+        "webhook-id": message_id,
+        "webhook-timestamp": str(int(now.timestamp())),
+        "webhook-signature": Webhook(secret).sign(message_id, now, body),
+    }
+    request = httpx.Request("POST", delivery.url, content=body, headers=headers)
+    if request.url.userinfo:
+        return next(httpx.BasicAuth(request.url.username, request.url.password).auth_flow(request))
+    return request
+
+
+def _retry_after_s(reply: httpx.Response) -> float:
+    """The header holds seconds or a date. 0 if it is absent or neither."""
+    text = reply.headers.get("retry-after", "")
+    try:
+        seconds = mktime_tz(date) - time.time() if (date := parsedate_tz(text)) else float(text)
+    except (ValueError, OverflowError):
+        return 0
+    return min(seconds, LONGEST_RETRY_AFTER_S) if seconds > 0 else 0
+
+
+def _cause(error: BaseException) -> str:
+    """The system's own words, from under the libraries' wrappers."""
+    inner: BaseException | None = error
+    while inner is not None:
+        match inner:
+            case ssl.SSLCertVerificationError():
+                return f"its certificate was refused ({inner.verify_message.rstrip('.')})"
+            case ssl.SSLWantReadError():  # the usual wait for data, during which something else went wrong
+                break
+            case ssl.SSLError():
+                return f"TLS failed ({getattr(inner, 'reason', None) or type(inner).__name__})"
+            case socket.gaierror():
+                return f"its name was not found ({inner.strerror})"
+            case OSError(errno=int(number)):
+                return os.strerror(number)
+        inner = inner.exceptions[0] if isinstance(inner, BaseExceptionGroup) else inner.__cause__ or inner.__context__
+    if isinstance(error, httpx.RemoteProtocolError):
+        return "it hung up, or did not speak HTTP"
+    return type(error).__name__

@@ -21,7 +21,6 @@ from hostcap.app.settings import Settings
 from hostcap.app.storage.database import UNAVAILABLE, Database
 
 log = logging.getLogger(__name__)
-WEBHOOK_SENDERS = 3  # so that one slow receiver does not hold up the others
 
 
 def run_worker(settings: Settings, worker_id: str) -> None:
@@ -58,7 +57,7 @@ class Worker:
         self._launch_dbos()
         repeat(heartbeat.recover_lost_jobs, heartbeat.interval_s, until=draining)
         repeat(Sweeper(self._settings, self._database).sweep, SWEEP_INTERVAL_S, until=draining)
-        senders = self._start_webhook_senders(until=stopped)
+        sender = self._start_webhook_sender(until=stopped)
         log.info("worker ready", extra={"worker_id": self._id})
 
         while not self._terminated:
@@ -70,8 +69,9 @@ class Worker:
         draining.set()
         self._drain()
         stopped.set()
-        for thread in (beating, *senders):
-            thread.join(timeout=1)
+        beating.join(timeout=1)
+        if sender:
+            sender.finish(timeout_s=3)
         with suppress(*UNAVAILABLE):
             heartbeat.leave()
         log.info("worker stopped", extra={"worker_id": self._id})
@@ -87,6 +87,7 @@ class Worker:
                 executor_id=self._id,
                 system_database_url=self._database.url_with_password,
                 sys_db_pool_size=3,
+                db_engine_kwargs=self._database.isolation,
                 serializer=DBOSPortableJSONSerializer(),
                 run_migrations=False,
                 enable_otlp=False,
@@ -109,13 +110,12 @@ class Worker:
         queue.JobQueue(self._database).register()
         DBOS.launch()
 
-    def _start_webhook_senders(self, until: threading.Event) -> list[threading.Thread]:
+    def _start_webhook_sender(self, until: threading.Event) -> WebhookSender | None:
         if (secret := self._settings.webhook_secret) is None:
-            return []
-        senders = [
-            WebhookSender(self._settings, self._database, secret.get_secret_value()) for _ in range(WEBHOOK_SENDERS)
-        ]
-        return [repeat(sender.send_due_webhooks, 0.5, until) for sender in senders]
+            return None
+        sender = WebhookSender(self._settings, self._database, secret.get_secret_value())
+        repeat(sender.send_due_webhooks, 0.5, until)
+        return sender
 
     def _drain(self) -> None:
         """Takes no more jobs, gives the running one some time, and hands it back if that was not enough."""

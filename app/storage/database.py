@@ -16,6 +16,7 @@ T = TypeVar("T")
 
 BUSY_TIMEOUT_S = 30
 QUICK_READERS = 4
+OLDEST_SQLITE = (3, 35)  # the first with RETURNING
 # Errors that mean "not now" rather than "never": the server is down, busy, full, read-only or has ended the session.
 UNAVAILABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.InternalError, sa.exc.TimeoutError)
 
@@ -33,7 +34,11 @@ class Database:
     def __init__(self, url: str) -> None:
         self.url = _normalised(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self.engine = self._create_engine(pool_pre_ping=not self.is_sqlite, pool_size=5, max_overflow=5)
+        # Whatever the server's default: a statement must see what was committed while it waited for a lock.
+        self.isolation: dict[str, Any] = {} if self.is_sqlite else {"isolation_level": "READ COMMITTED"}
+        self.engine = self._create_engine(
+            pool_pre_ping=not self.is_sqlite, pool_size=5, max_overflow=5, **self.isolation
+        )
         # Spares the most frequent reads a ping and a transaction, which would triple their round trips.
         self._quick = self._create_engine(isolation_level="AUTOCOMMIT", pool_size=QUICK_READERS, max_overflow=0)
 
@@ -64,14 +69,19 @@ class Database:
             return read(connection)
 
     @contextmanager
-    def write(self, lock: str | None = None) -> Iterator[sa.Connection]:
-        """A transaction. Those that name the same lock run one after another, as all do on SQLite."""
+    def write(self, lock: str | None = None, wait_s: int | None = None) -> Iterator[sa.Connection]:
+        """A transaction. Those that name the same lock run one after another, as all do on SQLite.
+
+        `wait_s` limits the wait for each lock on PostgreSQL, as `BUSY_TIMEOUT_S` always does on SQLite.
+        """
         with self.engine.begin() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             else:
                 # Or a machine that vanishes now would hold its locks until the server's TCP gives up on it.
                 connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '60s'")
+                if wait_s is not None:
+                    connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{wait_s:d}s'")
                 if lock is not None:
                     key = sa.literal(zlib.crc32(f"hostcap:{lock}".encode()), sa.BigInteger)
                     connection.execute(sa.select(sa.func.pg_advisory_xact_lock(key)))
@@ -118,6 +128,12 @@ def cause(error: Exception) -> str:
     return " ".join(str(getattr(error, "orig", error)).split())
 
 
+def sqlstate(error: Exception) -> str | None:
+    """PostgreSQL's code for the error, or SQLite's name."""
+    original = getattr(error, "orig", error)
+    return getattr(original, "sqlstate", None) or getattr(original, "sqlite_errorname", None)
+
+
 def _normalised(text: str) -> sa.URL:
     try:
         url = sa.make_url(text)
@@ -127,9 +143,17 @@ def _normalised(text: str) -> sa.URL:
         ) from None
     backend = url.get_backend_name()
     if backend in ("postgresql", "postgres"):
-        return url.set(drivername="postgresql+psycopg", query={**_POSTGRESQL_OPTIONS, **url.query})
+        # Left to the server's encoding, psycopg would give bytes for the text of a database in SQL_ASCII.
+        query = {**_POSTGRESQL_OPTIONS, **url.query, "client_encoding": "utf8"}
+        return url.set(drivername="postgresql+psycopg", query=query)
     if backend != "sqlite":
         raise CannotStart(f"HOSTCAP_DATABASE_URL must name SQLite or PostgreSQL, not {backend}.")
     if not url.database or url.database == ":memory:":
         raise CannotStart("HOSTCAP_DATABASE_URL must name a file: workers cannot share a database in memory.")
+    if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+        found, needed = (".".join(map(str, version)) for version in (sqlite3.sqlite_version_info, OLDEST_SQLITE))
+        raise CannotStart(
+            f"This Python has SQLite {found}, and hostcap needs {needed} or later. "
+            "Use a Python with a newer SQLite, or set HOSTCAP_DATABASE_URL to a PostgreSQL database."
+        )
     return sa.URL.create("sqlite", database=str(Path(url.database).expanduser().absolute()))

@@ -1,12 +1,12 @@
 """The outbox of webhooks. A row is added in the transaction that ends its job, so none is lost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sqlalchemy as sa
 
 from hostcap.app.schemas import Job, WebhookState
 from hostcap.app.storage.database import epoch_now
-from hostcap.app.storage.tables import studies
+from hostcap.app.storage.tables import api_keys, studies
 from hostcap.app.storage.tables import webhook_deliveries as outbox
 
 
@@ -15,6 +15,7 @@ class Delivery:
     url: str
     job: Job
     attempt: int
+    secret: str | None = field(repr=False)  # of the study's API key, if that has its own
 
 
 def schedule(connection: sa.Connection, study_id: str) -> None:
@@ -33,7 +34,8 @@ def take(connection: sa.Connection, lease_s: float) -> Delivery | None:
     leased = outbox.update().values(attempts=outbox.c.attempts + 1, due_epoch_s=epoch_now(connection) + lease_s)
     attempt = connection.execute(leased.where(outbox.c.study_id == study_id).returning(outbox.c.attempts)).scalar_one()
     row = connection.execute(sa.select(studies).where(studies.c.id == study_id)).mappings().one()
-    return Delivery(row["webhook_url"], Job.model_validate(row), attempt)
+    secret = connection.scalar(sa.select(api_keys.c.webhook_secret).where(api_keys.c.id == row["owner"]))
+    return Delivery(row["webhook_url"], Job.model_validate(row), attempt, secret)
 
 
 def record(connection: sa.Connection, delivery: Delivery, error: str | None, retry_in_s: float | None) -> None:

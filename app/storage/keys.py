@@ -1,5 +1,6 @@
 """API keys. A secret is 256 random bits, so a plain hash of it is enough to store."""
 
+import base64
 import hashlib
 import secrets
 from datetime import UTC, datetime
@@ -57,6 +58,16 @@ def rotate(connection: sa.Connection, name: str) -> str:
 
 def revoke(connection: sa.Connection, name: str) -> None:
     _update(connection, name, revoked_at=datetime.now(UTC))
+
+
+def renew_webhook_secret(connection: sa.Connection, name: str) -> str:
+    secret = f"whsec_{base64.b64encode(secrets.token_bytes(32)).decode()}"
+    _update(connection, name, webhook_secret=secret)
+    return secret
+
+
+def remove_webhook_secret(connection: sa.Connection, name: str) -> None:
+    _update(connection, name, webhook_secret=None)
 
 
 def list_all(connection: sa.Connection) -> list[Key]:

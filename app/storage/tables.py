@@ -42,6 +42,7 @@ api_keys = Table(
     Column("secret_sha256", Text, nullable=False, unique=True),
     Column("created_at", UtcTime, nullable=False),
     Column("revoked_at", UtcTime),
+    Column("webhook_secret", Text),  # as it is, since a hash cannot sign. Null: the operator's
 )
 
 studies = Table(

@@ -13,11 +13,11 @@ def opened(url):
     return closing(open_database(Settings(database_url=url)))
 
 
-def store_study(database, **fields):
+def store_study(database, owner=keys.ANONYMOUS, **fields):
     """Returns the id of a queued study that no worker will be told of."""
     submission = studies.Submission.of(validate_study(two_buses(**fields)))
     with database.write() as connection:
-        return studies.insert(connection, keys.ANONYMOUS, submission, None).id
+        return studies.insert(connection, owner, submission, None).id
 
 
 def read(database, query, *arguments):
