@@ -7,12 +7,14 @@ x-hostcap: &hostcap
   build: .
   init: true
   restart: unless-stopped
-  stop_grace_period: 40s # longer than HOSTCAP_DRAIN_S
+  stop_grace_period: ${HOSTCAP_DRAIN_S:-25}s15s # the two parts add up
   env_file:
     - path: .env
       required: false
   environment:
     HOSTCAP_DATABASE_URL: postgresql://hostcap@database/hostcap
+    HOSTCAP_PORT: ${HOSTCAP_PORT:-8000}
+    HOSTCAP_DRAIN_S: ${HOSTCAP_DRAIN_S:-25}
     PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env} # outside the URL it needs no escaping
   depends_on:
     database:
@@ -38,7 +40,7 @@ services:
     <<: *hostcap
     command: ["serve", "--workers", "0"]
     ports:
-      - "127.0.0.1:8000:8000"
+      - "127.0.0.1:${HOSTCAP_PORT:-8000}:${HOSTCAP_PORT:-8000}"
 
   worker:
     <<: *hostcap

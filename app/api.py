@@ -3,14 +3,13 @@
 from functools import cache, partial
 
 from fastapi import FastAPI
-from fastapi.middleware.gzip import GZipMiddleware
 from fastapi_offline import FastAPIOffline
 
 from hostcap import __version__
 from hostcap.app.access import TurnAwayStrangers
 from hostcap.app.context import Context
 from hostcap.app.metrics import Metrics
-from hostcap.app.middleware import Cors, Observe
+from hostcap.app.middleware import AnswerHead, Compress, Cors, Observe, UnderPrefix
 from hostcap.app.openapi import openapi_document
 from hostcap.app.problems import handle_errors, problems
 from hostcap.app.routes import examples, exports, formats, imports, operations, page, results, series, studies
@@ -36,9 +35,12 @@ def create_app(settings: Settings) -> FastAPI:
     app.openapi = cache(partial(openapi_document, app))  # type: ignore[method-assign]
 
     # From the innermost to the outermost.
-    app.add_middleware(GZipMiddleware, minimum_size=1000, compresslevel=1)
+    app.add_middleware(Compress, minimum_size=1000, compresslevel=1)
+    app.add_middleware(AnswerHead)
     app.add_middleware(TurnAwayStrangers, context=app.state.context)
     if settings.cors_origins:
         app.add_middleware(Cors, origins=settings.cors_origins)
     app.add_middleware(Observe, metrics=app.state.metrics)
+    if settings.root_path:
+        app.add_middleware(UnderPrefix, prefix=settings.root_path)
     return app

@@ -29,7 +29,7 @@ _MEANINGS = {
     403: "The service has no keys, and the request came from another machine or site",
     404: "Not found, or another key's",
     409: "The job is not in a state that allows this",
-    413: "The body is over a size limit",
+    413: "The body, or the file asked for, is over a size limit",
     415: "The body's encoding is not supported",
     422: "Invalid input. `errors` lists every fault",
     429: "The key has too many unfinished jobs",
@@ -96,7 +96,7 @@ def handle_errors(app: FastAPI) -> None:
 async def _respond(request: Request, error: Exception) -> Response:
     response = _as_problem(error).response()
     if response.status_code == HTTPStatus.METHOD_NOT_ALLOWED and (methods := _allowed_methods(request)):
-        response.headers["Allow"] = ", ".join(methods)
+        response.headers["Allow"] = ", ".join(methods).replace("GET", "GET, HEAD")
     return response
 
 

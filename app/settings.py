@@ -3,6 +3,7 @@
 import base64
 import binascii
 import json
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveInt, SecretStr, field_validator, model_validator
@@ -36,6 +37,7 @@ class Settings(BaseSettings):
     database_url: SecretStr = SecretStr("sqlite:///hostcap.db")
     host: str = "127.0.0.1"
     port: int = Field(default=8000, ge=0, le=65535)
+    root_path: str = ""
     workers: int = Field(default=2, ge=0)
 
     allow_anonymous: bool = False
@@ -64,6 +66,16 @@ class Settings(BaseSettings):
     @classmethod
     def _any_case(cls, value: object) -> object:
         return value.lower() if isinstance(value, str) else value
+
+    @field_validator("root_path")
+    @classmethod
+    def _plain_prefix(cls, path: str) -> str:
+        path = f"/{path.strip('/')}".rstrip("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path, re.ASCII):
+            raise ValueError("give a path such as /tools/hostcap, of letters, digits and - . _ ~")
+        if path in ("/v1", "/assets", "/docs"):
+            raise ValueError(f"{path} is one of the service's own paths")
+        return path
 
     @field_validator("allowed_hosts", "cors_origins", "webhook_hosts")
     @classmethod

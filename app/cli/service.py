@@ -13,6 +13,7 @@ Workers = Annotated[int | None, typer.Option(min=0, help="Jobs to solve at once.
 def serve(
     host: Annotated[str | None, typer.Option(help="Address to listen on.", show_default="127.0.0.1")] = None,
     port: Annotated[int | None, typer.Option(min=0, max=65535, help="0 takes a free one.", show_default="8000")] = None,
+    root_path: Annotated[str | None, typer.Option(help="The path under which a proxy shows the service.")] = None,
     workers: Workers = None,
     allow_anonymous: Annotated[
         bool, typer.Option("--allow-anonymous", help="Serve other machines even though there are no API keys.")
@@ -21,7 +22,9 @@ def serve(
     """Run the API, the web page and workers. With --workers 0, no jobs are solved here."""
     from hostcap.app import serving
 
-    with configured(host=host, port=port, workers=workers, allow_anonymous=allow_anonymous or None) as settings:
+    with configured(
+        host=host, port=port, root_path=root_path, workers=workers, allow_anonymous=allow_anonymous or None
+    ) as settings:
         serving.serve(settings)
 
 

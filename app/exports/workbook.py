@@ -15,6 +15,7 @@ from hostcap.app.exports.sheets import NOTES, Sheet, sheets
 from hostcap.app.report.inputs import fingerprint
 from hostcap.app.report.kinds import present
 from hostcap.app.report.tables import Cell
+from hostcap.models.formats.sheets import EXCEL_COLUMNS, EXCEL_ROWS
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
@@ -30,7 +31,7 @@ def to_xlsx(study: Study, solution: Solution, iterations: Sequence[Iteration] = 
     written, left_out, room = [], [], MOST_CELLS
     for sheet in sheets(study, solution, iterations):
         size = sheet.length * len(sheet.header) if "period" in sheet.header else 0
-        if size > room:
+        if size > room or len(sheet.header) > EXCEL_COLUMNS or sheet.length >= EXCEL_ROWS:
             left_out.append(sheet.name)
         elif sheet.length and sheet.name != NOTES:  # the summary has those
             written.append(sheet)

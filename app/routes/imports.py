@@ -78,7 +78,7 @@ def _reply(imported: Imported) -> Response:
     return json_reply(to_json({"study": study_document(imported.study), "warnings": imported.warnings}))
 
 
-@router.get("/studies/{id}/input.xlsx", response_class=Response, responses=file_response(XLSX) | problems(404))
+@router.get("/studies/{id}/input.xlsx", response_class=Response, responses=file_response(XLSX) | problems(404, 413))
 def get_input_workbook(stored: Stored) -> Response:
     """The study as a workbook, to edit and import again."""
     return download(write_workbook(stored.study), XLSX, f"study-{stored.job.id[:8]}.xlsx")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from hostcap.models.wording import shown
 
 MAX_CELLS = 1_500_000
+EXCEL_COLUMNS, EXCEL_ROWS = 16_384, 1_048_576  # of a sheet
 
 
 class Percent(float):

@@ -6,8 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import yaml
 
+from hostcap.app.jobs.supervisor import EXIT_ALLOWANCE_S
 from hostcap.app.settings import Settings
 from tests.app.studies import two_buses
 from tests.services import Deployment
@@ -34,6 +36,20 @@ def test_the_compose_commands_make_a_service_that_passes_the_images_health_check
         assert subprocess.run([sys.executable, *check], env=environment).returncode == 0
         api.stop()
         assert subprocess.run([sys.executable, *check], env=environment, capture_output=True).returncode == 1
+
+
+@pytest.mark.parametrize("given", [{}, {"HOSTCAP_PORT": "9000", "HOSTCAP_DRAIN_S": "600.5"}])
+def test_compose_follows_the_port_and_the_time_to_drain(given):
+    text = (CHECKOUT / "docker-compose.yml").read_text()
+    services = yaml.safe_load(re.sub(r"\$\{(\w+):-(.*?)\}", lambda use: given.get(use[1], use[2]), text))["services"]
+    settings = Settings(**{name.removeprefix("HOSTCAP_").lower(): value for name, value in given.items()})
+    assert services["api"]["ports"] == [f"127.0.0.1:{settings.port}:{settings.port}"]
+    for service in (services["api"], services["worker"]):
+        assert (service["environment"]["HOSTCAP_PORT"], service["environment"]["HOSTCAP_DRAIN_S"]) == (
+            settings.port,
+            settings.drain_s,
+        )
+        assert sum(map(float, service["stop_grace_period"].split("s")[:-1])) > settings.drain_s + EXIT_ALLOWANCE_S
 
 
 def test_every_setting_is_documented():

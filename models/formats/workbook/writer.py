@@ -10,7 +10,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from pydantic import BaseModel
 
-from hostcap.models.formats.sheets import key, letters
+from hostcap.models.formats.sheets import EXCEL_COLUMNS, EXCEL_ROWS, key, letters
 from hostcap.models.formats.workbook.layout import PROFILES, SETTINGS, SETTINGS_TABLE, Column, Table, tables
 from hostcap.models.formats.workbook.packed import pack
 from hostcap.models.refusals import TooLarge
@@ -30,6 +30,7 @@ _GUIDE = (
 
 
 def write_workbook(study: Study) -> bytes:
+    """Raises `TooLarge` where Excel could not hold the study."""
     return _Writer(study).write()
 
 
@@ -41,16 +42,26 @@ class _Writer:
         self._keys = {key(name) for name in study.profiles}
 
     def write(self) -> bytes:
+        stream = io.BytesIO()
+        try:
+            self._fill()
+        finally:
+            self._book.save(stream)  # also after a refusal, as nothing else removes the sheets' temporary files
+        return stream.getvalue()
+
+    def _fill(self) -> None:
         self._sheet(SETTINGS, ["field", "value", "notes"], self._settings(), widths=[30, 30, 100])
         for table in tables().values():
             self._sheet(table.sheet, [column.name for column in table.columns], self._rows(table))
         index = {} if "period" in self._keys or not self._series else {"period": range(self._study.periods)}
         columns = index | self._series
+        if len(columns) > EXCEL_COLUMNS or (columns and self._study.periods >= EXCEL_ROWS):
+            raise TooLarge.because(
+                f"The sheet '{PROFILES}' needs {len(columns):,} columns and {self._study.periods + 1:,} rows, over "
+                f"Excel's limit of {EXCEL_COLUMNS:,} and {EXCEL_ROWS:,}. Keep this study as JSON."
+            )
         self._sheet(PROFILES, list(columns), zip(*columns.values(), strict=True))
         self._sheet("notes", ["sheet", "column", "default", "meaning"], _notes(), widths=[16, 36, 12, 110])
-        stream = io.BytesIO()
-        self._book.save(stream)
-        return stream.getvalue()
 
     def _settings(self) -> Iterator[list[Any]]:
         for column in SETTINGS_TABLE.columns:

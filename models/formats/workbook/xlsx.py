@@ -14,7 +14,7 @@ from collections.abc import Callable
 from typing import Any
 from xml.parsers import expat
 
-from hostcap.models.formats.sheets import MAX_CELLS, Cell, Moment, Percent, Row, Sheet, Unusable
+from hostcap.models.formats.sheets import EXCEL_COLUMNS, MAX_CELLS, Cell, Moment, Percent, Row, Sheet, Unusable
 from hostcap.models.refusals import Refusal, TooLarge
 from hostcap.models.wording import excerpt, shown
 
@@ -24,7 +24,7 @@ MAX_SPAN = 50_000_000  # a sheet's last filled row times its last filled column
 _MAX_TAGS = 4 * MAX_CELLS + 500_000
 _MAX_SMALL_PART_TAGS = 300_000  # of the parts that hold no cells
 _MAX_TAG_BYTES = 500_000
-_MAX_COLUMNS, _MAX_DEPTH = 16_384, 50
+_MAX_DEPTH = 50
 _REFERENCE = re.compile(r"([A-Z]{1,3})(\d{1,7})")
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 _DATE_FORMATS = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}
@@ -143,8 +143,8 @@ class _Cells:
                 self._row, self._column = int(reference[2]), 0
                 for letter in reference[1]:
                     self._column = 26 * self._column + ord(letter) - 64
-            if tag == "c" and self._column > _MAX_COLUMNS:
-                raise TooLarge.because(f"A row of {self._label} is over the limit of {_MAX_COLUMNS:,} columns.")
+            if tag == "c" and self._column > EXCEL_COLUMNS:
+                raise TooLarge.because(f"A row of {self._label} is over the limit of {EXCEL_COLUMNS:,} columns.")
         elif tag == "row":
             self._row, self._column = int(attributes.get("r", self._row + 1)), 0
         elif tag == "f":
