@@ -10,12 +10,12 @@ from hostcap.app.context import Context
 from hostcap.app.jobs.webhooks import refusal
 from hostcap.app.merge_patch import merged
 from hostcap.app.problems import Problem
-from hostcap.app.schemas import Job
+from hostcap.app.schemas import DryRun, Job
 from hostcap.app.settings import Settings
 from hostcap.app.storage import studies
 from hostcap.app.storage.studies import Submission
 from hostcap.models.faults import Fault
-from hostcap.models.parsing import read_json, validate_study
+from hostcap.models.parsing import read_json, study_warnings, validate_study
 from hostcap.models.refusals import refuse_any
 from hostcap.models.study import Study
 
@@ -44,6 +44,11 @@ def admissible_study(body: bytes, settings: Settings, original: bytes | None = N
     study = validate_study(document)
     refuse_any(chain(_size_faults(document, study.periods, settings), _option_faults(study, settings)))
     return study
+
+
+def admit(body: bytes, settings: Settings, original: bytes | None, dry_run: bool) -> Submission | DryRun:
+    study = admissible_study(body, settings, original)
+    return DryRun(warnings=study_warnings(study)) if dry_run else Submission.of(study)
 
 
 def enqueue(app: Context, owner: str, submission: Submission, idempotency_key: str | None) -> Job:

@@ -4,6 +4,7 @@ import io
 import zlib
 from typing import Annotated
 
+from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
 from hostcap.app.access import Owner
@@ -14,6 +15,7 @@ from hostcap.models.parsing import TooLarge
 
 _MOST_GZIP_MEMBERS = 10_000
 _GZIP_PIECE = 8192  # unpacks to 8 MiB at most
+_UNZIPPERS = CapacityLimiter(2)  # threads will do, as zlib lets go of the interpreter's lock
 
 
 async def _body(request: Request, app: App, _: Owner) -> bytes:
@@ -33,7 +35,8 @@ async def _body(request: Request, app: App, _: Owner) -> bytes:
         received.write(chunk)
         check_size(received.tell(), limit_mb)
     try:
-        return received.getvalue() if encoding == "identity" else await app.parse(_unzip, received.getvalue(), limit_mb)
+        body = received.getvalue()
+        return body if encoding == "identity" else await to_thread.run_sync(_unzip, body, limit_mb, limiter=_UNZIPPERS)
     except zlib.error:
         raise Problem(400, "unreadable_gzip", "The body is marked as gzip, but is damaged or is not gzip.") from None
 

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
+from hostcap.app.helpers import Helpers
 from hostcap.app.jobs.queue import JobQueue
 from hostcap.app.settings import Settings
 from hostcap.app.storage import keys, studies
@@ -17,6 +18,8 @@ from hostcap.app.waiting import Waiters
 P = ParamSpec("P")
 T = TypeVar("T")
 
+LIGHT_BYTES = 250_000  # of input, which take some tenths of a second: less than the start of a helper
+
 
 class Context:
     def __init__(self, settings: Settings, database: Database) -> None:
@@ -25,7 +28,8 @@ class Context:
         self.queue = JobQueue(database)
         self.waiters = Waiters(lambda study_ids: self.query(studies.unfinished_among, study_ids))
         self._query_threads = CapacityLimiter(QUICK_READERS)
-        self._parser_threads = CapacityLimiter(2)
+        self._work_threads = CapacityLimiter(2)
+        self._helpers = Helpers()
         with database.read() as connection:
             self.keys_seen = keys.required(connection)
 
@@ -41,9 +45,12 @@ class Context:
             self.database.quick_read, lambda connection: read(connection, *args, **kwargs), limiter=self._query_threads
         )
 
-    async def parse(self, read: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        """Reads an upload. Only a few do so at once, as each can take many times its size in memory."""
-        return await to_thread.run_sync(partial(read, *args, **kwargs), limiter=self._parser_threads)
+    async def compute(self, size: int, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Work on an input of this size in bytes. All of it must pickle, as a large one goes to another process."""
+        task = partial(work, *args, **kwargs)
+        if size > LIGHT_BYTES:
+            return await self._helpers.run(task)
+        return await to_thread.run_sync(task, limiter=self._work_threads)
 
 
 async def _context(request: Request) -> Context:

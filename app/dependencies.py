@@ -1,21 +1,26 @@
 """Gives a route the caller's study. Another key's study is not found, exactly like one that does not exist."""
 
 import re
+from collections.abc import Callable
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Concatenate, ParamSpec, Self, TypeVar
 
 from fastapi import Depends, Path
 
 from hostcap.app.access import Secret, authenticate
-from hostcap.app.context import App
+from hostcap.app.context import App, Context
 from hostcap.app.problems import Problem, no_such_study
 from hostcap.app.schemas import Job
 from hostcap.app.storage import series, studies
 from hostcap.app.storage.database import Database
+from hostcap.app.storage.series_view import view
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.result import RESULT, Result
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 StudyId = Annotated[str, Path(description="The job's id.")]
 _ID_FORM = re.compile(r"[0-9a-f-]{36}")
@@ -23,11 +28,16 @@ RETRY_SOON = {"Retry-After": "1"}
 
 
 class StoredStudy:
-    """Each part is read on first use, so use it in a plain `def` route."""
+    """Each part is read on first use, so use it in a plain `def` route or through `compute`."""
 
     def __init__(self, database: Database, job: Job) -> None:
         self.database = database
         self.job = job
+
+    async def compute(self, app: Context, work: Callable[Concatenate[Self, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Work that reads the study, by way of `Context.compute`."""
+        size = await app.query(studies.size, self.job.id, isinstance(self, SolvedStudy))
+        return await app.compute(size, work, self, *args, **kwargs)
 
     @cached_property
     def input_json(self) -> bytes:
@@ -61,11 +71,9 @@ class SolvedStudy(StoredStudy):
 
     @cached_property
     def solution(self) -> Solution:
-        """Holds every series in full."""
-        stored = self.stored_series
-        with self.database.read() as connection:
-            states = {part.network: part.read_all(connection) for part in stored if part.case is None}
-            by_case = {part.case: part.read_all(connection) for part in stored if part.case is not None}
+        """Its long series stay in the database, and are read in pieces as they are used."""
+        states = {part.network: view(self.database, part) for part in self.stored_series if part.case is None}
+        by_case = {part.case: view(self.database, part) for part in self.stored_series if part.case is not None}
         return Solution(self.result, states, by_case)
 
 

@@ -21,7 +21,7 @@ _WANTS_GZIP = re.compile(r"(x-)?gzip(\s*;\s*q\s*=\s*(1(\.0*)?|0?\.0*[1-9]\d*))?"
 
 
 class UnderPrefix:
-    """Serves under a proxy's path prefix, whether the proxy strips it or not. uvicorn's own option needs it stripped."""
+    """Serves under a proxy's path prefix, whether the proxy strips it or not. uvicorn's option needs it stripped."""
 
     def __init__(self, app: ASGIApp, prefix: str) -> None:
         self._app = app

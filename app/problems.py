@@ -13,6 +13,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
+from hostcap.app.helpers import HelperDied
 from hostcap.app.storage.database import UNAVAILABLE, cause, sqlstate
 from hostcap.app.storage.series import SeriesGone
 from hostcap.models.faults import Fault, InvalidInput
@@ -68,6 +69,10 @@ class Problem(Exception):
         )
         self.headers = headers
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        told = self.document
+        return Problem, (told.status, told.code, told.detail, told.errors, self.headers)
+
     def response(self) -> Response:
         body = self.document.model_dump_json(exclude_defaults=True)
         return Response(body, self.document.status, self.headers, MEDIA_TYPE)
@@ -89,7 +94,7 @@ def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 def handle_errors(app: FastAPI) -> None:
     known = (Problem, InvalidInput, RequestValidationError, HTTPException, ClientDisconnect, SeriesGone, *UNAVAILABLE)
-    for kind in (*known, DataError, MemoryError, Exception):
+    for kind in (*known, DataError, HelperDied, MemoryError, Exception):
         app.add_exception_handler(kind, _respond)
 
 
@@ -126,7 +131,8 @@ def _as_problem(error: Exception) -> Problem:
             return Problem(error.status_code, code, error.detail, headers=error.headers)
         case ClientDisconnect():
             return Problem(400, "incomplete_body", "The connection closed before the body had arrived.")
-        case MemoryError():
+        case MemoryError() | HelperDied():  # which is how the system ends a process when memory is short
+            log.warning("request ran out of memory", extra={"cause": repr(error)})
             return Problem(503, "out_of_memory", "The service has too little memory for this request at present.")
         case DataError() if sqlstate(error) == _UNTRANSLATABLE_CHARACTER:
             detail = "A name, reference, tag or key has a character that the database's encoding lacks. It needs UTF8."

@@ -21,20 +21,19 @@ _ROWS_PER_CHUNK = 5000
 
 def to_csv(study: Study, solution: Solution, iterations: Sequence[Iteration] = (), table: str | None = None) -> bytes:
     """The named table, or else the one that holds the answer."""
-    return b"".join(csv_chunks(study, solution, iterations, table))
+    return b"".join(csv_chunks(csv_sheet(study, solution, iterations, table)))
 
 
-def csv_chunks(study: Study, solution: Solution, iterations: Sequence[Iteration], table: str | None) -> Iterator[bytes]:
-    """The same in parts. An unknown table is refused at once, before any part is read."""
+def csv_sheet(study: Study, solution: Solution, iterations: Sequence[Iteration], table: str | None) -> Sheet:
     known = sheets(study, solution, iterations)
     for sheet in known:
         if table in (None, sheet.name):
-            return _chunks(sheet)
+            return sheet
     detail = f"This result has no such table. It has {', '.join(sheet.name for sheet in known)}."
     raise InvalidInput([Fault(pointer="", code="unknown_table", detail=detail)])
 
 
-def _chunks(sheet: Sheet) -> Iterator[bytes]:
+def csv_chunks(sheet: Sheet) -> Iterator[bytes]:
     rows = iter(sheet.rows)
     text = _text([sheet.header, *islice(rows, _ROWS_PER_CHUNK)])
     # Excel needs a byte-order mark to read UTF-8, while simple programs trip over one: so only where it may matter.

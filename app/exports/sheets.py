@@ -1,6 +1,7 @@
 """Every table of a result, with the long per-period ones made only as they are read."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -92,14 +93,25 @@ def _when(case: str | None, periods: int, times: list[str] | None) -> dict[str, 
 
 
 def _by_period(by_case: Mapping[str | None, Schedule], periods: int, times: list[str] | None) -> Sheet:
-    def rows() -> Iterator[Sequence[Cell]]:
-        for case, (_, _, ids, columns) in by_case.items():
-            when = _when(case, periods, times).values()
+    case, first = next(iter(by_case.items()))
+    header = [first.element, "period", *first.columns, *_when(case, periods, times)]
+    length = sum(len(each.ids) for each in by_case.values()) * periods
+    return Sheet(first.name, header, length, _RowsByPeriod(by_case, periods, times))
+
+
+@dataclass(frozen=True)
+class _RowsByPeriod:
+    """Not a generator, so that a sheet can be made in one process and read in another."""
+
+    by_case: Mapping[str | None, Schedule]
+    periods: int
+    times: list[str] | None
+
+    def __iter__(self) -> Iterator[Sequence[Cell]]:
+        periods = self.periods
+        for case, (_, _, ids, columns) in self.by_case.items():
+            when = _when(case, periods, self.times).values()
             for index, key in enumerate(ids):
                 own = [column[index] for column in columns.values()]
                 values = [cells(v) if isinstance(v, np.ndarray) else v or [None] * periods for v in own]
                 yield from zip([key] * periods, range(periods), *values, *when, strict=True)
-
-    case, first = next(iter(by_case.items()))
-    header = [first.element, "period", *first.columns, *_when(case, periods, times)]
-    return Sheet(first.name, header, sum(len(each.ids) for each in by_case.values()) * periods, rows())

@@ -126,9 +126,9 @@ def _branch_bars(states: States) -> Iterator[Plot]:
 def _branch_plots(states: States) -> Iterator[Plot]:
     periods = states.periods
     loadings = [
-        Trace(f"Most loaded {link_name(table)}", colour, "line", np.fmax.reduce(loading, axis=0), keep="max")
+        Trace(f"Most loaded {link_name(table)}", colour, "line", loading, keep="max")
         for table, colour in zip(states.branch_tables, SERIES, strict=False)
-        if np.isfinite(loading := states.extreme(table, "loading_percent")).any()
+        if states.ids(table) and np.isfinite(loading := states.extreme(table, "loading_percent")).any()
     ]
     if loadings:
         rating = Trace("Rating", INK, "limit", np.full(periods.count, 100.0))

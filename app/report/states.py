@@ -56,8 +56,8 @@ class States:
         return list(self.shown["electricity"].tables[table].columns)
 
     def extreme(self, table: str, column: str, pick: np.ufunc = np.fmax) -> Floats:
-        """By element and period."""
-        return reduce(pick, (series.tables[table].columns[column] for series in self.by_case.values()))
+        """By period, of all elements. The table must have some."""
+        return reduce(pick, (pick.reduce(s.tables[table].columns[column], axis=0) for s in self.by_case.values()))
 
     def worst(self, table: str, column: str, pick: np.ufunc = np.fmax) -> tuple[Floats, list[str | None]]:
         """Each element's extreme over all periods and cases, and the case in which it has it."""

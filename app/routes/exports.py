@@ -1,17 +1,17 @@
 """A result in other forms: files, the report, and the parts that the page shows."""
 
 import re
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Query, Response
-from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, StreamingResponse
 
 from hostcap.app.admission import admissible_study
 from hostcap.app.body import Body
 from hostcap.app.context import App
-from hostcap.app.dependencies import Finished, Stored
-from hostcap.app.exports import csv_chunks, to_geojson, to_xlsx
+from hostcap.app.dependencies import Finished, SolvedStudy, Stored, StoredStudy
+from hostcap.app.exports import csv_chunks, csv_sheet, to_geojson, to_xlsx
 from hostcap.app.exports.geojson import Layer
 from hostcap.app.problems import problems
 from hostcap.app.report import REPORT_POLICY, render_report
@@ -21,8 +21,10 @@ from hostcap.app.report.plots import gap_plots
 from hostcap.app.report.summary import Summary, summarise
 from hostcap.app.routes.replies import STUDY_BODY, XLSX, download, file_response, json_reply, named_file
 from hostcap.app.schemas import Job
+from hostcap.app.settings import Settings
 from hostcap.models.fields import OutputModel
 
+T = TypeVar("T")
 router = APIRouter(prefix="/v1", tags=["exports"], responses=problems(401))
 
 _GEOJSON = "application/geo+json"
@@ -41,21 +43,22 @@ def _filename(job: Job, extension: str, part: str | None = None) -> str:
 
 
 @router.get("/studies/{id}/result.csv", response_class=Response, responses=file_response("text/csv") | _NO_RESULT)
-def get_result_csv(
+async def get_result_csv(
+    app: App,
     done: Finished,
     table: Annotated[str | None, Query(description="A sheet of the workbook. Absent: the one with the answer.")] = None,
 ) -> Response:
     """One table: by default a row per station of an `optimum`, or per bus of a `map` or `flow`."""
-    chunks = csv_chunks(done.study, done.solution, done.iterations, table)
+    chunks = csv_chunks(await done.compute(app, _export, csv_sheet, table))
     return StreamingResponse(
         chunks, media_type="text/csv", headers=named_file(_filename(done.job, ".csv", table), "attachment")
     )
 
 
 @router.get("/studies/{id}/result.xlsx", response_class=Response, responses=file_response(XLSX) | _NO_RESULT)
-def get_result_xlsx(done: Finished) -> Response:
+async def get_result_xlsx(app: App, done: Finished) -> Response:
     """A workbook with a summary, and a sheet for each table."""
-    return download(to_xlsx(done.study, done.solution, done.iterations), XLSX, _filename(done.job, ".xlsx"))
+    return download(await done.compute(app, _export, to_xlsx), XLSX, _filename(done.job, ".xlsx"))
 
 
 @router.get(
@@ -63,41 +66,61 @@ def get_result_xlsx(done: Finished) -> Response:
     response_class=Response,
     responses={200: {"description": "The file", "content": {_GEOJSON: {"schema": {"type": "object"}}}}, **_NO_RESULT},
 )
-def get_result_geojson(
+async def get_result_geojson(
+    app: App,
     done: Finished, layer: Annotated[Layer | None, Query(description="Only these features.")] = None
 ) -> Response:
     """The network with its results, as RFC 7946 lays out. 422 where it has no geographic coordinates."""
-    features = to_geojson(done.study, done.solution, layer=layer)
+    features = await done.compute(app, _export, to_geojson, layer)
     return download(features, _GEOJSON, _filename(done.job, ".geojson", layer))
 
 
 @router.get("/studies/{id}/report", response_class=HTMLResponse, responses=_NO_RESULT)
-def get_report(done: Finished) -> Response:
+async def get_report(app: App, done: Finished) -> Response:
     """One HTML file to print or pass on: answer, limits, verification, plots, inputs, assumptions and versions."""
     headers = named_file(_filename(done.job, ".html"), "inline") | {"Content-Security-Policy": REPORT_POLICY}
-    return HTMLResponse(render_report(done.study, done.solution, done.iterations), headers=headers)
+    return HTMLResponse(await done.compute(app, _export, render_report), headers=headers)
 
 
 @router.get("/studies/{id}/summary", response_model=Summary, responses=_NO_RESULT)
-def get_summary(done: Finished) -> Response:
+async def get_summary(app: App, done: Finished) -> Response:
     """The report's content as data, for a page to show: the answer in words, tables, and plots as SVG."""
-    return json_reply(summarise(done.study, done.solution, done.iterations))
+    return await done.compute(app, _summary)
 
 
 @router.get("/studies/{id}/iterations/plots", responses=problems(404))
-def get_iteration_plots(stored: Stored) -> PlotList:
+async def get_iteration_plots(app: App, stored: Stored) -> PlotList:
     """The relaxation gaps so far, as SVG on a log scale. Also while the job runs."""
-    return PlotList(plots=gap_plots(stored.study, stored.iterations) if stored.iterations else [])
+    return await stored.compute(app, _iteration_plots)
 
 
 @router.get("/studies/{id}/layout", response_model=Layout, responses=problems(404))
-def get_layout(stored: Stored, tree: AsTree = False) -> Response:
+async def get_layout(app: App, stored: Stored, tree: AsTree = False) -> Response:
     """Where to draw each bus and branch of the electric network."""
-    return json_reply(lay_out(stored.study.electricity, tree))
+    return await stored.compute(app, _layout, tree)
 
 
 @router.post("/layouts", response_model=Layout, responses=problems(400, 413, 415), openapi_extra=STUDY_BODY)
 async def lay_out_study(app: App, body: Body, tree: AsTree = False) -> Response:
     """The same for a study that has not been submitted. Nothing is stored."""
-    study = await app.parse(admissible_study, body, app.settings)
-    return json_reply(await run_in_threadpool(lay_out, study.electricity, tree))
+    return await app.compute(len(body), _layout_of_body, body, app.settings, tree)
+
+
+def _export(done: SolvedStudy, export: Callable[..., T], *options: Any) -> T:
+    return export(done.study, done.solution, done.iterations, *options)
+
+
+def _summary(done: SolvedStudy) -> Response:
+    return json_reply(_export(done, summarise))
+
+
+def _iteration_plots(stored: StoredStudy) -> PlotList:
+    return PlotList(plots=gap_plots(stored.study, stored.iterations) if stored.iterations else [])
+
+
+def _layout(stored: StoredStudy, tree: bool) -> Response:
+    return json_reply(lay_out(stored.study.electricity, tree))
+
+
+def _layout_of_body(body: bytes, settings: Settings, tree: bool) -> Response:
+    return json_reply(lay_out(admissible_study(body, settings).electricity, tree))

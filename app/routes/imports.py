@@ -10,7 +10,7 @@ from starlette.convertors import StringConvertor, register_url_convertor
 from hostcap.app.access import Owner
 from hostcap.app.body import Body
 from hostcap.app.context import App
-from hostcap.app.dependencies import Stored
+from hostcap.app.dependencies import Stored, StoredStudy
 from hostcap.app.problems import problems
 from hostcap.app.routes.replies import FILE_BODY, XLSX, download, file_response, json_reply
 from hostcap.app.uploads import FileFormat, parse_upload, read_upload, upload_schema
@@ -18,6 +18,7 @@ from hostcap.models.formats import Bundle, Imported, ImportOptions, Profiles, re
 from hostcap.models.parsing import study_document
 
 router = APIRouter(prefix="/v1", tags=["imports"], responses=problems(401))
+_ZIP_RATIO = 10
 _UNREADABLE = problems(400, 413, 415, 422)
 _UPLOAD_BODY = {"requestBody": {"required": True, "content": {"application/json": {"schema": upload_schema()}}}}
 
@@ -37,7 +38,7 @@ class ImportQuery(ImportOptions):
 @router.post("/imports/profiles", response_model=Profiles, responses=_UNREADABLE, openapi_extra=FILE_BODY)
 async def import_profiles(app: App, body: Body) -> Response:
     """Reads a weather file, a meter export or a table with a column per profile and a row per period."""
-    return await app.parse(lambda: json_reply(read_profiles(body)))
+    return await app.compute(_size(body), _profiles, body)
 
 
 @router.get("/imports/template.xlsx", response_class=Response, responses=file_response(XLSX))
@@ -54,31 +55,44 @@ async def import_file(
     query: Annotated[ImportQuery, Query()],
 ) -> Response:
     """Turns a network file into a study that can be posted as it is."""
-
-    def convert() -> Response:
-        options = ImportOptions.model_validate(query.model_dump(exclude={"filename"}))
-        return _reply(read_upload(Bundle.of(body, query.filename), format, options))
-
-    return await app.parse(convert)
+    options = ImportOptions.model_validate(query.model_dump(exclude={"filename"}))
+    return await app.compute(_size(body), _file, body, query.filename, format, options)
 
 
 @router.post("/imports", response_model=Imported, responses=_UNREADABLE, openapi_extra=_UPLOAD_BODY)
 async def import_with_profiles(app: App, body: Body, options: Annotated[ImportOptions, Query()]) -> Response:
     """Turns a network or a study, together with weather files and meter exports, into one study."""
+    return await app.compute(_ZIP_RATIO * len(body), _file_with_profiles, body, options)  # its files may be packed
 
-    def convert() -> Response:
-        upload = parse_upload(body)
-        profiles = [file.bundle(f"Profile file {number}") for number, file in enumerate(upload.profiles, 1)]
-        return _reply(read_upload(upload.file.bundle(), "auto", options, profiles))
 
-    return await app.parse(convert)
+@router.get("/studies/{id}/input.xlsx", response_class=Response, responses=file_response(XLSX) | problems(404, 413))
+async def get_input_workbook(app: App, stored: Stored) -> Response:
+    """The study as a workbook, to edit and import again."""
+    return download(await stored.compute(app, _workbook), XLSX, f"study-{stored.job.id[:8]}.xlsx")
+
+
+def _size(body: bytes) -> int:
+    """Roughly, once unpacked. Workbooks, archives and MAT-files have a zero byte early on."""
+    return len(body) * (_ZIP_RATIO if b"\0" in body[:200] else 1)
+
+
+def _profiles(body: bytes) -> Response:
+    return json_reply(read_profiles(body))
+
+
+def _file(body: bytes, filename: str | None, format: FileFormat, options: ImportOptions) -> Response:
+    return _reply(read_upload(Bundle.of(body, filename), format, options))
+
+
+def _file_with_profiles(body: bytes, options: ImportOptions) -> Response:
+    upload = parse_upload(body)
+    profiles = [file.bundle(f"Profile file {number}") for number, file in enumerate(upload.profiles, 1)]
+    return _reply(read_upload(upload.file.bundle(), "auto", options, profiles))
 
 
 def _reply(imported: Imported) -> Response:
     return json_reply(to_json({"study": study_document(imported.study), "warnings": imported.warnings}))
 
 
-@router.get("/studies/{id}/input.xlsx", response_class=Response, responses=file_response(XLSX) | problems(404, 413))
-def get_input_workbook(stored: Stored) -> Response:
-    """The study as a workbook, to edit and import again."""
-    return download(write_workbook(stored.study), XLSX, f"study-{stored.job.id[:8]}.xlsx")
+def _workbook(stored: StoredStudy) -> bytes:
+    return write_workbook(stored.study)

@@ -11,7 +11,7 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import StringConstraints
 
 from hostcap.app.access import Owner, Secret
-from hostcap.app.admission import admissible_study, enqueue
+from hostcap.app.admission import admit, enqueue
 from hostcap.app.body import Body
 from hostcap.app.context import App, Context
 from hostcap.app.dependencies import RETRY_SOON, OwnJob, Stored, StudyId, own_job
@@ -20,7 +20,6 @@ from hostcap.app.routes.replies import PATCH_BODY, STUDY_BODY, json_reply
 from hostcap.app.schemas import DryRun, Job, JobList, Status, WebhookState
 from hostcap.app.storage import attempts, deliveries, studies
 from hostcap.app.storage.database import UNAVAILABLE
-from hostcap.models.parsing import study_warnings
 
 log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1/studies", tags=["studies"])
@@ -64,11 +63,10 @@ class Submitter:
     ] = None
 
     async def submit(self, original: bytes | None = None) -> Response:
-        app = self.app
-        study = await app.parse(admissible_study, self.body, app.settings, original)
-        if self.dry_run:
-            return json_reply(DryRun(warnings=await app.parse(study_warnings, study)))
-        submission = await app.parse(studies.Submission.of, study)
+        app, size = self.app, len(self.body) + len(original or b"")
+        submission = await app.compute(size, admit, self.body, app.settings, original, self.dry_run)
+        if isinstance(submission, DryRun):
+            return json_reply(submission)
         job = await run_in_threadpool(enqueue, app, self.owner, submission, self.idempotency_key)
         reply = _job_reply(job, status=202)
         reply.headers["Location"] = f"{self.request.scope['root_path']}{router.prefix}/{job.id}"

@@ -5,8 +5,10 @@ import time
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 import sqlalchemy as sa
 
@@ -41,6 +43,11 @@ class Database:
         )
         # Spares the most frequent reads a ping and a transaction, which would triple their round trips.
         self._quick = self._create_engine(isolation_level="AUTOCOMMIT", pool_size=QUICK_READERS, max_overflow=0)
+        _OPEN[self.url_with_password] = self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Sent to another process, it becomes that one's own connections to the same database."""
+        return _of_this_process, (self.url_with_password,)
 
     @property
     def url_with_password(self) -> str:
@@ -114,6 +121,14 @@ class Database:
                 if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
                     raise
                 time.sleep(0.05)
+
+
+_OPEN: WeakValueDictionary[str, Database] = WeakValueDictionary()
+
+
+@cache
+def _of_this_process(url: str) -> Database:
+    return _OPEN.get(url) or Database(url)
 
 
 def epoch_now(connection: sa.Connection) -> sa.ColumnElement[float]:

@@ -75,17 +75,6 @@ class StoredSeries:
             raise SeriesGone(self.study_id)
         return np.concatenate(parts, axis=2)[:, :, periods.start - starts.start : periods.stop - starts.start]
 
-    def read_all(self, connection: sa.Connection) -> NetworkSeries:
-        periods = range(self.layout.periods)
-        tables = {}
-        for name, table in self.layout.tables.items():
-            values = np.empty((len(table.columns), len(table.ids), len(periods)))
-            for rows in self.bands(range(len(table.ids))):
-                values[:, rows] = self.read_band(connection, name, rows, periods)
-            tables[name] = Table(table.ids, dict(zip(table.columns, values, strict=True)))
-        totals = tables.pop(TOTALS).columns if TOTALS in tables else {}
-        return NetworkSeries(len(periods), tables, {name: values[0] for name, values in totals.items()})
-
 
 def write(
     connection: sa.Connection, study_id: str, network: Network, states: NetworkSeries, case: str | None = None

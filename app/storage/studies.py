@@ -5,7 +5,7 @@ import json
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Self
+from typing import Any, Self
 from uuid import uuid4
 
 import sqlalchemy as sa
@@ -13,11 +13,12 @@ import sqlalchemy as sa
 from hostcap.app.schemas import UNFINISHED, Job, Status
 from hostcap.app.storage import keys
 from hostcap.app.storage.packing import pack, unpack
-from hostcap.app.storage.tables import inputs, iterations, results, studies, study_tags
+from hostcap.app.storage.tables import inputs, iterations, results, series_tiles, studies, study_tags
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.parsing import study_document
 from hostcap.models.study import Study
 
+_GZIP_RATIO = 10
 _JOBS = sa.select(*(studies.c[name] for name in Job.model_fields))
 _ONE_JOB = _JOBS.where(studies.c.id == sa.bindparam("id"), studies.c.owner == keys.CALLER)
 
@@ -26,7 +27,7 @@ _ONE_JOB = _JOBS.where(studies.c.id == sa.bindparam("id"), studies.c.owner == ke
 class Submission:
     """A checked study in the form that is stored."""
 
-    study: Study
+    columns: dict[str, Any]  # of its row in `studies`
     json_gzip: bytes
     sha256: str
 
@@ -34,7 +35,9 @@ class Submission:
     def of(cls, study: Study) -> Self:
         document = study_document(study)
         digest = hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
-        return cls(study, pack(json.dumps(document, separators=(",", ":"), ensure_ascii=False).encode()), digest)
+        columns = study.model_dump(include={"name", "kind", "reference", "tags", "webhook_url"})
+        columns["time_limit_s"] = study.solver.time_limit_s
+        return cls(columns, pack(json.dumps(document, separators=(",", ":"), ensure_ascii=False).encode()), digest)
 
 
 @dataclass(frozen=True)
@@ -46,25 +49,20 @@ class Filter:
 
 
 def insert(connection: sa.Connection, owner: str, submission: Submission, idempotency_key: str | None) -> Job:
-    study, study_id = submission.study, str(uuid4())
+    study_id = str(uuid4())
     row = studies.insert().values(
         id=study_id,
         owner=owner,
         idempotency_key=idempotency_key,
         input_sha256=submission.sha256,
-        name=study.name,
-        kind=study.kind,
-        reference=study.reference,
-        tags=study.tags,
-        webhook_url=study.webhook_url,
-        time_limit_s=study.solver.time_limit_s,
+        **submission.columns,
         status="queued",
         created_at=datetime.now(UTC),
     )
     job = Job.model_validate(connection.execute(row.returning(*_JOBS.selected_columns)).mappings().one())
     connection.execute(inputs.insert().values(study_id=study_id, json_gzip=submission.json_gzip))
-    if study.tags:
-        connection.execute(study_tags.insert(), [{"study_id": study_id, "tag": tag} for tag in set(study.tags)])
+    if tags := set(submission.columns["tags"]):
+        connection.execute(study_tags.insert(), [{"study_id": study_id, "tag": tag} for tag in tags])
     return job
 
 
@@ -118,6 +116,17 @@ def input_json(connection: sa.Connection, study_id: str) -> bytes | None:
 
 def result_json(connection: sa.Connection, study_id: str) -> bytes | None:
     return _document(connection, results, study_id)
+
+
+def size(connection: sa.Connection, study_id: str, with_result: bool) -> int:
+    """Roughly the bytes of its input, or of all that it holds, once unpacked. None of them is read."""
+
+    def stored(column: sa.Column[bytes]) -> int:
+        query = sa.select(sa.func.sum(sa.func.length(column))).where(column.table.c.study_id == study_id)
+        return int(connection.scalar(query) or 0)
+
+    result = _GZIP_RATIO * stored(results.c.json_gzip) + stored(series_tiles.c.data) if with_result else 0
+    return _GZIP_RATIO * stored(inputs.c.json_gzip) + result
 
 
 def history(connection: sa.Connection, study_id: str) -> list[Iteration]:

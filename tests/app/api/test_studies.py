@@ -168,7 +168,7 @@ def test_an_unreadable_body_gets_a_problem(service, body, headers, status):
 def test_a_wrong_method_names_all_the_right_ones(service):
     reply = service.http.put("/v1/studies")
     problem(reply, 405)
-    assert set(reply.headers["allow"].split(", ")) == {"GET", "POST"}
+    assert set(reply.headers["allow"].split(", ")) == {"GET", "HEAD", "POST"}
 
 
 def test_replies_are_compressed_on_request_and_never_cached(service):
