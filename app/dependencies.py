@@ -34,7 +34,9 @@ class StoredStudy:
         self.database = database
         self.job = job
 
-    async def compute(self, app: Context, work: Callable[Concatenate[Self, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
+    async def compute(
+        self, app: Context, work: Callable[Concatenate[Self, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
         """Work that reads the study, by way of `Context.compute`."""
         size = await app.query(studies.size, self.job.id, isinstance(self, SolvedStudy))
         return await app.compute(size, work, self, *args, **kwargs)

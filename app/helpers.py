@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import psutil
 from anyio import CapacityLimiter, to_thread
 
+from hostcap.app.cli import collect_less_often
 from hostcap.app.jobs.processes import SPAWN, describe_exit, die_with_parent
 from hostcap.app.settings import MEBIBYTE
 
@@ -92,6 +93,7 @@ class _Helper:
 
 def _work(pipe: Connection) -> None:
     die_with_parent()
+    collect_less_often()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, while the API still answers
     if sys.platform != "win32":
         os.nice(5)

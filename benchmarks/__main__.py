@@ -31,6 +31,7 @@ def main() -> int:
     parser.add_argument("suite", nargs="*", help=f"any of {', '.join(suites)} (default: all)")
     on_files = [name for name, suite in suites.items() if "folder" in inspect.signature(suite).parameters]
     parser.add_argument("--folder", type=Path, help=f"other people's files, for {', '.join(on_files)}")
+    parser.add_argument("--kills", type=int, help="for faults, over both databases (default: 40)")
     arguments = parser.parse_args()
     chosen = arguments.suite or [name for name in suites if arguments.folder or name not in on_files]
     if unknown := [name for name in chosen if name not in suites]:
@@ -41,7 +42,8 @@ def main() -> int:
     print(f"hostcap {__version__} on Python {platform.python_version()}, {machine}.")
     passed = True
     for name in chosen:
-        report = suites[name](folder=arguments.folder) if name in on_files else suites[name]()
+        taken = inspect.signature(suites[name]).parameters
+        report = suites[name](**{key: value for key, value in vars(arguments).items() if key in taken and value})
         print(f"\n{report.markdown()}", flush=True)
         passed &= report.passed
     return int(not passed)

@@ -6,7 +6,8 @@ import random
 import statistics
 import tempfile
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -16,6 +17,7 @@ CLIENTS = 50
 POLL_INTERVAL_S = 0.25  # four times as often as Retry-After asks
 POLLING_S = 15
 WORKERS = 2
+LARGEST_CASE = "case_ACTIVSg25k"  # 25,000 buses: the largest of MATPOWER's that is within the limit on a file
 DATABASES = ("SQLite", "PostgreSQL")
 
 
@@ -29,28 +31,57 @@ def _deployment(database: str, **settings: object) -> Iterator[Any]:
         yield stack.enter_context(Deployment(stack.enter_context(tempfile.TemporaryDirectory()), url, **settings))
 
 
-async def _poll(port: int, path: str, key: str, delay_s: float) -> list[float | None]:
-    """One client's reply times, with None for an error. Plain HTTP, as a client library would take a core."""
-    await asyncio.sleep(delay_s)
+async def _client(port: int, key: str) -> Callable[..., Awaitable[bytes | None]]:
+    """Gives a reply's body, or None for an error. Plain HTTP, as a client library would take a core."""
     reader, writer = await asyncio.open_connection("127.0.0.1", port)
-    request = f"GET {path} HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {key}\r\n\r\n".encode()
-    times: list[float | None] = []
-    first = time.perf_counter()
-    for turn in range(round(POLLING_S / POLL_INTERVAL_S)):
-        await asyncio.sleep(first + turn * POLL_INTERVAL_S - time.perf_counter())
-        started = time.perf_counter()
-        writer.write(request)
+
+    async def ask(request: str, body: bytes = b"") -> bytes | None:
+        headers = f"Host: localhost\r\nAuthorization: Bearer {key}\r\nContent-Length: {len(body)}"
+        writer.write(f"{request} HTTP/1.1\r\n{headers}\r\n\r\n".encode() + body)
         head = await reader.readuntil(b"\r\n\r\n")
-        body = await reader.readexactly(int(head.partition(b"content-length:")[2].split()[0]))
-        good = head.startswith(b"HTTP/1.1 200") and json.loads(body)["status"] != "failed"
-        times.append(time.perf_counter() - started if good else None)
-    writer.close()
+        reply = await reader.readexactly(int(head.partition(b"content-length:")[2].split()[0]))
+        return reply if head.startswith(b"HTTP/1.1 200") else None
+
+    return ask
+
+
+async def _poll(port: int, key: str, study_id: str, delay_s: float, work: asyncio.Task[Any]) -> list[float | None]:
+    """One client's reply times until the work is done, with None for an error."""
+    ask, first = await _client(port, key), time.perf_counter() + delay_s
+    times: list[float | None] = []
+    while not work.done():
+        await asyncio.sleep(first + len(times) * POLL_INTERVAL_S - time.perf_counter())
+        started = time.perf_counter()
+        reply = await ask(f"GET /v1/studies/{study_id}")
+        times.append(time.perf_counter() - started if reply and json.loads(reply)["status"] != "failed" else None)
     return times
 
 
-async def _poll_together(port: int, ids: list[str], key: str) -> list[float | None]:
-    clients = [_poll(port, f"/v1/studies/{ids[n]}", key, n * POLL_INTERVAL_S / CLIENTS) for n in range(CLIENTS)]
-    return [seconds for times in await asyncio.gather(*clients) for seconds in times]
+async def _import(port: int, key: str) -> None:
+    from tests.grids import MATPOWER_CASES
+
+    ask = await _client(port, key)
+    if not await ask("POST /v1/imports/matpower", (MATPOWER_CASES / f"{LARGEST_CASE}.m").read_bytes()):
+        raise RuntimeError(f"{LARGEST_CASE} was not imported")
+
+
+async def _poll_together(port: int, key: str, ids: list[str], importing: bool) -> list[float | None]:
+    work = asyncio.create_task(_import(port, key) if importing else asyncio.sleep(POLLING_S))
+    clients = [_poll(port, key, ids[n], n * POLL_INTERVAL_S / CLIENTS, work) for n in range(CLIENTS)]
+    _, *found = await asyncio.gather(work, *clients)
+    return [seconds for times in found for seconds in times]
+
+
+def _report_polling(report: Report, name: str, service: Any, polling: Coroutine[Any, Any, list[float | None]]) -> None:
+    cpu_s, started = sum(service.process.cpu_times()[:2]), time.perf_counter()
+    replies = asyncio.run(polling)
+    cpu_ms = 1000 * (sum(service.process.cpu_times()[:2]) - cpu_s) / len(replies)
+    times_ms = [1000 * seconds for seconds in replies if seconds is not None]
+    errors, slow_ms = len(replies) - len(times_ms), statistics.quantiles(times_ms, n=100)[-1]
+    spread_ms = statistics.median(times_ms), slow_ms, max(times_ms)
+    report.add(name, time.perf_counter() - started, len(replies), errors, cpu_ms, *spread_ms)
+    report.check(not errors, f"{name}: {errors} status requests failed")
+    report.at_most(f"{name}: 99th-percentile status time, ms", slow_ms, 100)
 
 
 def _added_seconds(service: Any, study: dict[str, Any]) -> float:
@@ -64,8 +95,8 @@ def _added_seconds(service: Any, study: dict[str, Any]) -> float:
 def service_under_load() -> Report:
     from tests.reference import document
 
-    columns = ["idle MB", "added to a job, median s", "worst s", "status requests", "errors", "median ms", "99th ms"]
-    report = Report(f"The service with {WORKERS} workers and {CLIENTS} polling clients", ["database", *columns])
+    columns = ["database", "s", "status requests", "errors", "API's CPU, ms each", "median ms", "99th ms", "worst ms"]
+    report = Report(f"The service with {WORKERS} workers and {CLIENTS} polling clients", columns)
     long_study = document("day-integrated") | {"solver": {"certify_gap": 0}}
     for database in DATABASES:
         with _deployment(database) as deployment:
@@ -78,32 +109,31 @@ def service_under_load() -> Report:
             idle_mb = sum(process.memory_info().rss for process in processes) / 1e6
 
             ids = [service.submit(long_study) for _ in range(CLIENTS)]
-            replies = asyncio.run(_poll_together(service.http.base_url.port, ids, key))
+            for importing in (False, True):
+                polling = _poll_together(service.http.base_url.port, key, ids, importing)
+                _report_polling(report, database + ", during an import" * importing, service, polling)
             report.check(service.job(ids[-1])["status"] == "queued", f"{database}: the workers ran out of work")
 
-        times_ms = [1000 * seconds for seconds in replies if seconds is not None]
-        errors, slow_ms = len(replies) - len(times_ms), statistics.quantiles(times_ms, n=100)[-1]
-        typical_s = statistics.median(added)
-        report.add(database, idle_mb, typical_s, max(added), len(replies), errors, statistics.median(times_ms), slow_ms)
-        report.check(not errors, f"{database}: {errors} status requests failed")
-        report.at_most(f"{database}: 99th-percentile status time, ms", slow_ms, 100)
-        report.at_most(f"{database}: time added to a job, s", typical_s, 0.3)
+        report.at_most(f"{database}: time added to a job, s", statistics.median(added), 0.3)
         report.at_most(f"{database}: idle memory, MB", idle_mb, 1000)
     return report
 
 
-def random_kills() -> Report:
+def random_kills(kills: int = 40) -> Report:
+    """The kills are shared between the databases."""
     from tests.app.jobs.chaos import Chaos
 
     report = Report("Random kills during a batch of jobs", ["database", "jobs right", "kills", "jobs retried", "s"])
-    for database in DATABASES:
+    for place, database in enumerate(DATABASES):
         with _deployment(database, worker_timeout_s=5) as deployment:
             started = time.perf_counter()
-            chaos = Chaos(deployment, seed=1)
-            jobs = chaos.run(jobs=200, kills=20)  # raises unless each ended once, with the right answer
-            kills = ", ".join(f"{count} × {victim}" for victim, count in sorted(chaos.kills.items()))
-            retried = sum(job["attempts"] > 1 for job in jobs)
-            report.add(database, len(jobs), kills, retried, time.perf_counter() - started)
+            chaos = Chaos(deployment, seed=1 + place)
+            jobs = chaos.run(len(range(place, kills, len(DATABASES))))  # raises unless each ended once, and right
+            retried = Counter(job["kind"] for job in jobs if job["attempts"] > 1)
+            counts = (Counter(job["kind"] for job in jobs), chaos.kills, retried)
+            listed = (", ".join(f"{count} × {name}" for name, count in sorted(each.items())) for each in counts)
+            report.add(database, *listed, time.perf_counter() - started)
+            report.check(bool(retried), f"{database}: no kill met a running job")
     return report
 
 

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 from uuid import uuid4
@@ -87,6 +88,7 @@ class Process:
     def __init__(self, deployment, arguments, environment):
         self.deployment = deployment
         self.log_file = deployment.folder / f"{arguments[0]}-{uuid4().hex[:8]}.log"
+        self._bytes_read, self._records = 0, defaultdict(list)
         with self.log_file.open("wb") as log:
             self.process = psutil.Popen(
                 [deployment.executable, *arguments],
@@ -98,9 +100,14 @@ class Process:
             )
 
     def logged(self, message, **fields):
-        lines = self.log_file.read_text(encoding="utf-8").split("\n")[:-1]
-        records = (json.loads(line) for line in lines if line.startswith("{"))
-        return [record for record in records if record.items() >= {"message": message, **fields}.items()]
+        with self.log_file.open("rb") as log:
+            log.seek(self._bytes_read)
+            for line in log.read().split(b"\n")[:-1]:
+                self._bytes_read += len(line) + 1
+                if line.startswith(b"{"):
+                    record = json.loads(line)
+                    self._records[record["message"]].append(record)
+        return [record for record in self._records[message] if record.items() >= fields.items()]
 
     def wait_for_log(self, message, count=1, **fields):
         """The record that brings the number of matching ones to `count`."""

@@ -67,8 +67,7 @@ async def get_result_xlsx(app: App, done: Finished) -> Response:
     responses={200: {"description": "The file", "content": {_GEOJSON: {"schema": {"type": "object"}}}}, **_NO_RESULT},
 )
 async def get_result_geojson(
-    app: App,
-    done: Finished, layer: Annotated[Layer | None, Query(description="Only these features.")] = None
+    app: App, done: Finished, layer: Annotated[Layer | None, Query(description="Only these features.")] = None
 ) -> Response:
     """The network with its results, as RFC 7946 lays out. 422 where it has no geographic coordinates."""
     features = await done.compute(app, _export, to_geojson, layer)

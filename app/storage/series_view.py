@@ -83,7 +83,7 @@ class _StoredTable:
 
 
 class _StoredColumn(NDArrayOperatorsMixin):
-    """An array of (elements, periods). A row, a period and `_REDUCTIONS` are read in pieces; all else reads it whole."""
+    """An array of (elements, periods). Rows, periods and `_REDUCTIONS` are read in pieces, all else at once."""
 
     def __init__(self, table: _StoredTable, place: int) -> None:
         self._table, self._place = table, place

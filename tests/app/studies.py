@@ -40,6 +40,20 @@ def in_cases(kind):
     return study
 
 
+# What a kind cannot do without, beyond `in_cases`.
+_NEEDS = {
+    "connection": {"requests": [{"id": "first", "bus": "b", "pv_mw": 1}, {"id": "second", "bus": "b", "pv_mw": 9}]},
+    "uptake": {"uptake": {"plant_mw": 1, "runs": 3, "seed": 1}},
+}
+
+
+def of_kind(kind, load_mw=1.0):
+    """A small study of any kind in `KINDS`. The lowest voltage of its base case is that of twice this load."""
+    study = in_cases(kind) | _NEEDS.get(kind, {})
+    study["electricity"]["loads"][0]["p_mw"] = load_mw
+    return study
+
+
 def star(spokes, periods, **fields):
     """Many such lines from one grid. Spoke `i` draws `star_load_mw(i, period)`."""
     ids = [str(spoke) for spoke in range(spokes)]

@@ -14,15 +14,7 @@ from hostcap.models.result import RESULT
 from hostcap.models.study import Kind
 from hostcap.solver.run import solve
 from hostcap.solver.studies import SOLVERS
-
-FEEDER = {
-    "electricity": {
-        "buses": [{"id": "1", "vn_kv": 10}, {"id": "2", "vn_kv": 10}],
-        "lines": [{"id": "1", "from_bus": "1", "to_bus": "2", "r_ohm": 1, "x_ohm": 1}],
-        "grids": [{"bus": "1"}],
-    },
-    "stations": [{"id": "1", "bus": "2", "pv": {"max_mw": 1}}],
-}
+from tests.app.studies import of_kind
 
 
 def test_the_tables_hold_the_same_kinds():
@@ -35,9 +27,9 @@ def test_the_tables_hold_the_same_kinds():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_study_gets_the_result_of_its_kind(kind):
-    assert solve(validate_study(FEEDER | {"kind": kind})).result.kind == kind
+    assert solve(validate_study(of_kind(kind))).result.kind == kind
 
 
 def test_an_unknown_kind_is_not_solved_as_another():
     with pytest.raises(KeyError, match="tomorrow"):
-        solve(validate_study(FEEDER).model_copy(update={"kind": "tomorrow"}))
+        solve(validate_study(of_kind("flow")).model_copy(update={"kind": "tomorrow"}))

@@ -3,12 +3,13 @@ from uuid import uuid4
 
 import pytest
 
-from tests.app.studies import problem, two_buses
-from tests.reference import document
+from hostcap.models.kinds import KINDS
+from tests.app.studies import of_kind, problem, two_buses
 from tests.services import Deployment
 
 # Uvicorn trusts this header from loopback, so it stands in for a client on another machine.
 FROM_AFAR = {"X-Forwarded-For": "192.0.2.7"}
+OPEN = ("/v1/examples", "/v1/formats", "/healthz", "/readyz", "/metrics")  # any other route needs a key
 PORTAL = "https://portal.example"
 
 
@@ -24,16 +25,17 @@ def keyed(new_database, tmp_path_factory):
         yield service
 
 
-def test_every_study_route_is_closed_to_other_keys_and_to_none(keyed):
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_route_is_closed_to_other_keys_and_to_none(keyed, kind):
     own, other = bearer(keyed.keys["north"]), bearer(keyed.keys["south"])
-    study_id = keyed.solve(document("map-day"), headers=own)["id"]
+    study_id = keyed.solve(of_kind(kind), headers=own)["id"]
     routes = [
         (method, re.sub(r"\{(?!id\}).*?\}", "electricity", path))
         for path, operations in keyed.get("/openapi.json")["paths"].items()
         for method in operations
-        if path.startswith(("/v1/studies", "/v1/imports"))
+        if not path.startswith(OPEN)
     ]
-    assert len(routes) >= 16
+    assert len(routes) >= 23
     for method, path in sorted(routes, key=lambda route: route[0] == "delete"):
         url = path.format(id=study_id)
         for stranger in ({}, bearer("hostcap_wrong"), {"X-API-Key": "wrong"}):
@@ -43,7 +45,11 @@ def test_every_study_route_is_closed_to_other_keys_and_to_none(keyed):
         if "{id}" in path:
             unknown = keyed.http.request(method, path.format(id=uuid4()), headers=other)
             assert problem(keyed.http.request(method, url, headers=other), 404) == unknown.json()
-            assert keyed.http.request(method, url, headers=own).text != unknown.text
+            if method == "get":
+                assert keyed.http.head(url, headers=other).status_code == 404
+            answered = keyed.http.request(method, url, headers=own)
+            assert answered.status_code < 500
+            assert answered.text != unknown.text
 
 
 def test_lists_and_idempotency_keys_are_each_keys_own(keyed):

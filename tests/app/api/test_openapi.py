@@ -1,15 +1,19 @@
 """The OpenAPI document, judged by Schemathesis and by a client generated from it."""
 
 import importlib
+import json
 import os
 import re
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import pytest
+import schemathesis
 
-from tests.app.studies import star
+from hostcap.models.kinds import KINDS
+from tests.app.studies import of_kind
 from tests.reference import document, expected
 
 TOOLS = Path(sys.executable).parent
@@ -121,11 +125,11 @@ def test_a_generated_client_runs_the_example(service, openapi, tmp_path, monkeyp
 
 def test_schemathesis_finds_no_server_error_and_no_undocumented_reply(deployment):
     service = deployment.serve()
-    studies = (document("integrated-5"), document("map-day"), star(3, 4))
-    ids = ", ".join(f'"{service.solve(study)["id"]}"' for study in studies)
+    studies = (document("integrated-5"), *map(of_kind, KINDS))
+    ids = [service.solve(study)["id"] for study in studies]
     # Real ids take the requests beyond the 404. Deleting would remove them, so it gets made-up ones.
     (deployment.folder / "schemathesis.toml").write_text(
-        f"[dictionaries.ids]\nvalues = [{ids}]\n"
+        f"[dictionaries.ids]\nvalues = {json.dumps(ids)}\n"
         '[[operations]]\ninclude-path-regex = "^/v1/studies/"\nexclude-method = "DELETE"\n'
         'parameters = { "path.id" = { dictionary = "ids", probability = 0.9 } }\n'
     )
@@ -134,3 +138,11 @@ def test_schemathesis_finds_no_server_error_and_no_undocumented_reply(deployment
     options += " --suppress-health-check all --generation-database none --request-timeout 170"
     run_tool("schemathesis", "run", f"{service.url}/openapi.json", *options.split(), folder=deployment.folder)
     assert any("/series/" in line["path"] for line in service.logged("request", status=200))
+
+    # Chance may spare a kind some route, so each reply about each study is judged too.
+    schema = schemathesis.openapi.from_dict(service.get("/openapi.json"))
+    about_a_study = [path for path, method, _ in operations_of(schema.raw_schema) if "{id}" in path and method == "get"]
+    for path, study_id in product(about_a_study, ids):
+        reply = service.http.get(path.format(id=study_id, network="electricity"))
+        assert reply.status_code < 500, path
+        schema[path]["GET"].validate_response(reply)

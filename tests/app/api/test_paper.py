@@ -3,7 +3,6 @@
 import pytest
 
 from tests.reference import document, expected
-from tests.services import Deployment
 
 # Its Tables 6 and 7: PV and collector capacity in MW by pv_weight, with collector_weight one minus that.
 WEIGHTINGS = {
@@ -53,15 +52,3 @@ def test_the_ten_weightings(service, case, weight, solver):
     study = document(case) | solver | {"objective": {"pv_weight": weight, "collector_weight": 1 - weight}}
     capacity = service.result(service.solve(study)["id"])["capacity"]
     assert (capacity["pv_mw"], capacity["collector_mw"]) == pytest.approx(WEIGHTINGS[case][weight], abs=0.002)
-
-
-def test_results_and_history_are_the_same_after_a_restart(new_database, tmp_path):
-    with Deployment(tmp_path, new_database()) as deployment:
-        first = deployment.serve()
-        path = f"/v1/studies/{first.solve(document('integrated-5'))['id']}"
-        parts = ["", "/input", "/result", "/iterations", "/series/electricity", "/series/gas", "/series/heat"]
-        before = [first.get(path + part) for part in parts]
-        assert before[3]["iterations"]
-        assert first.stop() == 0
-        second = deployment.serve(workers=0)
-        assert [second.get(path + part) for part in parts] == before

@@ -9,7 +9,7 @@ from uuid import uuid4
 import pytest
 
 from tests.app.studies import problem, two_bus_voltage, two_buses
-from tests.services import Deployment
+from tests.services import Deployment, is_gone, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -96,6 +96,22 @@ def test_a_burst_of_retries_makes_one_job(api):
     assert {api.http.post("/v1/studies", content=reformatted, headers=headers).json()["id"]} == ids
     other = api.http.post("/v1/studies", json=two_buses(3), headers=headers)
     assert problem(other, 422)["errors"][0]["code"] == "idempotency_key_reused"
+
+
+def test_cancel_stops_a_running_and_a_queued_job(api):
+    solver = api.freeze_solver()
+    running = api.submit(two_buses())
+    api.wait_for_log("job started", study_id=running)
+    queued = api.submit(two_buses())
+    unfinished = api.http.get(f"/v1/studies/{running}/result")
+    assert (problem(unfinished, 409)["code"], unfinished.headers["retry-after"]) == ("not_finished", "1")
+    assert api.job(running, params={"wait": 0.1})["status"] == "running"
+    for study_id in (queued, running, running):
+        assert api.http.post(f"/v1/studies/{study_id}/cancel").json()["status"] == "cancelled"
+    wait_until(lambda: is_gone(solver), "the solver to be killed")
+    assert api.solve(two_buses())["attempts"] == 1
+    assert [api.job(study_id)["attempts"] for study_id in (queued, running)] == [0, 1]
+    assert problem(api.http.get(f"/v1/studies/{running}/result"), 409)["code"] == "no_result"
 
 
 def test_a_deleted_study_is_gone_from_every_route(api):

@@ -1,4 +1,4 @@
-"""Kills processes at random while a portal submits a batch of jobs, then checks every job."""
+"""Kills processes at random while a portal submits studies of every kind, then checks every job."""
 
 import random
 import time
@@ -7,13 +7,16 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import httpx
+import numpy as np
 import psutil
 
-from tests.app.studies import star, star_load_mw, two_bus_voltage
+from hostcap.models.kinds import KINDS
+from tests.app.studies import of_kind, two_bus_voltage
+from tests.app.web.solved import solved_document
 from tests.services import wait_until
 
-SPOKES = 30
 VICTIMS = ("solver", "worker", "worker's supervisor", "api")
+JOBS_PER_KILL = 2
 
 
 class Chaos:
@@ -28,18 +31,21 @@ class Chaos:
         self._all_supervisors = list(self._supervisors)
         self._url = self._api.url
 
-    def run(self, jobs, kills):
+    def run(self, kills):
         """Returns the jobs, once all are checked."""
         victims = [VICTIMS[kill % len(VICTIMS)] for kill in range(kills)]
         self._random.shuffle(victims)
         ids = []
         with ThreadPoolExecutor(1) as portal:
-            for turn, victim in enumerate(victims):
-                self._supervisors[turn % 2].wait_for_log("worker ready")
-                numbers = range(jobs * turn // kills, jobs * (turn + 1) // kills)
-                sending = portal.submit(lambda numbers=numbers: [self._submit(number) for number in numbers])
-                self._kill(victim, sending)
-                ids += sending.result()
+            for victim in victims:
+                before = [len(self._first_starts(supervisor)) for supervisor in self._supervisors]
+                sending = portal.map(self._submit, range(len(ids), len(ids) + JOBS_PER_KILL))
+                if victim == "api":
+                    self._kill_api()
+                else:
+                    self._kill_at_work(victim, before)
+                self.kills[victim] += 1
+                ids += sending
         return self._check(ids)
 
     def _submit(self, number):
@@ -47,24 +53,29 @@ class Chaos:
 
         def accepted():
             with suppress(httpx.TransportError):
-                headers = {"Idempotency-Key": str(number)}
-                study = star(SPOKES, _periods(number))
-                reply = httpx.post(f"{self._url}/v1/studies", json=study, headers=headers, trust_env=False)
+                reply = client.post(f"{self._url}/v1/studies", json=_study(number))
                 assert reply.status_code == 202, reply.text
                 return reply.json()["id"]
 
-        return wait_until(accepted, f"job {number} to be accepted", interval_s=0.2)
+        # Plain HTTP needs no authorities, and loading them would take longer than the request.
+        with httpx.Client(headers={"Idempotency-Key": str(number)}, trust_env=False, verify=False) as client:
+            return wait_until(accepted, f"job {number} to be accepted", interval_s=0.2)
 
-    def _kill(self, victim, sending):
-        self.kills[victim] += 1
-        if victim == "api":
-            time.sleep(self._random.uniform(0, 0.1))
-            self._api.kill()
-            self._api = self._deployment.serve(workers=0, port=httpx.URL(self._url).port)
-            return
-        place = self._next_to_start_a_job(sending)
+    def _kill_api(self):
+        time.sleep(self._random.uniform(0, 0.05))
+        self._api.kill()
+        self._api.close()
+        self._api = self._deployment.serve(workers=0, port=httpx.URL(self._url).port)
+
+    def _kill_at_work(self, victim, before):
+        """Aims at a job's first try, as one that is hit again and again is meant to fail."""
+
+        def at_work():
+            return [at for at, each in enumerate(self._supervisors) if len(self._first_starts(each)) > before[at]]
+
+        place = self._random.choice(wait_until(at_work, "a job to start", interval_s=0.003))
         supervisor = self._supervisors[place]
-        time.sleep(self._random.uniform(0, 0.03))
+        time.sleep(self._random.uniform(0, 0.02))
         if victim == "worker's supervisor":
             supervisor.kill()
             self._supervisors[place] = self._deployment.worker()
@@ -74,35 +85,53 @@ class Chaos:
             with suppress(psutil.NoSuchProcess):
                 process.kill()
 
-    def _next_to_start_a_job(self, sending):
-        """Aims the kill at a worker in the middle of a job, or at any if the batch is through."""
-        before = [len(supervisor.logged("job started")) for supervisor in self._supervisors]
-        while not sending.done() or self._api.get("/v1/studies?status=queued")["studies"]:
-            for place, supervisor in enumerate(self._supervisors):
-                if len(supervisor.logged("job started")) > before[place]:
-                    return place
-            time.sleep(0.01)
-        return self._random.randrange(2)
+    @staticmethod
+    def _first_starts(supervisor):
+        return supervisor.logged("job started", attempt=1)
 
     def _check(self, ids):
         jobs = [self._api.ended(study_id) for study_id in ids]
-        assert sorted(job["id"] for job in self._api.get("/v1/studies?limit=1000")["studies"]) == sorted(set(ids))
-        assert len(set(ids)) == len(ids)
         for number, job in enumerate(jobs):
             assert job["status"] == "succeeded", job
-            last = _periods(number) - 1
-            voltage = two_bus_voltage(star_load_mw(SPOKES - 1, last))
-            assert self._api.result(job["id"])["base_case"]["v_min_pu"] == voltage
-            series = self._api.get(f"/v1/studies/{job['id']}/series/electricity", params={"start": last})
-            assert series["buses"][-1]["v_pu"] == [voltage]
+            self._check_answer(number, job["id"])
         endings = Counter(
             line["study_id"] for worker in self._all_supervisors for line in worker.logged("job succeeded")
         )
         assert max(endings.values()) == 1
-        assert [self._api.job(study_id) for study_id in ids] == jobs
+        assert len(set(ids)) == len(ids)
+        assert list(self._listed()) == jobs[::-1]  # none more, and none has changed since it ended
         return jobs
 
+    def _check_answer(self, number, study_id):
+        """Against a run that nothing disturbed, and against the closed form where there is a base case."""
+        _, calm, rounds = solved_document(_study(number))
+        result = self._api.result(study_id)
+        assert _timeless(result) == _timeless(calm.result.model_dump(mode="json")), study_id
+        if result.get("base_case"):
+            assert result["base_case"]["v_min_pu"] == two_bus_voltage(2 * _load_mw(number))
+        assert len(self._api.get(f"/v1/studies/{study_id}/iterations")["iterations"]) == len(rounds)
+        for network, states in calm.series.items():
+            series = self._api.get(f"/v1/studies/{study_id}/series/{network}")
+            for name, table in states.tables.items():
+                for column, values in table.columns.items() if table.ids else ():
+                    np.testing.assert_array_equal(np.array([row[column] for row in series[name]], float), values)
 
-def _periods(number):
-    """Gives each job an answer of its own, and work enough to be caught in."""
-    return 1500 + number
+    def _listed(self):
+        query = {"limit": 1000}
+        while query.get("cursor", True):
+            page = self._api.get("/v1/studies", params=query)
+            yield from page["studies"]
+            query["cursor"] = page["next_cursor"]
+
+
+def _study(number):
+    return of_kind(list(KINDS)[number % len(KINDS)], _load_mw(number))
+
+
+def _load_mw(number):
+    """Gives each job an answer of its own."""
+    return 1 + number / 10_000
+
+
+def _timeless(result):
+    return result | {"seconds": None}

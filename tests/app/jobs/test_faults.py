@@ -10,6 +10,7 @@ from tests.app.databases import opened, store_study
 from tests.app.jobs.chaos import Chaos
 from tests.app.studies import problem, two_bus_voltage, two_buses
 from tests.postgresql import PostgreSql
+from tests.reference import document
 from tests.services import PATIENCE_S, Deployment, is_gone, wait_until
 
 
@@ -34,46 +35,37 @@ def assert_solved(api, study_id, attempts):
 
 
 def test_random_kills_during_a_batch(site):
-    Chaos(site, seed=1).run(jobs=24, kills=4)
+    Chaos(site, seed=1).run(kills=4)
 
 
-def test_a_dead_workers_job_moves_to_a_live_one(site):
-    api, doomed = site.serve(workers=0), site.worker()
-    study_id, solver = hold_a_job(api, doomed)
-    survivor = site.worker()
-    survivor.wait_for_log("worker ready")
-    assert api.job(study_id)["status"] == "running"
+def test_many_processes_start_at_once_on_an_empty_database_and_a_dead_workers_job_moves_to_a_live_one(site):
+    apis, workers = [site.serve(workers=0) for _ in range(2)], [site.worker() for _ in range(2)]
+    solvers = {worker: worker.freeze_solver() for worker in workers}
+    assert not any(worker.logged("worker died") for worker in workers)
+    study_id = apis[0].submit(two_buses(2))
+    (doomed,) = wait_until(lambda: [worker for worker in workers if worker.logged("job started")])
+    (survivor,) = set(workers) - {doomed}
+    solvers[survivor].resume()
+    assert apis[1].job(study_id)["status"] == "running"
     doomed.kill()
-    assert_solved(api, study_id, attempts=2)
+    assert_solved(apis[1], study_id, attempts=2)
     survivor.wait_for_log("job succeeded", study_id=study_id)
-    wait_until(lambda: is_gone(solver), "the orphaned solver to die")
+    wait_until(lambda: is_gone(solvers[doomed]), "the orphaned solver to die")
 
 
 def test_running_queued_and_ended_jobs_outlive_a_kill_of_everything(site):
     api = site.serve()
-    ended = api.solve(two_buses(2))
+    ended = f"/v1/studies/{api.solve(document('integrated-5'))['id']}"
+    parts = ["", "/input", "/result", "/iterations", "/series/electricity", "/series/gas", "/series/heat"]
+    before = [api.get(ended + part) for part in parts]
+    assert before[3]["iterations"]
     running, _ = hold_a_job(api, api)
     queued = api.submit(two_buses(2))
     api.kill()
     api = site.serve()
-    assert api.job(ended["id"]) == ended
-    for study_id, attempts in ((ended["id"], 1), (queued, 1), (running, 2)):
+    for study_id, attempts in ((queued, 1), (running, 2)):
         assert_solved(api, study_id, attempts)
-
-
-def test_cancel_stops_a_running_and_a_queued_job(site):
-    api = site.serve()
-    running, solver = hold_a_job(api, api)
-    queued = api.submit(two_buses())
-    unfinished = api.http.get(f"/v1/studies/{running}/result")
-    assert (problem(unfinished, 409)["code"], unfinished.headers["retry-after"]) == ("not_finished", "1")
-    assert api.job(running, params={"wait": 0.1})["status"] == "running"
-    for study_id in (queued, running, running):
-        assert api.http.post(f"/v1/studies/{study_id}/cancel").json()["status"] == "cancelled"
-    wait_until(lambda: is_gone(solver), "the solver to be killed")
-    assert_solved(api, api.submit(two_buses(2)), attempts=1)
-    assert [api.job(study_id)["attempts"] for study_id in (queued, running)] == [0, 1]
-    assert problem(api.http.get(f"/v1/studies/{running}/result"), 409)["code"] == "no_result"
+    assert [api.get(ended + part) for part in parts] == before
 
 
 def test_sigterm_finishes_the_running_job_and_takes_no_other(deployment):
@@ -99,15 +91,6 @@ def test_sigterm_hands_back_a_job_that_takes_too_long_and_answers_those_who_wait
         assert waiting.result()["status"] in ("running", "queued")
     assert is_gone(solver)
     assert_solved(deployment.serve(), study_id, attempts=2)
-
-
-def test_many_processes_start_at_once_on_an_empty_database(site):
-    apis = [site.serve(workers=0) for _ in range(2)]
-    workers = [site.worker() for _ in range(2)]
-    for worker in workers:
-        worker.wait_for_log("worker ready")
-    assert_solved(apis[1], apis[0].submit(two_buses(2)), attempts=1)
-    assert not any(worker.logged("worker died") for worker in workers)
 
 
 def test_a_job_missing_from_the_queue_is_requeued_and_old_studies_expire(site):

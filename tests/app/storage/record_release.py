@@ -1,6 +1,7 @@
 """Keeps a database written by this version, with the replies that it gave, for later versions to open.
 
-Run `python -m tests.app.storage.record_release` once for each release, and never again for that one.
+`python -m tests.app.storage.record_release` writes the folder of this version number. Once that exists it is never
+touched again, and `unreleased` is written anew instead: do so after a change to the tables or a new kind of study.
 """
 
 import gzip
@@ -11,13 +12,15 @@ from contextlib import closing
 from pathlib import Path
 
 from hostcap import __version__
+from hostcap.models.kinds import KINDS
 from tests.app.jobs.receiver import Receiver
-from tests.app.studies import star, two_buses
+from tests.app.studies import of_kind, star, two_buses
 from tests.reference import document
 from tests.services import Deployment
 
 RELEASED = Path(__file__).with_name("released")
 PARTS = ["", "/input", "/result", "/iterations", "/webhook", "/series/electricity", "/series/gas", "/series/heat"]
+PARTS += ["/series/electricity?case=light"]
 
 
 def ended_studies(service, receiver):
@@ -37,6 +40,7 @@ def ended_studies(service, receiver):
         two_buses(kind="map", map={"per_period": True}, name="Überlandwerk 东区", reference="r-1", tags=["a", "b"]),
         star(1, 170, webhook_url=url),  # two tiles of periods
         star(130, 1),  # two tiles of rows
+        *map(of_kind, KINDS),
     ]
     ids = [service.solve(study, headers={"Idempotency-Key": str(number)})["id"] for number, study in enumerate(studies)]
     service.wait_for_log("webhook delivered")
@@ -48,6 +52,7 @@ def ended_studies(service, receiver):
 def record(deployment, receiver):
     key, revoked_key = deployment.create_key("portal"), deployment.create_key("former")
     deployment.command("keys", "revoke", "former")
+    deployment.command("keys", "webhook-secret", "portal")
     service = deployment.serve(worker_timeout_s=1)
     service.http.headers["X-API-Key"] = key
     ended = ended_studies(service, receiver)
@@ -64,13 +69,15 @@ def record(deployment, receiver):
 
 def main():
     folder = RELEASED / __version__
-    folder.mkdir()
+    if folder.exists():
+        folder = RELEASED / "unreleased"
     with tempfile.TemporaryDirectory() as scratch, Receiver() as receiver:
         with Deployment(scratch, **receiver.settings) as deployment:
             recorded = record(deployment, receiver)
         compact = Path(scratch, "compact.db")
         with closing(sqlite3.connect(Path(scratch, "hostcap.db"))) as database:
             database.execute("VACUUM INTO ?", [str(compact)])
+        folder.mkdir(exist_ok=True)
         (folder / "database.sqlite.gz").write_bytes(gzip.compress(compact.read_bytes()))
     (folder / "replies.json.gz").write_bytes(gzip.compress(json.dumps(recorded).encode()))
 

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from hostcap.app.storage import attempts, deliveries, series, studies, tables
+from hostcap.app.storage import attempts, deliveries, series, series_view, studies, tables
 from hostcap.app.storage.attempts import MOST_WORKERS_LOST
 from hostcap.app.storage.packing import Answer, pack
 from hostcap.models.optimum_result import Iteration
@@ -95,7 +95,8 @@ def test_deleting_a_study_leaves_nothing_of_it(database):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_any_part_of_a_series_reads_back_bit_for_bit(database, seed):
+def test_any_part_of_a_series_reads_back_bit_for_bit(database, seed, monkeypatch):
+    monkeypatch.setattr(series_view, "VALUES_AT_ONCE", 1000)
     random = np.random.default_rng(seed)
     rows, periods = int(random.choice([1, 128, 129, 300])), int(random.choice([1, 168, 169, 400]))
     values = random.normal(size=(2, rows, periods))
@@ -107,10 +108,18 @@ def test_any_part_of_a_series_reads_back_bit_for_bit(database, seed):
     write(database, series.write, study_id, "electricity", states)
 
     (stored,) = read(database, series.of_study, study_id)
-    whole = read(database, stored.read_all)
+    whole = series_view.view(database, stored)
     assert [table.ids for table in whole.tables.values()] == [lines.ids, []]
     np.testing.assert_array_equal(list(whole.tables["lines"].columns.values()), values)
     np.testing.assert_array_equal(whole.totals["loss_mw"], values[0, 0])
+    viewed, row, period = whole.tables["lines"].columns["y"], int(random.integers(rows)), int(random.integers(periods))
+    for key in (row, 0, -1, np.s_[:, period], np.s_[:, -1], np.s_[row:, :period]):
+        np.testing.assert_array_equal(viewed[key], values[1][key])
+    for axis in (0, 1):
+        for pick in (np.fmin, np.fmax, np.maximum):
+            np.testing.assert_array_equal(pick.reduce(viewed, axis=axis), pick.reduce(values[1], axis=axis))
+        np.testing.assert_allclose(viewed.sum(axis=axis), values[1].sum(axis=axis))
+    np.testing.assert_array_equal((viewed - 1, viewed.T.T), (values[1] - 1, values[1]))
     for _ in range(10):
         start, stop = sorted(random.choice(periods + 1, 2, replace=False).tolist())
         for band in stored.bands(sorted(set(random.integers(rows, size=5).tolist()))):

@@ -1,0 +1,106 @@
+"""Large work stays out of the API's process, and long series in the database."""
+
+import re
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+
+import numpy as np
+import pytest
+
+from hostcap.app.dependencies import SolvedStudy
+from hostcap.app.exports import csv_chunks, csv_sheet, to_csv, to_geojson, to_xlsx, workbook
+from hostcap.app.exports.sheets import sheets
+from hostcap.app.report import render_report
+from hostcap.app.report.summary import summarise
+from hostcap.app.storage import attempts, series_view, studies
+from hostcap.app.storage.packing import Answer
+from hostcap.models.kinds import KINDS
+from hostcap.models.series import NetworkSeries, Solution, Table
+from tests.app.databases import job_of, opened, read, write
+from tests.app.studies import of_kind, problem, star, star_load_mw, two_bus_voltage
+from tests.app.web.solved import solved_document
+from tests.grids import MATPOWER_CASES
+from tests.services import is_gone, wait_until
+
+
+@pytest.fixture(scope="module")
+def database(tmp_path_factory):
+    with opened(f"sqlite:///{tmp_path_factory.mktemp('load') / 'hostcap.db'}") as shared:
+        yield shared
+
+
+def stored(database, study, solution):
+    study_id = write(database, studies.insert, "", studies.Submission.of(study), None).id
+    write(database, attempts.finish, write(database, attempts.start, study_id), Answer.of(solution), [])
+    return SolvedStudy(database, job_of(database, study_id))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_series_that_stay_in_the_database_give_the_same_exports_and_are_never_read_whole(database, kind, monkeypatch):
+    def exports(*solved):
+        report = re.sub(r"\d{4}-\d\d-\d\d.{1,4}\d\d:\d\d", "", render_report(*solved))  # when it was written
+        tables = [to_csv(*solved, sheet.name) for sheet in sheets(*solved)]
+        return report, summarise(*solved), to_geojson(*solved), tables
+
+    study, solution, _ = solved_document(of_kind(kind))
+    monkeypatch.setattr(series_view, "VALUES_AT_ONCE", 0)
+    monkeypatch.delattr(series_view._StoredColumn, "__getattr__")
+    monkeypatch.setattr(series_view._StoredColumn, "__array__", lambda *_, **__: pytest.fail("read whole"))
+    assert exports(study, stored(database, study, solution).solution, []) == exports(study, solution, [])
+
+
+def test_the_memory_of_an_export_is_a_small_part_of_its_series(database, monkeypatch):
+    study, solution, _ = solved_document(star(500, 1))
+    periods, first = 3000, solution.series["electricity"]
+    study = study.model_validate(star(500, periods))
+    tables = {
+        name: Table(table.ids, {key: np.repeat(values, periods, 1) for key, values in table.columns.items()})
+        for name, table in first.tables.items()
+    }
+    states = NetworkSeries(periods, tables, {name: np.repeat(values, periods) for name, values in first.totals.items()})
+    done = stored(database, study, Solution(solution.result, {"electricity": states}))
+    size = read(database, studies.size, done.job.id, True)
+    assert size > 48e6
+    monkeypatch.setattr(workbook, "_write", lambda book, sheet: book.create_sheet())  # slow when traced
+    tracemalloc.start()
+    try:
+        render_report(study, done.solution, [])
+        to_xlsx(study, done.solution)
+        assert all(islice(csv_chunks(csv_sheet(study, done.solution, [], "electricity_lines")), 1))
+        assert tracemalloc.get_traced_memory()[1] < size / 2
+    finally:
+        tracemalloc.stop()
+
+
+def test_large_work_is_done_by_a_helper_whose_death_costs_one_request(service):
+    def helpers():
+        return [child for child in service.workers() if not is_gone(child) and child.nice() > service.process.nice()]
+
+    def import_case(ending=b""):
+        return service.http.post("/v1/imports/matpower", content=case + ending)
+
+    case = (MATPOWER_CASES / "case33bw.m").read_bytes() + b"% a long comment\n" * 20_000
+    assert len(import_case().json()["study"]["electricity"]["buses"]) == 33
+    assert "Line 20" in problem(import_case(b"what(is, this)"), 422)["detail"]
+
+    job = f"/v1/studies/{service.solve(star(60, 1500))['id']}"
+    assert b"Voltage envelope" in service.http.get(f"{job}/report").content
+    last = service.http.get(f"{job}/result.csv?table=electricity_buses").text.split()[-1].split(",")
+    assert (*last[:2], float(last[2])) == ("59", "1499", two_bus_voltage(star_load_mw(59, 1499)))
+
+    frozen = helpers()
+    for helper in frozen:
+        helper.suspend()
+    with ThreadPoolExecutor(1) as client:
+        importing = client.submit(import_case)
+        try:
+            with pytest.raises(TimeoutError):
+                importing.result(timeout=1)
+            assert service.get(job)["status"] == "succeeded"
+        finally:
+            for helper in frozen:
+                helper.kill()
+        assert problem(importing.result(), 503)["code"] == "out_of_memory"
+    wait_until(lambda: not helpers())
+    assert import_case().status_code == 200
