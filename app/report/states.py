@@ -57,7 +57,8 @@ class States:
 
     def extreme(self, table: str, column: str, pick: np.ufunc = np.fmax) -> Floats:
         """By period, of all elements. The table must have some."""
-        return reduce(pick, (pick.reduce(s.tables[table].columns[column], axis=0) for s in self.by_case.values()))
+        own: list[Floats] = [pick.reduce(each.tables[table].columns[column], axis=0) for each in self.by_case.values()]
+        return reduce(pick, own)
 
     def worst(self, table: str, column: str, pick: np.ufunc = np.fmax) -> tuple[Floats, list[str | None]]:
         """Each element's extreme over all periods and cases, and the case in which it has it."""

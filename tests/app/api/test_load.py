@@ -75,7 +75,8 @@ def test_the_memory_of_an_export_is_a_small_part_of_its_series(database, monkeyp
 
 def test_large_work_is_done_by_a_helper_whose_death_costs_one_request(service):
     def helpers():
-        return [child for child in service.workers() if not is_gone(child) and child.nice() > service.process.nice()]
+        with_solvers = [solver.parent() for solver in service.solvers()]
+        return [child for child in service.workers() if child not in with_solvers]
 
     def import_case(ending=b""):
         return service.http.post("/v1/imports/matpower", content=case + ending)
@@ -102,5 +103,5 @@ def test_large_work_is_done_by_a_helper_whose_death_costs_one_request(service):
             for helper in frozen:
                 helper.kill()
         assert problem(importing.result(), 503)["code"] == "out_of_memory"
-    wait_until(lambda: not helpers())
+    wait_until(lambda: all(map(is_gone, frozen)))
     assert import_case().status_code == 200

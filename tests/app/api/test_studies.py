@@ -99,6 +99,7 @@ def test_a_burst_of_retries_makes_one_job(api):
 
 
 def test_cancel_stops_a_running_and_a_queued_job(api):
+    api.solve(two_buses())  # and so every job before it
     solver = api.freeze_solver()
     running = api.submit(two_buses())
     api.wait_for_log("job started", study_id=running)
