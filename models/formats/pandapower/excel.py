@@ -6,7 +6,8 @@ from typing import Any
 from hostcap.models.decoding import load_json
 from hostcap.models.formats.numbers import NotANumber, column_mark, decimal_marks, looks_numeric, read_number, scaled
 from hostcap.models.formats.pandapower.tables import MAX_ROWS
-from hostcap.models.formats.sheets import MAX_CELLS, Cell, Moment, Percent, Sheet, Unusable, cell_text
+from hostcap.models.formats.sheets import MAX_CELLS, Cell, Moment, Percent, Sheet, Unusable, cell_text, key
+from hostcap.models.formats.workbook.margins import TOTAL
 from hostcap.models.formats.workbook.values import FLAGS
 from hostcap.models.formats.workbook.xlsx import Workbook
 from hostcap.models.refusals import Refusal, TooLarge
@@ -82,6 +83,8 @@ def _records(sheet: Sheet, exact: bool = False) -> Records:
     for row, cells in rows:
         if first not in cells:
             raise Refusal.because(f"{sheet.place(row, first)}: The row has no index.", "missing_field")
+        if isinstance(cells[first], str) and TOTAL.fullmatch(key(cells[first])):  # an element's index is a number
+            continue
         values: dict[str, Any] = {name: None for number, name in names.items() if number != first}
         for number in sorted(cells.keys() - {first}):
             try:

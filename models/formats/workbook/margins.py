@@ -9,7 +9,7 @@ from hostcap.models.formats.workbook.layout import UNITS, Column, Table
 from hostcap.models.wording import shown
 
 _NO_UNIT = {"", "text", "string", "unit", "units", "einheit", "bool", "boolean", "truefalse", "yesno"}
-_TOTAL = re.compile(r"(grand|sub)?totals?|totale|sum|summe|gesamt(summe)?|insgesamt|somme|suma|σ")
+TOTAL = re.compile(r"(grand|sub)?totals?|totale|sum|summe|gesamt(summe)?|insgesamt|somme|suma|σ")
 
 
 def under_units(reading: Reading, sheet: Sheet, table: Table, titles: dict[int, Cell], row: Row) -> bool:
@@ -34,7 +34,7 @@ def under_units(reading: Reading, sheet: Sheet, table: Table, titles: dict[int, 
 
 def is_total(cells: dict[int, Cell], columns: dict[int, Column], buses: Collection[str]) -> bool:
     """A label with numbers, which could not be an element. A bus or a load may well be called Total."""
-    labels = {number for number, cell in cells.items() if isinstance(cell, str) and _TOTAL.fullmatch(key(cell))}
+    labels = {number for number, cell in cells.items() if isinstance(cell, str) and TOTAL.fullmatch(key(cell))}
     texts = {number for number, column in columns.items() if column.shape.scalar_type is str}
     if not labels or (texts & cells.keys()) - labels:
         return False
