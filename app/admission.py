@@ -21,6 +21,7 @@ from hostcap.models.study import Study
 
 log = logging.getLogger(__name__)
 
+_MAP_BUS_PERIODS = 50_000_000  # a large map keeps few of its series
 # Each of their rows gets values in every period.
 _TABLES_WITH_STATES = (
     *(f"/electricity/{name}" for name in ("buses", "lines", "transformers", "three_winding_transformers")),
@@ -81,10 +82,14 @@ def _option_faults(study: Study, settings: Settings) -> Iterator[Fault]:
 def _size_faults(document: object, periods: int, settings: Settings) -> Iterator[Fault]:
     sizes = {pointer: _length(_at(document, pointer)) for pointer in _TABLES_WITH_STATES}
     pointer = max(sizes, key=sizes.__getitem__)
-    if sizes[pointer] * periods > settings.max_bus_periods:
+    cases, most, setting = _length(_at(document, "/cases")) or 1, settings.max_bus_periods, "MAX_BUS_PERIODS"
+    if _at(document, "/kind") == "map" and not _at(document, "/map/per_period"):
+        if settings.max_map_bus_periods or "max_bus_periods" not in settings.model_fields_set:
+            most, setting = settings.max_map_bus_periods or _MAP_BUS_PERIODS, "MAX_MAP_BUS_PERIODS"
+    if sizes[pointer] * periods * cases > most:
         detail = (
-            f"{sizes[pointer]:,} {pointer.rpartition('/')[2]} × {periods:,} periods is over the limit of "
-            f"{settings.max_bus_periods:,} for buses × periods (HOSTCAP_MAX_BUS_PERIODS). "
+            f"{sizes[pointer]:,} {pointer.rpartition('/')[2]} × {periods:,} periods{f' × {cases} cases' * (cases > 1)} "
+            f"is over the limit of {most:,} for buses × periods (HOSTCAP_{setting}). "
             "Use fewer periods, such as weighted representative days."
         )
         yield Fault(pointer=pointer, code="too_large", detail=detail)

@@ -52,6 +52,7 @@ class Settings(BaseSettings):
 
     max_body_mb: Amount = 64
     max_bus_periods: PositiveInt = 10_000_000
+    max_map_bus_periods: PositiveInt | None = None
     max_queued_jobs: PositiveInt = 1000
     max_solver_memory_mb: Amount = 4096
     max_solver_time_s: Amount = 3600

@@ -41,13 +41,13 @@ class Base:
 
 
 def summarise(state: State, criteria: Criteria) -> BaseCase:
-    circuit = state.circuit
-    peak = int(circuit.load_mw.argmax())
+    load_mw = state.circuit.load_mw[state.periods]
+    peak = int(load_mw.argmax())
     # Extremes over the solved periods alone would hide the worst ones.
     v_pu = state.bus_v_pu
     known = v_pu.size > 0 and state.converged.all()
     return BaseCase(
-        load_mw=float(circuit.load_mw[peak]),
+        load_mw=float(load_mw[peak]),
         loss_mw=float(state.loss_mw[peak]) if state.converged[peak] else None,
         v_min_pu=float(v_pu.min()) if known else None,
         v_max_pu=float(v_pu.max()) if known else None,

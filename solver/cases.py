@@ -46,12 +46,12 @@ def joined(answers: list[CaseAnswer[R]], result: R) -> Solution:
     """`result` with the base case, warnings and series of all the cases."""
     first, *others = answers
     if others:
-        result.base_case = _base_case([answer.result.base_case for answer in answers])
+        result.base_case = joined_base_case([answer.result.base_case for answer in answers])
         result.warnings = _warnings(answers)
     return Solution(result, {"electricity": first.series}, {str(other.case): other.series for other in others})
 
 
-def _base_case(bases: list[BaseCase]) -> BaseCase:
+def joined_base_case(bases: list[BaseCase]) -> BaseCase:
     def extreme(pick: Callable[[list[float]], float], values: Iterable[float | None]) -> float | None:
         known = [value for value in values if value is not None]
         return pick(known) if len(known) == len(bases) else None

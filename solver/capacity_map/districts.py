@@ -41,9 +41,13 @@ class District(NamedTuple):
 
 
 def districts(
-    whole: Subnetwork, families: list[Family], sites: Indices, check: Callable[[], None]
+    whole: Subnetwork, families: list[Family], sites: Indices, check: Callable[[], None], periods: Indices | None = None
 ) -> Iterator[District]:
-    """First the folded districts, where folding pays. Then districts without guards, which serve every site."""
+    """First the folded districts, where folding pays. Then districts without guards, which serve every site.
+
+    The folds serve the given periods, or all.
+    """
+    periods = whole.base.periods if periods is None else periods
     circuit = whole.circuit
     held = np.arange(circuit.nodes) < circuit.grid_nodes
     feeder = _components(circuit, ~(held[circuit.branches.start] | held[circuit.branches.end]))
@@ -56,7 +60,7 @@ def districts(
     inner[roots] = False
     worthwhile = inner.sum() >= max(_FEWEST_NODES, circuit.nodes / 2) and len(sites) >= _FEWEST_SITES
     if worthwhile and whole.base.converged.all() and not circuit.regulators.units:
-        power, bands = _probe(Limits(whole, families), zone, inner, roots, check)
+        power, bands = _probe(Limits(whole, families), zone, inner, roots, periods, check)
         for chosen in _grouped(sites[zone[sites] >= 0], zone):
             kept = fed_with(chosen)
             folded = kept[roots] & (bands.min(axis=0) > 0)
@@ -102,7 +106,7 @@ def _zones(circuit: Circuit) -> tuple[Indices, Indices]:
 
 
 def _probe(
-    limits: Limits, zone: Indices, inner: NDArray[np.bool_], roots: Indices, check: Callable[[], None]
+    limits: Limits, zone: Indices, inner: NDArray[np.bool_], roots: Indices, periods: Indices, check: Callable[[], None]
 ) -> tuple[Complexes, Floats]:
     """The zones' `Folds.power`, and how far their roots' voltages may rise and fall. Zero for one that cannot fold."""
     whole = limits.network
@@ -115,17 +119,18 @@ def _probe(
     def at_roots(voltage: Complexes) -> tuple[Floats, Complexes]:
         return np.abs(voltage[roots]), voltage[roots] * (feeding @ voltage).conj()
 
-    power = np.empty((3, len(roots), len(base.periods)), complex)
+    power = np.full((3, len(roots), len(base.periods)), np.nan, complex)
     strain, moves = np.ones((2, len(roots) + 1)), np.full((2, len(roots)), np.inf)
-    for span in spans(limits, len(base.periods)):
+    for span in spans(limits, len(periods)):
         check()
-        block, injection = Block(limits, base.periods[span]), circuit.injection(base.periods[span])
-        (v_pu, fed), secants = at_roots(base.voltage[:, span]), []
+        now = periods[span]
+        block, injection = Block(limits, now), circuit.injection(now)
+        (v_pu, fed), secants = at_roots(base.voltage[:, now]), []
         injection[circuit.holders.nodes] += (
-            1j * base.held_mvar[:, span]
+            1j * base.held_mvar[:, now]
         )  # held, they would keep the probe from the roots
         for side, direction in enumerate((1, -1)):
-            voltage = model.solve(injection, base.periods[span], 1 + direction * _PROBE)
+            voltage = model.solve(injection, now, 1 + direction * _PROBE)
             moved = limits.matrix @ (voltage[whole.nodes] - block.voltage)
             np.maximum.at(
                 strain[side], row_zone, (limits.sign[:, None] * growth(block.phasor, moved) / block.room).max(1)
@@ -135,7 +140,7 @@ def _probe(
             secants.append((probed_v_pu - v_pu, (probed_fed - fed) / (probed_v_pu - v_pu)))
         (rise, above), (fall, below) = secants
         square = (above - below) / (rise - fall)
-        power[:, :, span] = fed, above - square * rise, square
+        power[:, :, now] = fed, above - square * rise, square
     bands = 0.9 * moves / strain[:, :-1]
     holding = zone[circuit.holders.nodes]
     bands[:, holding[holding >= 0]] = 0  # a reactive limit puts a kink into the zone's power

@@ -22,6 +22,7 @@ from hostcap.solver.capacity_map.limits import Limits
 from hostcap.solver.capacity_map.mending import mended
 from hostcap.solver.capacity_map.network import Subnetwork
 from hostcap.solver.capacity_map.search import Bound, Search
+from hostcap.solver.capacity_map.shortlist import RESERVE, Shortlist, fill
 from hostcap.solver.capacity_map.trials import Trials
 from hostcap.solver.criteria import Criteria
 from hostcap.solver.criteria.circles import Family
@@ -44,13 +45,20 @@ class Addition(NamedTuple):
     output: Floats  # per MW of size, in each period of the study
     periods: Indices  # in which it has output, without repeats, the likeliest to bind first
     trials: Trials  # under the criteria that limit it
+    reserve: float = 0.0  # the share of each size that is given up
 
     def judged(self) -> "Addition":
         return self._replace(trials=self.trials.judged())
 
     def largest(self, search: Searcher, within: Indices | None = None) -> dict[int, Bound]:
         periods = self.periods if within is None else self.periods[np.isin(self.periods, within)]
-        return search.largest(periods, self.output[periods]) if len(periods) else {}
+        bounds = search.largest(periods, self.output[periods]) if len(periods) else {}
+        return {node: bound._replace(size_mw=bound.size_mw * (1 - self.reserve)) for node, bound in bounds.items()}
+
+    def shortlisted(self, periods: Indices) -> "Addition":
+        return self._replace(
+            periods=self.periods[np.isin(self.periods, [*self.periods[:1], *periods])], reserve=RESERVE
+        )
 
 
 def _in_district(
@@ -77,8 +85,13 @@ class Survey(Found):
         progress: Callable[[float, str], None],
         loads: bool = True,
         mends: bool = False,
+        abridged: bool = False,
     ) -> None:
-        """Without `loads` it sizes plants alone. With `mends`, limits that are already broken must hold too."""
+        """Without `loads` it sizes plants alone. With `mends`, limits that are already broken must hold too.
+
+        If `abridged`, the fast search of a balanced network takes the tightest periods alone.
+        """
+        self._abridged = abridged
         self.base, self.criteria, self.options, self._progress = base, criteria, options, progress
         self._share, self._message, self._mends = 0.0, "", mends
         self._stage = 0.0, 0.0  # the share of the work at which the present stage starts, and its own
@@ -186,11 +199,27 @@ class Survey(Found):
             found, circled = Found(name for name in self.pv if name in families and plants), set(families)
             report = partial(self._report_on, found, len(sites), number, len(groups))
             check = partial(report, "Dividing the network")
-            for district in districts(whole, list(families.values()), np.array(sites), check) if families else ():
-                start = partial(_in_district, district, families)
-                self._search(found, start, list(families), district.sites.tolist(), periods, report)
+            if not families:
+                continue
+            lists = self._shortlists(Limits(whole, list(families.values())), periods, check) if self._abridged else []
+            probed = np.union1d(*(item.periods for item in self._additions(lists, whole))) if lists else None
+            for district in districts(whole, list(families.values()), np.array(sites), check, probed):
+                start, additions = partial(_in_district, district, families), self._additions(lists, district.network)
+                self._search(found, start, list(families), district.sites.tolist(), periods, report, additions)
             self.lower(found)
         return circled
+
+    def _shortlists(self, limits: Limits, periods: Indices, check: Callable[[], None]) -> list[Shortlist]:
+        """Of the plant and of the extra load."""
+        every, both = np.arange(len(self._situations)), (self.plant, self.extra_load)
+        lists = [Shortlist(limits, item.power, item.output * np.isin(every, item.periods)) for item in both]
+        within = every[np.isin(self._situations, self._situations[periods])]
+        fill(lists, limits, within[np.argsort(-self.plant.output[within], kind="stable")], check)
+        return lists
+
+    def _additions(self, lists: list[Shortlist], network: Subnetwork) -> list[Addition]:
+        both = [self.plant, self.extra_load]
+        return [item.shortlisted(own.within(network)) for item, own in zip(both, lists, strict=False)] or both
 
     def _run_by_phase(self, base: phases.State, sites: list[int], criteria: Criteria, plants: bool) -> set[str]:
         networks = Networks(base, criteria)
@@ -231,6 +260,7 @@ class Survey(Found):
         sites: list[int],
         periods: Indices,
         report: Callable[[str, float], None],
+        additions: list[Addition] | None = None,
     ) -> None:
         """Runs each fast search, in some periods, for those of the sites that have no result yet."""
 
@@ -238,7 +268,7 @@ class Survey(Found):
             chosen, waiting = [name for name in names if name in circled], [site for site in sites if site not in done]
             return start(chosen, waiting, addition, partial(report, message)) if chosen and waiting else None
 
-        plant, load = self.plant, self.extra_load
+        plant, load = additions or (self.plant, self.extra_load)
         within = np.flatnonzero(np.isin(self._situations, self._situations[periods]))
         for name, bounds in found.pv.items():
             if ready := search(f"Capacity by {name.replace('_', ' ')} limits", [name], plant, bounds):

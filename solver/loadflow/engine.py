@@ -35,7 +35,8 @@ class LoadFlow:
     def __init__(self, study: Study) -> None:
         self.circuit = Circuit(study)
         self.acts = bool(self.circuit.regulators.units) and rules_of(study).regulators == "act"  # as a plant grows
-        self._chunk = max(_CHUNK // max(self.circuit.nodes, 1), 1)
+        nodes = max(self.circuit.nodes, 1)
+        self._chunk = max(_CHUNK // nodes, min(8 * _CHUNK // nodes, 48), 1)  # each call sets a large network up anew
         self._models: dict[tuple[tuple[str, int], ...], Following] = {}
 
     @property

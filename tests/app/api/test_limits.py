@@ -14,6 +14,7 @@ import pytest
 from hostcap.app.admission import admissible_study
 from hostcap.app.settings import MEBIBYTE, Settings
 from tests.app.studies import problem, star, two_buses
+from tests.models.helpers import refusal
 from tests.services import PATIENCE_S, Deployment
 
 LIMIT = 64 * MEBIBYTE
@@ -86,6 +87,18 @@ def test_a_study_beyond_a_limit_is_refused(capped, study, pointer, setting, quer
 @pytest.mark.parametrize(("buses", "periods"), [(5479, 96), (1000, 8760), (250, 35_040)])
 def test_the_default_limits_admit_large_real_studies(buses, periods):
     assert admissible_study(json.dumps(star(buses - 1, periods)).encode(), Settings()).periods == periods
+
+
+def test_a_map_may_be_larger_unless_the_operator_set_a_limit_and_cases_count():
+    def refused(study, **settings):
+        return refusal(admissible_study, json.dumps(study).encode(), Settings(**settings))
+
+    year, cases = star(5478, 8784) | {"kind": "map"}, [{"id": "light"}, {"id": "heavy"}]
+    assert admissible_study(json.dumps(year).encode(), Settings()).periods == 8784
+    assert "(HOSTCAP_MAX_BUS_PERIODS)" in refused(year, max_bus_periods=10_000_000)
+    assert "(HOSTCAP_MAX_BUS_PERIODS)" in refused(year | {"map": {"per_period": True}})
+    assert "(HOSTCAP_MAX_MAP_BUS_PERIODS)" in refused(year | {"cases": cases})
+    assert "× 2 cases" in refused(star(999, 8760) | {"kind": "flow", "cases": cases})
 
 
 def test_each_key_has_its_own_share_of_the_queue_even_in_a_burst(new_database, tmp_path):
