@@ -83,9 +83,9 @@ def _size_faults(document: object, periods: int, settings: Settings) -> Iterator
     sizes = {pointer: _length(_at(document, pointer)) for pointer in _TABLES_WITH_STATES}
     pointer = max(sizes, key=sizes.__getitem__)
     cases, most, setting = _length(_at(document, "/cases")) or 1, settings.max_bus_periods, "MAX_BUS_PERIODS"
-    if _at(document, "/kind") == "map" and not _at(document, "/map/per_period"):
-        if settings.max_map_bus_periods or "max_bus_periods" not in settings.model_fields_set:
-            most, setting = settings.max_map_bus_periods or _MAP_BUS_PERIODS, "MAX_MAP_BUS_PERIODS"
+    is_abridged = _at(document, "/kind") == "map" and not _at(document, "/map/per_period")
+    if is_abridged and (settings.max_map_bus_periods or "max_bus_periods" not in settings.model_fields_set):
+        most, setting = settings.max_map_bus_periods or _MAP_BUS_PERIODS, "MAX_MAP_BUS_PERIODS"
     if sizes[pointer] * periods * cases > most:
         detail = (
             f"{sizes[pointer]:,} {pointer.rpartition('/')[2]} × {periods:,} periods{f' × {cases} cases' * (cases > 1)} "

@@ -49,9 +49,9 @@ CSV_FORMS = {
 }
 
 
-def repacked(change):
-    """The template with the parts of its archive changed."""
-    with zipfile.ZipFile(io.BytesIO(template())) as source:
+def repacked(change, workbook=None):
+    """A workbook, or the template, with the parts of its archive changed."""
+    with zipfile.ZipFile(io.BytesIO(workbook or template())) as source:
         parts = {name: source.read(name) for name in source.namelist()}
     with zipfile.ZipFile(stream := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target:
         for name, content in change(parts).items():

@@ -1,17 +1,21 @@
 """Seeded damage to each kind of input must give a result or a clear refusal. Set FUZZ_ROUNDS for a longer run."""
 
 import copy
+import io
 import json
 import os
 import random
 import re
 
+import openpyxl
 import pytest
 
 from hostcap.models.faults import InvalidInput
 from hostcap.models.formats import ImportOptions, import_network, read_profiles, template
 from hostcap.models.parsing import parse_study, study_document, study_warnings
 from tests import grids
+from tests.models.formats.profiles.steps import applied, table, times
+from tests.models.formats.saved_networks import as_mat, as_workbook, pandapower_feeder
 from tests.models.samples import CASE, CSV_FORMS, everything, repacked
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "200"))
@@ -99,6 +103,33 @@ def workbooks():
     return attempt
 
 
+def pandapower_workbooks():
+    data = as_workbook(pandapower_feeder())
+    book = openpyxl.load_workbook(io.BytesIO(data))
+    for name in set(book.sheetnames) - {"parameters", "bus", "line", "load", "ext_grid"}:
+        del book[name]
+    book.save(stream := io.BytesIO())
+
+    def damaged_part(rng, parts):
+        name = rng.choice([name for name in sorted(parts) if "sheet" in name or "Strings" in name])
+        return parts | {name: damaged_text(rng, parts[name].decode(), r"(?<=<[vt]>)[^<]+")}
+
+    return lambda rng: imported("pandapower", rng, repacked(lambda parts: damaged_part(rng, parts), stream.getvalue()))
+
+
+def mat_files():
+    files = [as_mat(CASE), as_mat(CASE, do_compression=True)]
+    return lambda rng: imported("matpower", rng, damaged_bytes(rng, rng.choice(files)))
+
+
+def meter_exports():
+    files = [
+        table("Time,Usage (kWh),ghi", times("2024-10-27", 12, 15)[::-1], [150, 400, 90] * 4, range(12)),
+        table("Datum,Uhrzeit,Last in kW", ["31.03.2024"] * 4, ["01:30", "01:45", "03:00", "03:15"], [600, 900] * 2),
+    ]
+    return lambda rng: applied(damaged_text(rng, rng.choice(files), r"\w+|.|\n"))
+
+
 def profile_files():
     def attempt(rng):
         data = rng.choice(list(CSV_FORMS.values()))
@@ -109,7 +140,19 @@ def profile_files():
     return attempt
 
 
-@pytest.mark.parametrize("inputs", [studies, matpower_cases, pandapower_files, workbooks, profile_files])
+@pytest.mark.parametrize(
+    "inputs",
+    [
+        studies,
+        matpower_cases,
+        mat_files,
+        pandapower_files,
+        pandapower_workbooks,
+        workbooks,
+        profile_files,
+        meter_exports,
+    ],
+)
 def test_damage_gives_a_result_or_a_clear_refusal(inputs):
     attempt, refused = inputs(), []
     for seed in range(ROUNDS):

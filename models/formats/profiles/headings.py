@@ -25,7 +25,7 @@ UNITS = {
     **{name: Unit(factor, True) for name, factor in (("w", 1e-6), ("kw", 1e-3), ("mw", 1))},
     **{name: Unit(factor, True, True) for name, factor in (("wh", 1e-6), ("kwh", 1e-3), ("mwh", 1))},
 }
-_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]+)[)\]]")
+_BRACKETED = re.compile(r"(.*?)\s*[(\[\uff08]([^()\[\]]+)[)\]\uff09]")
 _TRAILING = re.compile(r"(?:(.*?)(?:[ _/]+in)?[ _/]+)?([km]?wh?|kvar|pu|k?wh?[ _/]?(?:per_)?m\^?[2²])", re.IGNORECASE)
 _TIME = re.compile(
     r"(local|utc|observation|interval|reading|read|settlement|start|end)*"

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from itertools import pairwise
 
 from hostcap.models.formats.numbers import looks_numeric
-from hostcap.models.formats.profiles.headings import UNITS, is_known, is_time
+from hostcap.models.formats.profiles.headings import UNITS, is_known, is_time, read_heading
 from hostcap.models.formats.reading import Reading
 from hostcap.models.formats.sheets import Cell, Moment, Row, Sheet, cell_text, key
 
@@ -68,6 +68,7 @@ def _with_units_in_headings(rows: list[Row]) -> list[Row]:
         if is_text and below.keys() <= titles.keys() and (only_units or any(map(key, units.values()))):
             if not only_units and not any(map(is_known, titles.values())):
                 continue
+            units = {n: unit for n, unit in units.items() if read_heading(cell_text(titles[n])).unit == UNITS[""]}
             joined = {column: f"{cell_text(titles[column])} ({cell_text(unit)})" for column, unit in units.items()}
             return [*rows[:index], (number, titles | joined), *rows[index + 2 :]]
     return rows

@@ -34,6 +34,8 @@ from tests.models.helpers import refusal
         ("Zeit;Verbrauch in kWh\n11:00;300,0\n11:30;500,5", AT_LIGHT_LOAD_MW),
         ("TYPE,START TIME,USAGE,UNITS\nElectric,11:00,150,kWh\nElectric,11:15,500,kWh", AT_LIGHT_LOAD_MW),
         ("time,Active power\nhh:mm,kW\n11:00,600\n12:00,2000", AT_LIGHT_LOAD_MW),
+        ("time,Load (kW)\n-,-\n11:00,600\n12:00,2000", AT_LIGHT_LOAD_MW),
+        ("time,Load \uff08kW\uff09\n11:00,600\n12:00,2000", AT_LIGHT_LOAD_MW),
         ("time,Import (kW),Export (kW)\n11:00,900,300\n12:00,2000,0", AT_LIGHT_LOAD_MW),
         ("time,Plane of Array Irradiance (W/m2),load\n00:00,0,0.3\n12:00,800,1", AT_FULL_LOAD_MW),
         ("time,GHI,POA,load\n08:00,1,800,0.3\n12:00,800,800,1", AT_LIGHT_LOAD_MW),
