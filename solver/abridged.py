@@ -69,7 +69,7 @@ def _most_strained(state: State, count: int) -> dict[str, Indices]:
         for name, table in part.series().tables.items():
             if measures := _measures(table):
                 peak = np.fmax.reduce(measures, axis=2, initial=-np.inf)
-                peaks[name] = np.maximum(peaks.get(name, peak), peak)
+                peaks[name] = np.maximum(peaks[name], peak) if name in peaks else peak
     ranks = {name: zip(*np.argsort(-peak, kind="stable").tolist(), strict=True) for name, peak in peaks.items()}
     return {name: np.sort(np.array([*dict.fromkeys(chain(*rank))][:count], np.intp)) for name, rank in ranks.items()}
 
