@@ -4,6 +4,7 @@ import gc
 import logging
 import signal
 import socket
+import sys
 from types import FrameType
 
 import uvicorn
@@ -59,6 +60,7 @@ def serve(settings: Settings) -> None:
     server = _Server(config, context, supervisor)
     on_termination(server.handle_exit)
     gc.freeze()  # a full collection would otherwise walk all that is loaded, and hold up every request meanwhile
+    sys.setswitchinterval(0.001)  # beside a thread that streams a file, a request waits this long several times
     with supervisor:
         server.run()
     context.database.close()

@@ -6,6 +6,7 @@ import inspect
 import os
 import pkgutil
 import platform
+import signal
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -26,6 +27,7 @@ def _suites() -> dict[str, Callable[..., Report]]:
 def main() -> int:
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # one core each, for us and for the peers
         os.environ.setdefault(name, "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a suite stops the servers that it started
     suites = _suites()
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("suite", nargs="*", help=f"any of {', '.join(suites)} (default: all)")

@@ -71,7 +71,7 @@ def solve_studies(pipe: Connection, solver_module: str) -> None:
     solver = importlib.import_module(solver_module)
     solver.warm_up()
     if sys.platform != "win32":
-        os.nice(5)  # the API and the heartbeats go first when every core is solving
+        os.nice(10)  # the API, its helpers and the heartbeats go first when every core is solving
     pipe.send(os.getpid())
     while True:
         pipe.send(_solve(solver, pipe.recv(), _PipeMonitor(pipe)))
