@@ -1,5 +1,6 @@
 """Clarabel and ECOS, each standing in for the other."""
 
+import math
 import warnings
 from enum import Enum
 from functools import cache
@@ -10,11 +11,18 @@ import clarabel
 import numpy as np
 
 from hostcap.models.timeline import Floats
+from hostcap.solver.conic.apart import run_apart
+from hostcap.solver.conic.presolve import Presolved
 from hostcap.solver.conic.program import Assembly, Program, Solved, StandardForm
 from hostcap.solver.monitor import Clock
 
 ROUNDING = 1e-7  # added to a proved bound, relative to its size
 LARGEST_SCALED = 10.0  # no true answer has a variable beyond this many times its typical size
+LARGE = 500  # variables, from which a step is not solved twice for its last digits
+WORTH_PRESOLVING = 200  # fixed variables
+# Entries of a program from which a solver could overrun the time limit. ECOS has no limit, and Clarabel looks at the
+# clock only between its iterations.
+LONG_RUNNING = {"ecos": 15_000, "clarabel": 1_000_000}
 
 
 class Failure(Enum):
@@ -40,16 +48,26 @@ def installed(first: str) -> tuple[str, ...]:
 class ConeSolvers:
     def __init__(self, first: str, clock: Clock) -> None:
         self.clock = clock
-        self._solvers = [{"clarabel": _clarabel, "ecos": _ecos}[name] for name in installed(first)]
+        self._first = first
+
+    def within(self, seconds: float) -> "ConeSolvers":
+        return ConeSolvers(self._first, self.clock.within(seconds))
 
     def solve(self, program: Program, *, confirm: bool = False) -> Solved | Failure:
         """With `confirm`, a program counts as infeasible only when the second solver does not solve it either."""
         if self.clock.remaining <= 0:
             return Failure.TIME_LIMIT
+        if not WORTH_PRESOLVING <= np.count_nonzero(program.low == program.high) < len(program.low):
+            return self._solve(program, confirm)
+        presolved = Presolved(program)
+        solved = self._solve(presolved.program, confirm)
+        return solved if isinstance(solved, Failure) else presolved.expand(solved)
+
+    def _solve(self, program: Program, confirm: bool) -> Solved | Failure:
         assembly = Assembly(program)
         failure = Failure.TROUBLE
-        for solver in self._solvers:
-            raw = solver(assembly.form, self.clock.remaining)
+        for name in installed(self._first):
+            raw = self._run(name, assembly.form)
             if isinstance(raw, Raw):
                 return assembly.read(raw.y, raw.z, _dual_error(assembly.form, raw))
             if self.clock.remaining <= 0:
@@ -59,6 +77,12 @@ class ConeSolvers:
                 if not confirm:
                     break
         return failure
+
+    def _run(self, name: str, form: StandardForm) -> Raw | Failure:
+        solver, seconds = {"clarabel": _clarabel, "ecos": _ecos}[name], max(self.clock.remaining, 0)
+        if math.isfinite(seconds) and len(form.matrix.data) + len(form.squares.data) >= LONG_RUNNING[name]:
+            return run_apart(seconds, solver, form, seconds) or Failure.TROUBLE
+        return solver(form, seconds)
 
 
 def _dual_error(form: StandardForm, raw: Raw) -> float:
@@ -78,17 +102,18 @@ def _clarabel(form: StandardForm, seconds: float) -> Raw | Failure:
         cones += [clarabel.SecondOrderConeT(dimension)] * many
     settings = clarabel.DefaultSettings()
     settings.verbose = False
-    settings.time_limit = seconds
+    clock = Clock(seconds)
     settings.max_threads = 1
     if len(form.targets):  # steps must resolve the tie-break, which is a thousandth of the objective
         settings.tol_gap_abs = settings.tol_gap_rel = 1e-10
         settings.tol_feas = 1e-9
     for settings.iterative_refinement_enable in (False, True):  # a third quicker without, and seldom needed
+        settings.time_limit = max(clock.remaining, 0)
         solution = clarabel.DefaultSolver(hessian, cost.tolist(), matrix, form.rhs.tolist(), cones, settings).solve()
         status = str(solution.status)
         if status in ("Solved", "PrimalInfeasible", "MaxTime"):
             break
-        if status == "AlmostSolved" and not len(form.targets):  # good enough for a bound, if it is near
+        if status == "AlmostSolved" and (not len(form.targets) or len(form.cost) > LARGE):  # if it is near
             gap = abs(solution.obj_val - solution.obj_val_dual) / (1 + abs(solution.obj_val))
             if max(gap, solution.r_prim) < 1e-6:
                 break

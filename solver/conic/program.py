@@ -69,15 +69,14 @@ class Program:
         self.integers: Indices = np.empty(0, np.intp)
         self.blocks: dict[str, Indices] = {}  # the rows by their block's name
         self._implied: Floats = np.empty((2, 0))  # lower and upper bounds that the rows enforce anyway
-        self._row_count = 0
+        self.row_count = 0
         self._rhs: list[Floats] = []
         self._kinds: list[Row] = []
         self._cones: list[tuple[int, int]] = []
         self._terms: list[tuple[Indices, Indices, Floats]] = []
 
     def copy(self) -> "Program":
-        if len(self._terms) > 1:
-            self._terms = [self._triplets()]
+        self.triplets()
         twin = copy.copy(self)
         twin.__dict__ = {name: copy.copy(value) for name, value in self.__dict__.items()}
         return twin
@@ -136,25 +135,49 @@ class Program:
 
     def residuals(self, x: Floats) -> Floats:
         """Each row's terms minus its right side."""
-        rows, columns, values = self._triplets()
-        sums: Floats = np.bincount(rows, values * x[columns], self._row_count).astype(float)
+        rows, columns, values = self.triplets()
+        sums: Floats = np.bincount(rows, values * x[columns], self.row_count).astype(float)
         sums -= np.concatenate([np.empty(0), *self._rhs])
         return sums
+
+    def row_kinds(self) -> NDArray[np.int8]:
+        return np.repeat(np.array(self._kinds, np.int8), list(map(len, self._rhs)))
+
+    def stated_bounds(self) -> tuple[Floats, Floats]:
+        """The bounds that a solver is given: those that the rows do not imply."""
+        low, high = self._implied
+        return np.where(self.low > low, self.low, -np.inf), np.where(self.high < high, self.high, np.inf)
+
+    def part(self, variables: Flags, rows: Flags, rhs: Floats) -> "Program":
+        """Some of the variables and rows, with other right sides and without names. It must keep every cone."""
+        part = Program(self.objective_scale)
+        part.low, part.high, part.scale, part.gain = (a[variables] for a in (self.low, self.high, self.scale, self.gain))
+        part._implied, part._cones, part._kinds = self._implied[:, variables], self._cones[:], self._kinds[:]
+        ends = np.cumsum(list(map(len, self._rhs)))[:-1]
+        part._rhs = [values[kept] for values, kept in zip(np.split(rhs, ends), np.split(rows, ends), strict=True)]
+        part.row_count = int(rows.sum())
+        row, column, value = self.triplets()
+        kept, new_column = rows[row] & variables[column], np.cumsum(variables) - 1
+        part._terms = [((np.cumsum(rows) - 1)[row[kept]], new_column[column[kept]], value[kept])]
+        part.integers = new_column[self.integers[variables[self.integers]]]
+        return part
 
     def _rows(self, name: str, kind: Row, rhs: ArrayLike) -> Indices:
         assert name not in self.blocks, name
         values = np.asarray(rhs, float)
         self._rhs.append(values.ravel())
         self._kinds.append(kind)
-        self._row_count += values.size
-        self.blocks[name] = np.arange(self._row_count - values.size, self._row_count).reshape(values.shape)
+        self.row_count += values.size
+        self.blocks[name] = np.arange(self.row_count - values.size, self.row_count).reshape(values.shape)
         return self.blocks[name]
 
-    def _triplets(self) -> tuple[Indices, Indices, Floats]:
-        if len(self._terms) == 1:
-            return self._terms[0]
-        rows, columns, values = zip(*self._terms or [(self.integers[:0], self.integers[:0], self.low[:0])], strict=True)
-        return np.concatenate(rows), np.concatenate(columns), np.concatenate(values)
+    def triplets(self) -> tuple[Indices, Indices, Floats]:
+        """The row, variable and coefficient of each term."""
+        if len(self._terms) != 1:
+            none = self.integers[:0], self.integers[:0], self.low[:0]
+            rows, columns, values = zip(none, *self._terms, strict=True)
+            self._terms = [(np.concatenate(rows), np.concatenate(columns), np.concatenate(values))]
+        return self._terms[0]
 
 
 class Assembly:
@@ -170,9 +193,9 @@ class Assembly:
         self._bounded = np.concatenate((pinned, upper, lower))
         self._signs = np.repeat((1.0, -1.0), (len(pinned) + len(upper), len(lower)))
 
-        rows, columns, values = program._triplets()
+        rows, columns, values = program.triplets()
         used = values != 0
-        rows = np.concatenate((rows[used], program._row_count + np.arange(len(self._bounded))))
+        rows = np.concatenate((rows[used], program.row_count + np.arange(len(self._bounded))))
         columns = np.concatenate((columns[used], self._bounded))
         values = np.concatenate((values[used], self._signs)) * scale[columns]
         rhs = np.concatenate([*program._rhs, program.high[pinned], program.high[upper], -program.low[lower]])
@@ -218,7 +241,7 @@ class Assembly:
             x=np.clip(y * program.scale, program.low, program.high),
             value=-cost * program.objective_scale,
             bound=(gap - cost) * program.objective_scale,
-            row_duals=duals[: program._row_count],
-            bound_duals=np.bincount(self._bounded, duals[program._row_count :] * self._signs, len(y)).astype(float),
+            row_duals=duals[: program.row_count],
+            bound_duals=np.bincount(self._bounded, duals[program.row_count :] * self._signs, len(y)).astype(float),
             blocks=program.blocks,
         )

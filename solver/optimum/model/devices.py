@@ -6,6 +6,7 @@ power, charging and discharging are columns like the converters.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,11 @@ class Stations:
     stored: dict[tuple[int, str], Indices]  # by station and store
     limits: list[StationLimit]
     one_way: list[Complementarity]
+
+    @cached_property
+    def is_plant(self) -> Flags:
+        """By level: whether it is a size times the sun."""
+        return np.array([level.name in ("pv", "collector") for level in self.levels])
 
     def values(self, x: Floats) -> Floats:
         return self.factors * x[self.variables]

@@ -8,13 +8,14 @@ import numpy as np
 from hostcap.models.graph import parts
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
-from hostcap.solver.conic.program import Flags, Indices, Program
+from hostcap.solver.conic.program import Indices, Program
 from hostcap.solver.optimum.model.devices import Stations
 from hostcap.solver.optimum.model.limits import NEGLIGIBLE, ElectricLimits
 from hostcap.solver.optimum.model.scales import Scales
 from hostcap.solver.optimum.radial.distflow import Injections
 from hostcap.solver.optimum.radial.feeder import Feeder
 from hostcap.solver.optimum.radial.load_flow import Flow, FlowState, load_flow, loss_mw
+from hostcap.solver.optimum.radial.tree import Stretches
 
 
 @dataclass(frozen=True)
@@ -52,16 +53,14 @@ class ElectricNetwork:
         return len(set(self.injections.node.tolist()))
 
     @cached_property
-    def stretches(self) -> tuple[Flags, Floats]:
-        """Runs of branches with the same injections beyond them: those, and which nodes belong to each run."""
-        beyond = self.feeder.tree.covers(self.injections.node)
-        runs: dict[bytes, list[int]] = {}
-        for node in np.flatnonzero(beyond.any(1)).tolist():
-            runs.setdefault(beyond[node].tobytes(), []).append(node)
-        members = np.zeros((len(runs), len(beyond)))
-        for run, nodes in enumerate(runs.values()):
-            members[run, nodes] = 1
-        return beyond[[nodes[0] for nodes in runs.values()]], members
+    def stretches(self) -> Stretches:
+        return Stretches.of(self.feeder.tree, self.injections.node)
+
+    @cached_property
+    def zones(self) -> Indices:
+        """A number for each limit. Those that the injections move alike have the same."""
+        family = np.repeat(np.arange(len(self.limits.families)), [f.stop - f.start for f in self.limits.families])
+        return family * (self.feeder.tree.size + 1) + self.stretches.nearest[self.limits.node] + 1
 
 
 def add_electric_network(

@@ -22,8 +22,12 @@ from hostcap.solver.optimum.model.gas import GasNetwork
 from hostcap.solver.optimum.model.heat import HeatNetwork
 from hostcap.solver.optimum.model.limits import NEGLIGIBLE
 from hostcap.solver.optimum.model.objective import Objective
+from hostcap.solver.optimum.model.rest import Rest
 from hostcap.solver.optimum.model.scales import Scales
 from hostcap.solver.optimum.radial.load_flow import Flow, FlowState, electric_gap, loss_mw
+
+HEAVY_DECISIONS = 200  # from here a round takes long, and the search settles for fewer digits and one start
+LONG_PERIODS = 200  # from here only the periods that bind get decisions
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,38 @@ class Problem:
     def dispatches(self) -> bool:
         """Whether there are decisions in each period."""
         return len(self.decisions) > len(self.sizes)
+
+    @property
+    def heavy(self) -> bool:
+        return len(self.decisions) - len(self.sizes) > HEAVY_DECISIONS
+
+    @property
+    def long(self) -> bool:
+        """Whether most periods can rest. Pipes have demands to meet in all."""
+        return self.dispatches and len(self.electric.live) > LONG_PERIODS and not (self.heat or self.gas)
+
+    @cached_property
+    def rest(self) -> Rest:
+        return Rest.of(self.study, self.timeline, self.stations, self.electric)
+
+    def resting(self, box: Box, open_periods: Flags | None = None) -> Box:
+        """The box in which all that can rest does so, but for the open ones among the live periods."""
+        variables = self.rest.variables
+        if open_periods is not None:
+            variables = variables[~open_periods[self.rest.periods]]
+        return box.holding(variables, np.clip(self.idle(), box.low, box.high))
+
+    def is_at_rest(self, box: Box) -> bool:
+        """Whether the box leaves only the sizes to decide."""
+        dispatch = np.setdiff1d(self.decisions, self.sizes, assume_unique=True)
+        return bool((box.low[dispatch] == box.high[dispatch]).all())
+
+    def open_periods(self, x: Floats, binding: Flags) -> Flags:
+        """The live periods that need decisions: those around the `binding` ones, and those not at rest in `x`."""
+        rest = self.rest
+        found, stirring = rest.around(binding), np.abs(x - self.idle()) > 1e-9 * self.program.scale
+        found[rest.periods[stirring[rest.variables]]] = True
+        return found
 
     @property
     def broken_regardless(self) -> bool:

@@ -1,6 +1,7 @@
 """Sums along a forest, for many periods at once."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,3 +57,27 @@ class Tree:
         running = np.zeros((self.size + 1, *values.shape[1:]))
         np.cumsum(values, axis=0, out=running[1:])
         return running
+
+
+class Stretches(NamedTuple):
+    """Runs of branches with the same injections beyond them, whose flows therefore change alike."""
+
+    beyond: Flags  # by stretch and injection
+    members: Floats  # 1 by stretch and node
+    last: Indices  # each one's furthest node, which has injections or forks
+    parent: Indices  # the stretch that feeds each, or -1
+    nearest: Indices  # by node: the first stretch on its way to the grid, or -1
+
+    @classmethod
+    def of(cls, tree: Tree, injected: Indices) -> "Stretches":
+        beyond = tree.covers(injected)
+        runs: dict[bytes, list[int]] = {}
+        for node in np.flatnonzero(beyond.any(1)).tolist():
+            runs.setdefault(beyond[node].tobytes(), []).append(node)
+        members, nearest = np.zeros((len(runs), tree.size)), np.full(tree.size + 1, -1)
+        for run, nodes in enumerate(runs.values()):
+            members[run, nodes] = 1
+            for node in nodes:
+                nearest[node : tree.end[node]] = run
+        first, last = np.array([(nodes[0], nodes[-1]) for nodes in runs.values()], np.intp).reshape(-1, 2).T
+        return cls(beyond[first], members, last, nearest[tree.parent[first]], nearest[:-1])

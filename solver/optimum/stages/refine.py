@@ -22,6 +22,9 @@ from hostcap.solver.optimum.stages.sqp import WIDEST, Goal, Sqp, Step, WarmStart
 NARROWEST = 1e-7  # trust radius
 SMALL_MOVE = 2e-3
 SMALL_GAIN = 1e-7  # relative to the objective
+HEAVY_GAIN = 1e-4  # a heavy problem lands once a round gains less
+ROUGH_GAIN = 1e-3
+FIRST_DAMPING = 1e-2
 MEMORY = 3  # a move must beat the worst of this many last points, so that it may cut a corner on the way
 MOST_RESTORATIONS = 4
 
@@ -47,10 +50,11 @@ class Refined(NamedTuple):
     answer: Answer | None  # the best, with the taps wherever they went
     whole: Answer | None  # the best with whole tap positions
     contested: Flags  # the pairs that were ever used both ways
+    warm: WarmStart = WarmStart()  # from the last round
 
 
-def refine(sqp: Sqp, start: Start, box: Box | None = None, rival: float | None = None) -> Refined:
-    """Gives up early once the score `rival` is out of reach."""
+def refine(sqp: Sqp, start: Start, box: Box | None = None, rival: float | None = None, *, rough: bool = False) -> Refined:
+    """Gives up early once the score `rival` is out of reach. A `rough` one ends before its gaps close."""
     problem, options = sqp.problem, sqp.problem.study.solver
     box, penalty = box or problem.box, ComplementarityPenalty.none(problem)
     point = None if sqp.out_of_time else nearest_solvable(problem, start.x, box)
@@ -58,9 +62,9 @@ def refine(sqp: Sqp, start: Start, box: Box | None = None, rival: float | None =
         return Refined(None, None, None, penalty.level > 0)
     warm, radius, recent = start.warm, WIDEST, [point]
     best = whole = None
-    number, restorations, first_move = 0, 0, True
+    number, restorations, first_move, damping = 0, 0, True, 0.0
     while (number := number + 1) <= options.max_iterations:
-        goal = Goal(sqp.goal.gain + penalty.gain(problem), sqp.goal.loss_weight)
+        goal = Goal(sqp.goal.gain + penalty.gain(problem), sqp.goal.loss_weight, damping=damping)
         step = sqp.step(point, goal, sqp.region(point, radius, box), warm)
         if step is Failure.TIME_LIMIT:
             break
@@ -86,6 +90,11 @@ def refine(sqp: Sqp, start: Start, box: Box | None = None, rival: float | None =
         settled = not first_move and (change < _slight(problem, reached) or (moved < SMALL_MOVE and not held_back))
         penalty = penalty.after(problem, reached.x)
         one_way = not problem.used_both_ways(reached.x).any()
+        stalled = not first_move and change < (HEAVY_GAIN if problem.heavy else SMALL_GAIN) * abs(reached.objective)
+        if rough and not first_move and change < ROUGH_GAIN * abs(reached.objective):
+            return Refined(reached, best, whole, penalty.level > 0, warm)
+        if damping or (stalled and one_way):  # rounds only swing between equals, so each is held nearer to the last
+            damping, settled = max(10 * damping, FIRST_DAMPING), True
         if one_way and reached.worst_excess <= NEGLIGIBLE and step.measured.closed(options):
             answer = Answer(reached, step, goal.gain)
             best = best_of(problem, [best, answer])
@@ -99,7 +108,7 @@ def refine(sqp: Sqp, start: Start, box: Box | None = None, rival: float | None =
         elif held_back:
             radius = min(2 * radius, WIDEST)
         point, recent, first_move = reached, [*recent[1 - MEMORY :], reached], False
-    return Refined(best.point if best else point, best, whole, penalty.level > 0)
+    return Refined(best.point if best else point, best, whole, penalty.level > 0, warm)
 
 
 def best_of(problem: Problem, answers: Iterable[Answer | None]) -> Answer | None:

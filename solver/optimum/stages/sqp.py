@@ -1,5 +1,6 @@
 """One round of sequential quadratic programming: the best move according to the tangents at a point."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,10 @@ Solve = Callable[[Program], Solved | Failure]
 
 WIDEST = 8.0  # trust radius, in units of each decision's typical size
 NEAR = 0.03  # limits with a scaled margin below this are candidates for the first working set
+STILL_NEAR = 0.003  # the same, in a heavy problem
+CAN_WAIT = 1e-3  # a heavy problem takes in a limit that is broken by less in its next round
+VAST = 200_000  # limits times periods, from which restoration does not take in every broken one
+FIRST_PERIODS = 16  # that join a long problem's working set at once. Later as many join as it has
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,7 @@ class Goal:
     loss_weight: float
     electric_penalty: Floats | None = None
     pipe_penalty: Floats | None = None
+    damping: float = 0.0  # the share of its worth that it costs to move a decision by its typical size, doubled
 
 
 class WarmStart(NamedTuple):
@@ -81,6 +87,14 @@ class Sqp:
         stride[taps] = np.maximum(box.high[taps] - box.low[taps], 1)
         return stride
 
+    @cached_property
+    def _inertia(self) -> Floats:
+        """The rough worth of each decision's typical size."""
+        problem = self.problem
+        worth = problem.program.objective_scale * np.minimum(self._stride / problem.scales.base_mw, 1)
+        inertia: Floats = np.maximum(worth, np.abs(problem.objective.gain) * self._stride)[problem.decisions]
+        return inertia
+
     def region(self, point: Point, radius: float, box: Box) -> Box:
         """The part of `box` within the trust radius of `point`. A wide one need hold only the sizes."""
         held = self.problem.decisions if radius < 2 else self.problem.sizes
@@ -119,12 +133,21 @@ class Sqp:
         problem = self.problem
         tangent = tangent_form(problem)(problem, point, goal.loss_weight, warm.electric_duals)
         working = np.zeros(point.electric_excess.shape, bool) if warm.working_set is None else warm.working_set
-        joining = self._worst(point.electric_excess, working, NEGLIGIBLE if working.any() else -NEAR)
-        while True:
+        dispatches = problem.dispatches and not (problem.heavy and problem.is_at_rest(box))
+        first = NEGLIGIBLE if working.any() else -STILL_NEAR if problem.heavy else -NEAR
+        joining = self._worst(point.electric_excess, working, first, dispatches)
+        for attempt in itertools.count(1):
             working = tangent.working_set(working | joining)
+            dispatched, own = np.full(working.shape[1], dispatches), box.copy()
+            if dispatches and problem.long:
+                dispatched = problem.open_periods(point.x, working.any(0))
+                own = problem.resting(box, dispatched)
             program = problem.program.copy()
-            program.low, program.high, program.gain = box.low.copy(), box.high.copy(), goal.gain.copy()
-            curvature = tangent.add(program, working)
+            program.low, program.high, program.gain = own.low, own.high, goal.gain.copy()
+            curvature = tangent.add(program, working, dispatched)
+            if goal.damping:
+                root = np.sqrt(goal.damping * self._inertia) / self._stride[problem.decisions]
+                program.add(program.squares("damping", root * point.x[problem.decisions]), problem.decisions, root)
             if problem.gas:
                 add_gas_tangent(program, problem.gas, point.x, warm.gas_duals)
             penalties = self._make_elastic(program, goal, working)
@@ -133,14 +156,21 @@ class Sqp:
                 return solved
             state = tangent.predict(solved)
             excess = tangent.excess(state, solved.x)
-            joining = self._worst(excess, working, NEGLIGIBLE / 4)
-            if not joining.any():
+            joining = self._worst(excess, working, NEGLIGIBLE / 4, dispatches)
+            if goal.electric_penalty is not None:
+                can_wait = excess.size > VAST and attempt > 2
+            else:
+                can_wait = problem.heavy and not goal.damping and excess.max(where=joining, initial=0) < CAN_WAIT
+            if can_wait or not joining.any():
                 break
         duals = np.zeros(working.shape)
         duals[working] = solved.duals("electric_limits").ravel()
         gas_duals = solved.duals("gas_law") if problem.gas else None
         measured = problem.measure(solved.x, state, problem.electric.hours)
-        return Step(solved, measured, working, duals, gas_duals, excess, curvature, penalties(solved.x))
+        infeasibility = penalties(solved.x)
+        if goal.electric_penalty is not None and joining.any():
+            infeasibility += float((goal.electric_penalty * np.maximum(excess, 0))[~working].sum())
+        return Step(solved, measured, working, duals, gas_duals, excess, curvature, infeasibility)
 
     def _make_elastic(self, program: Program, goal: Goal, working: Flags) -> Callable[[Floats], float]:
         """Returns the total penalty of a solution."""
@@ -155,19 +185,33 @@ class Sqp:
         program.reward(slack, -penalty)
         return lambda x: float(penalty @ x[slack])
 
-    def _worst(self, excess: Floats, working: Flags, above: float) -> Flags:
+    def _worst(self, excess: Floats, working: Flags, above: float, dispatches: bool) -> Flags:
         """The worst few limits of each kind that exceed `above` and are not in the working set."""
         excess, chosen = np.where(working, -np.inf, excess), np.zeros_like(working)
         if not (excess > above).any():
             return chosen
-        sites, periods = self.problem.electric.sites, np.arange(excess.shape[1])
-        few = 2 * sites + 2
-        if self.problem.dispatches:  # each period has its own decisions, and so its own binding limits
-            few = few if excess.size < 500 else sites + 1
-        else:
+        periods, few = np.arange(excess.shape[1]), 2 * self.problem.electric.sites + 2
+        if not dispatches:
             excess = np.where(periods == excess.argmax(1)[:, None], excess, -np.inf)
+        elif excess.size >= 500:  # each period has its own decisions, and so its own binding limits
+            return self._worst_by_zone(excess, working.any(0), above)
         for family in self.problem.electric.limits.families:
             part = excess[family]
             worst = np.argsort(-part, axis=0)[:few]
             chosen[family][worst, periods] = part[worst, periods] > above
+        return chosen
+
+    def _worst_by_zone(self, excess: Floats, known: Flags, above: float) -> Flags:
+        """The worst limit of each zone. A move that overshoots breaks most periods, so the worst of them join first."""
+        worst = excess.max(0)
+        periods = np.flatnonzero(worst > above)
+        if self.problem.long:
+            new = periods[~known[periods]]
+            new = new[np.argsort(-worst[new])[: max(FIRST_PERIODS, 2 * known.sum())]]
+            periods = np.concatenate((periods[known[periods]], new))
+        zones, chosen = self.problem.electric.zones, np.zeros(excess.shape, bool)
+        for zone in np.unique(zones[(excess > above).any(1)]):
+            rows = np.flatnonzero(zones == zone)
+            row = rows[excess[np.ix_(rows, periods)].argmax(0)]
+            chosen[row, periods] = excess[row, periods] > above
         return chosen

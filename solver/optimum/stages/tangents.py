@@ -10,16 +10,18 @@ gain, the curvature is negative and is left out, as a convex program cannot hold
 import numpy as np
 
 from hostcap.models.timeline import Floats
-from hostcap.solver.conic.program import Flags, Program, Solved
+from hostcap.solver.conic.program import Flags, Indices, Program, Solved
 from hostcap.solver.optimum.model.limits import NEGLIGIBLE
 from hostcap.solver.optimum.model.objective import charge_losses
 from hostcap.solver.optimum.model.problem import Point, Problem
 from hostcap.solver.optimum.radial.distflow import add_distflow
 from hostcap.solver.optimum.radial.groups import Groups
-from hostcap.solver.optimum.radial.load_flow import FlowState
+from hostcap.solver.optimum.radial.load_flow import FlowState, Slopes
 
 SPARSE_FROM_SITES = 48
 SPARSE_UP_TO_BRANCH_PERIODS = 100_000
+FAINT = 0.02  # of a limit's strongest slope. Large programs leave weaker ones to the next round
+WORTH_THINNING = 4000  # entries in the limits' rows
 
 
 class Tangent:
@@ -37,8 +39,11 @@ class Tangent:
     def working_set(self, wanted: Flags) -> Flags:
         return wanted
 
-    def add(self, program: Program, working: Flags) -> Floats:
-        """Returns the curvature: a branch costs half of it times the squared change in its flow."""
+    def add(self, program: Program, working: Flags, dispatched: Flags) -> Floats:
+        """Returns the curvature: a branch costs half of it times the squared change in its flow.
+
+        In periods that are not `dispatched`, only the sizes can change.
+        """
         raise NotImplementedError
 
     def predict(self, solved: Solved) -> FlowState:
@@ -58,69 +63,113 @@ class Tangent:
 
 
 class Condensed(Tangent):
-    def add(self, program: Program, working: Flags) -> Floats:
-        feeder, fed, x = self._feeder, self._electric.injections, self._point.x
-        limits, periods = np.nonzero(working)
-        # One adjoint sweep gives the gradients of the working limits, and then of each period's loss.
-        count, live = len(limits), np.arange(len(self._loss_cost))
-        shape = (feeder.tree.size, count + len(live))
-        weights = self._limits.weights(limits, np.arange(count), self._slopes[limits, periods], shape)
-        weights.c[:, count:], weights.v[:, count:] = feeder.r_loss, feeder.g_loss
-        columns = np.concatenate((periods, live))
-        slopes = self._point.flow.slopes(weights, columns)
+    _by_loss: Slopes | None = None
 
-        by_level = -slopes.p[fed.node] * fed.p[:, columns] - slopes.q[fed.node] * fed.q[:, columns]
+    def add(self, program: Program, working: Flags, dispatched: Flags) -> Floats:
+        fed, taps, x = self._electric.injections, self._electric.taps, self._point.x
+        limits, periods = np.nonzero(working)
+        slopes, by_loss = self._adjoints(limits, periods)
         tapped = np.flatnonzero(self._per_step[limits])
         slopes.tap[self._limits.regulator[limits[tapped]], tapped] += self._per_step[limits[tapped]]
-        variables = np.vstack((fed.variables[:, columns], self._electric.taps[:, columns]))
-        gradient = np.vstack((by_level, slopes.tap))
-        # gradient · (decisions − their values at the point) ≤ the room that the limit has there
-        rhs = self._room[limits, periods] + (gradient * x[variables]).sum(0)[:count]
-        program.add(program.at_most("electric_limits", rhs), variables[:, :count], gradient[:, :count])
-        program.reward(variables[:, count:], -self._loss_cost * gradient[:, count:])
+        program.reward(fed.variables, self._loss_cost * (by_loss.p[fed.node] * fed.p + by_loss.q[fed.node] * fed.q))
+        program.reward(taps, -self._loss_cost * by_loss.tap)
 
-        cost_per_current = slopes.c[:, count:] * self._loss_cost
+        duals, cost_per_current = np.zeros(len(limits)), by_loss.c * self._loss_cost
         if self._duals is not None:
-            np.add.at(cost_per_current.T, periods, (slopes.c[:, :count] * self._duals[limits, periods]).T)
+            duals = self._duals[limits, periods]
+            np.add.at(cost_per_current.T, periods, (slopes.c * duals).T)
         curvature = self._curvature(cost_per_current)
-        self._add_curvature(program, curvature)
+        by_stretch = self._electric.stretches.members @ curvature
+        if not dispatched.all():
+            self._add_size_curvature(program, by_stretch * ~dispatched)
+
+        if dispatched.any() and dispatched[periods].all():
+            flows, at_point, gradient = self._add_flows(program, by_stretch, dispatched, slopes, periods)
+            if gradient.size > WORTH_THINNING:
+                faint = np.abs(gradient) < FAINT * np.abs(gradient).max(0)
+                program.reward(flows, -duals * gradient * faint)  # priced, so that the optimum is the same
+                gradient[faint] = 0
+        else:
+            flows = fed.variables[:, periods]
+            at_point = x[flows]
+            gradient = -slopes.p[fed.node] * fed.p[:, periods] - slopes.q[fed.node] * fed.q[:, periods]
+        # gradient · (decisions − their values at the point) ≤ the room that the limit has there
+        rhs = self._room[limits, periods] + (gradient * at_point).sum(0) + (slopes.tap * x[taps[:, periods]]).sum(0)
+        rows = program.at_most("electric_limits", rhs)
+        program.add(rows, np.vstack((flows, taps[:, periods])), np.vstack((gradient, slopes.tap)))
         return curvature
+
+    def _adjoints(self, limits: Indices, periods: Indices) -> tuple[Slopes, Slopes]:
+        """One sweep gives the gradients of these limits, and the first time those of each period's loss too."""
+        feeder, count = self._feeder, len(limits)
+        columns = periods if self._by_loss else np.concatenate((periods, np.arange(len(self._loss_cost))))
+        shape = (feeder.tree.size, len(columns))
+        weights = self._limits.weights(limits, np.arange(count), self._slopes[limits, periods], shape)
+        weights.c[:, count:], weights.v[:, count:] = feeder.r_loss, feeder.g_loss
+        slopes = self._point.flow.slopes(weights, columns)
+        self._by_loss = self._by_loss or Slopes(*(part[:, count:] for part in slopes))
+        return Slopes(*(part[:, :count] for part in slopes)), self._by_loss
 
     def predict(self, solved: Solved) -> FlowState:
         change = solved.x[: len(self._point.x)] - self._point.x
         p, q = self._electric.injected(change)
         return self._point.flow.response(-p, -q, change[self._electric.taps])
 
-    def _add_curvature(self, program: Program, by_branch: Floats) -> None:
-        """Takes a branch's flow to change by the injections beyond it, so that stretches between forks act as one."""
-        fed, x, (beyond, stretch_of) = self._electric.injections, self._point.x, self._electric.stretches
-        curvature = stretch_of @ by_branch
-        if not self._problem.dispatches:  # one small matrix for all periods, in which signs cancel first
-            hessian = np.zeros((len(fed.variables),) * 2)
-            for plants, by_period in zip(map(np.flatnonzero, beyond), curvature, strict=True):
-                p, q = fed.p[plants], fed.q[plants]
-                hessian[plants[:, None], plants] += (p * by_period) @ p.T + (q * by_period) @ q.T
-            sizes = fed.variables[:, 0]
-            scale = program.scale[sizes]
-            strengths, directions = np.linalg.eigh(hessian * scale * scale[:, None])
-            root = (directions * np.sqrt(np.maximum(strengths, 0))).T / scale
-            # ½ · Δsizesᵀ · (the convex part of the Hessian) · Δsizes
-            program.add(program.squares("curvature", root @ x[sizes])[:, None], sizes, root)
-            return
-        root = np.sqrt(np.maximum(curvature, 0))
-        for name, feed in (("active_curvature", fed.p), ("reactive_curvature", fed.q)):
-            stretch, level = np.nonzero(beyond & feed.any(1))
-            if len(stretch):
-                # ½ · curvature · (change in the injections beyond the stretch)²
-                rows = program.squares(name, root * (beyond @ (feed * x[fed.variables])))
-                program.add(rows[stretch], fed.variables[level], root[stretch] * feed[level])
+    def _add_size_curvature(self, program: Program, curvature: Floats) -> None:
+        """One small matrix for all periods, in which signs cancel first."""
+        fed = self._electric.injections
+        sized = np.flatnonzero(self._problem.stations.is_plant[fed.level])
+        hessian, all_p, all_q = np.zeros((len(sized),) * 2), fed.p[sized], fed.q[sized]
+        for beyond, by_period in zip(self._electric.stretches.beyond[:, sized], curvature, strict=True):
+            plants = np.flatnonzero(beyond)
+            p, q = all_p[plants], all_q[plants]
+            hessian[plants[:, None], plants] += (p * by_period) @ p.T + (q * by_period) @ q.T
+        add_convex_part(program, fed.variables[sized, 0], hessian, self._point.x)
+
+    def _add_flows(
+        self, program: Program, curvature: Floats, dispatched: Flags, slopes: Slopes, periods: Indices
+    ) -> tuple[Indices, Floats, Floats]:
+        """A variable for what is fed in beyond each stretch keeps the program as sparse as the feeder.
+
+        Gives these variables for each limit, with their values at the point and the limit's slopes by them.
+        """
+        fed, stretches, x = self._electric.injections, self._electric.stretches, self._point.x
+        chosen, column = np.flatnonzero(dispatched), np.cumsum(dispatched)[periods] - 1
+        fed_by, root = np.flatnonzero(stretches.parent >= 0), np.sqrt(np.maximum(curvature[:, chosen], 0))
+        variables, size = fed.variables[:, chosen], self._problem.scales.branch_mva[stretches.last]
+        parts = []
+        for name, feed, by_demand in (("active", fed.p, slopes.p), ("reactive", fed.q, slopes.q)):
+            if name == "reactive" and not feed.any():
+                continue
+            flows = program.variables(root.shape, scale=size)
+            at_point = stretches.beyond @ (feed[:, chosen] * x[variables])
+            # fed in beyond a stretch = that beyond the stretches which it feeds + that at its end
+            rows = program.equal(f"{name}_feed", np.zeros(flows.shape))
+            program.add(rows, flows)
+            program.add(rows[stretches.parent[fed_by]], flows[fed_by], -1)
+            program.add(rows[stretches.nearest[fed.node]], variables, -feed[:, chosen])
+            # ½ · curvature · (its change)²
+            program.add(program.squares(f"{name}_curvature", root * at_point), flows, root)
+            gradient = -by_demand[stretches.last]
+            gradient[fed_by] += by_demand[stretches.last[stretches.parent[fed_by]]]
+            parts.append((flows[:, column], at_point[:, column], gradient))
+        all_flows, values, gradients = (np.vstack(part) for part in zip(*parts, strict=True))
+        return all_flows, values, gradients
+
+
+def add_convex_part(program: Program, sizes: Indices, hessian: Floats, x: Floats) -> None:
+    """Charges ½ · Δsizesᵀ · (the convex part of the Hessian) · Δsizes."""
+    scale = program.scale[sizes]
+    strengths, directions = np.linalg.eigh(hessian * scale * scale[:, None])
+    root = (directions * np.sqrt(np.maximum(strengths, 0))).T / scale
+    program.add(program.squares("curvature", root @ x[sizes])[:, None], sizes, root)
 
 
 class Sparse(Tangent):
     def working_set(self, wanted: Flags) -> Flags:
         return np.ones_like(wanted)
 
-    def add(self, program: Program, working: Flags) -> Floats:
+    def add(self, program: Program, working: Flags, dispatched: Flags) -> Floats:
         electric, feeder, limits, flow = self._electric, self._feeder, self._limits, self._point.flow
         groups, branches = Groups.separate(electric.hours), feeder.branches
         self._flows = flows = add_distflow(
@@ -167,5 +216,5 @@ class Sparse(Tangent):
 
 
 def tangent_form(problem: Problem) -> type[Tangent]:
-    many_sites = problem.electric.sites >= SPARSE_FROM_SITES
+    many_sites = problem.electric.sites >= SPARSE_FROM_SITES and not problem.long
     return Sparse if many_sites and problem.electric.feeder.p_demand.size <= SPARSE_UP_TO_BRANCH_PERIODS else Condensed
