@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from enum import Enum
 from functools import cache
 from importlib.util import find_spec
@@ -19,6 +20,7 @@ from hostcap.solver.monitor import Clock
 ROUNDING = 1e-7  # added to a proved bound, relative to its size
 LARGEST_SCALED = 10.0  # no true answer has a variable beyond this many times its typical size
 LARGE = 500  # variables, from which a step is not solved twice for its last digits
+USUAL_ITERATIONS = 20
 WORTH_PRESOLVING = 200  # fixed variables
 # Entries of a program from which a solver could overrun the time limit. ECOS has no limit, and Clarabel looks at the
 # clock only between its iterations.
@@ -45,29 +47,32 @@ def installed(first: str) -> tuple[str, ...]:
     return ("ecos", "clarabel") if first == "ecos" else ("clarabel", "ecos")
 
 
+def presolving(program: Program, solve: Callable[[Program], Solved | Failure]) -> Solved | Failure:
+    if not WORTH_PRESOLVING <= np.count_nonzero(program.low == program.high) < len(program.low):
+        return solve(program)
+    presolved = Presolved(program)
+    solved = solve(presolved.program)
+    return solved if isinstance(solved, Failure) else presolved.expand(solved)
+
+
 class ConeSolvers:
     def __init__(self, first: str, clock: Clock) -> None:
         self.clock = clock
         self._first = first
-
-    def within(self, seconds: float) -> "ConeSolvers":
-        return ConeSolvers(self._first, self.clock.within(seconds))
+        self.work = 0.0  # entries times iterations: a measure of effort that is the same on every machine
 
     def solve(self, program: Program, *, confirm: bool = False) -> Solved | Failure:
         """With `confirm`, a program counts as infeasible only when the second solver does not solve it either."""
         if self.clock.remaining <= 0:
             return Failure.TIME_LIMIT
-        if not WORTH_PRESOLVING <= np.count_nonzero(program.low == program.high) < len(program.low):
-            return self._solve(program, confirm)
-        presolved = Presolved(program)
-        solved = self._solve(presolved.program, confirm)
-        return solved if isinstance(solved, Failure) else presolved.expand(solved)
+        return presolving(program, lambda rest: self._solve(rest, confirm))
 
     def _solve(self, program: Program, confirm: bool) -> Solved | Failure:
         assembly = Assembly(program)
         failure = Failure.TROUBLE
         for name in installed(self._first):
             raw = self._run(name, assembly.form)
+            self.work += USUAL_ITERATIONS * len(assembly.form.matrix.data)
             if isinstance(raw, Raw):
                 return assembly.read(raw.y, raw.z, _dual_error(assembly.form, raw))
             if self.clock.remaining <= 0:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hostcap.models.timeline import Floats
-from hostcap.solver.conic.cone_solvers import Failure
+from hostcap.solver.conic.cone_solvers import Failure, presolving
 from hostcap.solver.conic.matrix import Matrix
 from hostcap.solver.conic.program import Assembly, Program, Solved
 from hostcap.solver.monitor import Clock, NoAnswer
@@ -22,7 +22,7 @@ def scip_settings(clock: Clock, gap: float) -> dict[str, float]:
 def solve_with_integers(program: Program, clock: Clock, *, gap: float, nodes: int) -> Solved | Failure:
     """The best solution found within the relative `gap`, the node limit and the time left. It has no duals."""
     try:
-        return _solve(program, clock, gap, nodes)
+        return presolving(program, lambda rest: _solve(rest, clock, gap, nodes))
     except NoAnswer:  # the clock's
         return Failure.TIME_LIMIT
 

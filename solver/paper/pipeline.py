@@ -7,7 +7,7 @@ from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.monitor import Clock, Monitor
 from hostcap.solver.optimum.answers import Answered, Infeasible
 from hostcap.solver.optimum.model.plans import variables_of
-from hostcap.solver.optimum.pipeline import is_ruled_out, prepare, without_answer
+from hostcap.solver.optimum.pipeline import existing, is_ruled_out, prepare, without_answer
 from hostcap.solver.optimum.radial.groups import Groups
 from hostcap.solver.optimum.stages.explain import binding_limits
 from hostcap.solver.optimum.stages.relax import Relaxation, Relaxed, group_periods, relax
@@ -35,14 +35,14 @@ def optimise(study: Study, monitor: Monitor, clock: Clock) -> Answered | Infeasi
 
     caps = Relaxation(problem, Groups.separate(problem.electric.hours)).current_caps
     model = build_misocp(problem.study, problem.electric.live, caps)
-    constant = -study.objective.loss_weight * problem.electric.fixed_loss_mwh
+    constant = -study.objective.loss_weight * problem.electric.base.fixed_loss_mwh
     rounds = closed_rounds(model, constant, study.solver, sqp.history, sqp.solvers.clock)
     while True:
         measured, plan = next(rounds), model.plan(study)
         if (replayed := replayer(plan, measured)).verification.passed:
             break
     bound = relaxed.bound if isinstance(relaxed, Relaxed) else None
-    return Answered(problem, Verified(plan, replayed, _limits(sqp, plan, replayed)), bound, notes)
+    return Answered(problem, Verified(plan, replayed, _limits(sqp, plan, replayed)), bound, notes, existing(sqp, replayer))
 
 
 def _limits(sqp: Sqp, plan: Plan, replayed: Replay) -> list[Finding]:

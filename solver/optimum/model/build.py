@@ -1,5 +1,6 @@
 """States the hosting-capacity problem. docs/equations.md has it in full."""
 
+from hostcap.models.meshes import is_plain_tree
 from hostcap.models.study import Study
 from hostcap.models.timeline import Timeline
 from hostcap.solver.conic.program import Program
@@ -10,18 +11,22 @@ from hostcap.solver.optimum.model.gas import GasPiping, add_gas_network
 from hostcap.solver.optimum.model.heat import HeatPiping, add_heat_network
 from hostcap.solver.optimum.model.objective import Worth, add_objective
 from hostcap.solver.optimum.model.problem import Problem
-from hostcap.solver.optimum.model.scales import typical_scales
+from hostcap.solver.optimum.model.scales import mesh_scales, typical_scales
+from hostcap.solver.optimum.model.sharing import add_shares
+from hostcap.solver.optimum.nodal.mesh import Mesh
 from hostcap.solver.optimum.radial.feeder import Feeder
 
 
 def build(study: Study) -> Problem:
     timeline = Timeline(study)
-    feeder = Feeder(study, timeline)
-    scales = typical_scales(study, feeder)
+    feeder = Feeder(study, timeline) if is_plain_tree(study) else Mesh(study, timeline)
+    scales = typical_scales(study, feeder) if isinstance(feeder, Feeder) else mesh_scales(study, feeder)
     program = Program(objective_scale=Worth.of(study).solar * scales.base_mw * float(timeline.hours.mean()))
 
     # Sizes and dispatch, within areas and ratings: (12)
     stations = add_stations(program, study, timeline, scales.plant_mw)
+    # Equal, proportional or max-min sizes
+    shares = add_shares(program, study, stations)
     # Heat flows, with their balances and capacities: (6), (7) and (16)
     heat = add_heat_network(program, HeatPiping(study.heat, study, timeline), stations) if study.heat else None
     # Gas flows and pressures, with their balances and limits: (9), (11) and (15)
@@ -33,4 +38,4 @@ def build(study: Study) -> Problem:
     # Maximise solar output less losses: (1) to (5)
     objective = add_objective(program, study, timeline, stations, electric, heat, pairs)
 
-    return Problem(study, timeline, scales, program, stations, electric, heat, gas, pairs, objective)
+    return Problem(study, timeline, scales, program, stations, shares, electric, heat, gas, pairs, objective)

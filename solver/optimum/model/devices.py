@@ -61,15 +61,18 @@ class Stations:
         return np.minimum(*ends), np.maximum(*ends)
 
 
-def add_stations(program: Program, study: Study, timeline: Timeline, typical_mw: list[float]) -> Stations:
-    """`typical_mw` is a rough size for each station's plants, used only for scaling."""
+def add_stations(program: Program, study: Study, timeline: Timeline, typical_mw: list[float], *, in_order: bool = True) -> Stations:
+    """`typical_mw` is a rough size for each station's plants, used only for scaling.
+
+    Where the periods are not `in_order`, all that is left of a store's energy is that it gives no more than it takes.
+    """
     made = _Devices(program, timeline, study.hours_per_period)
     for number, station in enumerate(study.stations):
         made.add_plants(number, station, typical_mw[number])
         for name, converter in station.converters.items():
             made.add_converter(number, station.id, name, converter.column, converter.max_input_mw)
         for name, store in station.stores.items():
-            made.add_store(number, station.id, name, store)
+            made.add_store(number, station.id, name, store, in_order)
     _, _, columns, variables, factors = zip(*made.levels, strict=True)
     p, q, gas, heat = map(_matrix_row, zip(*columns, strict=True))
     return Stations(
@@ -139,7 +142,7 @@ class _Devices:
         inputs = self._add_dispatched(number, name, column, top)
         self.limits.append(StationLimit("converter_input", station, name, top, inputs, False, self._periods))
 
-    def add_store(self, number: int, station: str, name: str, store: Storage) -> None:
+    def add_store(self, number: int, station: str, name: str, store: Storage, in_order: bool) -> None:
         program, hours, top = self._program, self._step_h, store.max_power_mw
         column, each_way = DEVICES[name].discharge, math.sqrt(store.efficiency)
         charge = self._add_dispatched(number, f"{name}_charge", Column(*np.negative(column).tolist()), top)
@@ -150,6 +153,11 @@ class _Devices:
         program.add(power, both)
         program.implied(both)
 
+        if not in_order:
+            share = self._timeline.hours / self._timeline.hours.sum()
+            program.add(program.at_most(f"{name} energy of {station}", [0.0]), both, [-store.efficiency * share, share])
+            self.stored[number, name] = charge[:0]
+            return
         energy = program.variables(charge.shape, 0, store.energy_mwh, min(store.energy_mwh, 24 * top) or 1.0)
         # energy_t = (1 − standing loss)^h · energy_(t−1) + h·(√η·charge − discharge / √η), round each cycle
         rows = program.equal(f"{name} energy of {station}", np.zeros(len(energy)))

@@ -1,8 +1,6 @@
-"""Every electric limit as a row that is linear in the DistFlow variables.
+"""Every electric limit as a row: a value that must stay at or below its bound.
 
-    p·P[node] + q·Q[node] + c·C[node] + v·V[voltage_node] ≤ bound
-
-A rated current's row is its squared loading. Its excess is taken of the root, which is nearly linear in power.
+The value is a current as a share of its rating, plus or minus a squared voltage, or an export.
 """
 
 import copy
@@ -11,14 +9,17 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hostcap.models.catalogue import LimitKind
+from hostcap.models.criteria import Rules
 from hostcap.models.timeline import Floats, Timeline
-from hostcap.solver.conic.program import Indices, Program
+from hostcap.solver.conic.program import Flags, Indices, Program
+from hostcap.solver.criteria import CRITERIA
 from hostcap.solver.optimum.radial.distflow import FlowVariables
 from hostcap.solver.optimum.radial.feeder import Feeder
 from hostcap.solver.optimum.radial.load_flow import Flow, FlowState
 
 NEGLIGIBLE = 1e-7  # a scaled excess that counts as none
 LOADING_WEIGHT = 0.1  # an overload of 10 % counts like 0.01 p.u. of voltage
+VOLTAGE_SIGNS: dict[LimitKind, int] = {"voltage_max": 1, "voltage_min": -1}
 
 
 class Label(NamedTuple):
@@ -29,51 +30,30 @@ class Label(NamedTuple):
 
 
 class ElectricLimits:
-    """Excesses are scaled alike across kinds: positive is broken, and 1e-7 is negligible."""
+    """Currents come first, then voltages, then exports.
 
-    def __init__(self, timeline: Timeline, feeder: Feeder, base_mw: float) -> None:
-        self.margin = 0.0  # kept from every limit
-        self.labels: list[Label] = []
-        table: list[tuple[float, ...]] = []  # node, voltage node, regulator, p, q, c, v, bound, weight
-        # |a·I + b·V|² = |a|²·c + |b|²·v + 2·Re(a·b*)·p + 2·Im(a·b*)·q ≤ 1
-        for rated in feeder.current_limits:
-            cross = 2 * rated.per_current * rated.per_voltage.conjugate()
-            terms = (cross.real, cross.imag, abs(rated.per_current) ** 2, abs(rated.per_voltage) ** 2)
-            self.labels.append(Label(rated.kind, rated.element, feeder.case_of[rated.node], rated.limit))
-            table.append((rated.node, rated.voltage_node, rated.regulator, *terms, 1, LOADING_WEIGHT))
-        self.currents = slice(len(table))
-        sides: tuple[tuple[LimitKind, int], ...] = (("voltage_max", 1), ("voltage_min", -1))
-        # v_min² ≤ v ≤ v_max²
-        for kind, sign in sides:
-            for bus, node, scale in feeder.buses:
-                limit = bus.v_max_pu if sign > 0 else bus.v_min_pu
-                self.labels.append(Label(kind, bus.id, feeder.case_of[node], limit))
-                table.append((node, node, -1, 0, 0, 0, sign * scale**2, sign * limit**2, 0.5))
-        self.voltages = slice(self.currents.stop, len(table))
-        self.exports = slice(len(table), None)
-        # −p at a root ≤ the export limit
-        exports = {}
-        for grid, node in zip(feeder.grids, feeder.roots.tolist(), strict=True):
-            if grid.max_export_mw is not None:
-                exports[len(table)] = timeline.spread(grid.max_export_mw)
-                self.labels.append(Label("export", grid.bus, feeder.case_of[node], 0.0))
-                table.append((node, node, -1, -1, 0, 0, 0, 0, 1 / base_mw))
+    Excesses are scaled alike across kinds: positive is broken, and 1e-7 is negligible.
+    """
 
-        columns = np.array(table, float).reshape(-1, 9).T
-        self.node, self.voltage_node, self.regulator = columns[:3].astype(np.intp)
-        self.terms = FlowState(*columns[3:7, :, None])
-        self.weight: Floats = columns[8, :, None]
-        self.bound: Floats = np.repeat(columns[7, :, None], timeline.periods, axis=1)
-        for row, values in exports.items():
-            self.bound[row] = values
-        self.tapped: Indices = np.flatnonzero(self.regulator >= 0)
-        kinds = [label.kind for label in self.labels]
+    def __init__(self, labels: list[Label], exports: Floats, base_mw: float) -> None:
+        """`exports` are the export limits, by grid that has one and period."""
+        self.labels, self.margin = labels, 0.0  # the margin is kept from every limit
+        kinds = [label.kind for label in labels]
+        self.exports = slice(len(labels) - len(exports), len(labels))
+        self.voltages = slice(sum(kind not in (*VOLTAGE_SIGNS, "export") for kind in kinds), self.exports.start)
+        self.currents = slice(self.voltages.start)
+        self.weight: Floats = np.full((len(labels), 1), LOADING_WEIGHT)
+        self.weight[self.voltages], self.weight[self.exports] = 0.5, 1 / base_mw
+        bound = [VOLTAGE_SIGNS[kind] * limit**2 if kind in VOLTAGE_SIGNS else 1.0 for kind, _, _, limit in labels]
+        self.bound: Floats = np.repeat(np.array(bound)[:, None], exports.shape[1], axis=1)
+        self.bound[self.exports] = exports
+        self.relieved: Flags = np.zeros(self.bound.shape, bool)  # broken already, and bound to get no worse
         starts = [row for row, kind in enumerate(kinds) if row == 0 or kind != kinds[row - 1]]
         self.families = [slice(a, b) for a, b in zip(starts, [*starts[1:], len(kinds)], strict=False)]
 
     def during(self, periods: Indices) -> Self:
         part = copy.copy(self)
-        part.bound = self.bound[:, periods]
+        part.bound, part.relieved = self.bound[:, periods], self.relieved[:, periods]
         return part
 
     def keeping(self, margin: float) -> Self:
@@ -81,6 +61,60 @@ class ElectricLimits:
         tighter = copy.copy(self)
         tighter.margin = margin
         return tighter
+
+    def no_worse_than(self, values: Floats, rules: Rules) -> Self:
+        """The same limits, but those that `values` break need only stay within a negligible amount of them."""
+        eased, allowed, voltages = copy.copy(self), values.copy(), values[self.voltages]
+        ends: dict[tuple[str, str, str | None], list[int]] = {}
+        for row, label in enumerate(self.labels[self.currents]):
+            ends.setdefault(label[:3], []).append(row)
+        for rows in ends.values():  # a branch is as loaded as its worse end
+            allowed[rows] = values[rows].max(0)
+        eased.relieved = allowed >= self.bound
+        allowed[self.currents] += (rules.negligible_loading_percent or CRITERIA["thermal"].negligible) / 100
+        step = np.sign(voltages) * (rules.negligible_voltage_pu or CRITERIA["voltage"].negligible)
+        allowed[self.voltages] = np.sign(voltages) * (np.sqrt(np.abs(voltages)) + step) ** 2
+        allowed[self.exports] += CRITERIA["export"].negligible
+        eased.bound = np.where(eased.relieved, allowed, self.bound)
+        return eased
+
+    def excess_of(self, values: Floats) -> Floats:
+        return self.weight * (values - self.bound) + self.margin
+
+
+class RadialLimits(ElectricLimits):
+    """Each row is linear in the DistFlow variables, with a rated current's as its squared loading.
+
+    p·P[node] + q·Q[node] + c·C[node] + v·V[voltage_node] ≤ bound
+    """
+
+    def __init__(self, timeline: Timeline, feeder: Feeder, base_mw: float) -> None:
+        labels: list[Label] = []
+        table: list[tuple[float, ...]] = []  # node, voltage node, regulator, p, q, c, v
+        # |a·I + b·V|² = |a|²·c + |b|²·v + 2·Re(a·b*)·p + 2·Im(a·b*)·q ≤ 1
+        for rated in feeder.current_limits:
+            cross = 2 * rated.per_current * rated.per_voltage.conjugate()
+            terms = (cross.real, cross.imag, abs(rated.per_current) ** 2, abs(rated.per_voltage) ** 2)
+            labels.append(Label(rated.kind, rated.element, feeder.case_of[rated.node], rated.limit))
+            table.append((rated.node, rated.voltage_node, rated.regulator, *terms))
+        # v_min² ≤ v ≤ v_max²
+        for kind, sign in VOLTAGE_SIGNS.items():
+            for bus, node, scale in feeder.buses:
+                labels.append(Label(kind, bus.id, feeder.case_of[node], bus.v_max_pu if sign > 0 else bus.v_min_pu))
+                table.append((node, node, -1, 0, 0, 0, sign * scale**2))
+        # −p at a root ≤ the export limit
+        exports = []
+        for grid, node in zip(feeder.grids, feeder.roots.tolist(), strict=True):
+            if grid.max_export_mw is not None:
+                exports.append(timeline.spread(grid.max_export_mw))
+                labels.append(Label("export", grid.bus, feeder.case_of[node], 0.0))
+                table.append((node, node, -1, -1, 0, 0, 0))
+        super().__init__(labels, np.reshape(exports, (-1, timeline.periods)), base_mw)
+
+        columns = np.array(table, float).reshape(-1, 7).T
+        self.node, self.voltage_node, self.regulator = columns[:3].astype(np.intp)
+        self.terms = FlowState(*columns[3:, :, None])
+        self.tapped: Indices = np.flatnonzero(self.regulator >= 0)
 
     def add_rows(self, program: Program, flows: FlowVariables, rhs: Floats, factors: Floats | float = 1.0) -> Indices:
         # factor × left side ≤ rhs, by limit and group of periods
@@ -90,16 +124,31 @@ class ElectricLimits:
         return rows
 
     def left_sides(self, state: FlowState) -> Floats:
-        terms, node = self.terms, self.node
-        sides: Floats = terms.p * state.p[node] + terms.q * state.q[node] + terms.c * state.c[node]
-        sides += terms.v * state.v[self.voltage_node]
+        terms = self.terms
+        sides: Floats = terms.v * state.v[self.voltage_node]
+        for rows in (self.currents, self.exports):
+            if len(node := self.node[rows]):
+                sides[rows] += terms.p[rows] * state.p[node] + terms.q[rows] * state.q[node]
+                sides[rows] += terms.c[rows] * state.c[node]
         return sides
 
+    def values(self, flow: Flow) -> Floats:
+        values = self.left_sides(flow.state)
+        values[self.currents] = np.sqrt(np.abs(values[self.currents]))
+        if len(self.tapped):
+            values[self.tapped] /= self._ratios(flow)
+        return values
+
     def excess(self, flow: Flow) -> Floats:
-        sides = self.left_sides(flow.state)
-        sides[self.currents] = np.sqrt(np.abs(sides[self.currents]))
-        sides[self.tapped] -= flow.feeder.tap_ratio(flow.positions)[self.regulator[self.tapped]] - 1
-        return self.weight * (sides - self.bound) + self.margin
+        """A tap's ratio multiplies the bound, so that the excess stays linear in it."""
+        excess = self.excess_of(self.values(flow))
+        if len(self.tapped):
+            excess[self.tapped] *= self._ratios(flow)
+        return excess
+
+    def _ratios(self, flow: Flow) -> Floats:
+        ratios: Floats = flow.feeder.tap_ratio(flow.positions)[self.regulator[self.tapped]]
+        return ratios
 
     def excess_slopes(self, sides: Floats) -> Floats:
         """The change in each excess per unit of its left side."""
@@ -126,7 +175,7 @@ class ElectricLimits:
         """The lowest and highest v allowed at each node, as columns."""
         low, high = np.zeros(size), np.full(size, np.inf)
         node, term = self.node[self.voltages], self.terms.v[self.voltages, 0]
-        level = self.bound[self.voltages, 0] / term
+        level = self.bound[self.voltages].max(1) / term
         np.maximum.at(low, node[term < 0], level[term < 0])
         np.minimum.at(high, node[term > 0], level[term > 0])
         return low[:, None], high[:, None]

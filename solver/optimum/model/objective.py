@@ -2,7 +2,7 @@
 
     pv_weight · PV delivered + collector_weight · collector output − loss_weight · (electric loss + heat loss)
 
-Among tied optima the one with the least loss wins. The objective with that tie-break is called the score.
+Storage losses and tap steps cost what the study's weights say. Among tied optima the one with the least loss wins. The objective with that tie-break is called the score.
 """
 
 from dataclasses import dataclass
@@ -12,10 +12,10 @@ import numpy as np
 
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
-from hostcap.solver.conic.program import Program
+from hostcap.solver.conic.program import Indices, Program
 from hostcap.solver.optimum.model.complementarity import Complementarity
 from hostcap.solver.optimum.model.devices import Stations
-from hostcap.solver.optimum.model.electricity import ElectricNetwork
+from hostcap.solver.optimum.model.networks import ElectricNetwork
 from hostcap.solver.optimum.model.heat import HeatNetwork
 from hostcap.solver.optimum.radial.distflow import FlowVariables
 from hostcap.solver.optimum.radial.feeder import Feeder
@@ -46,6 +46,7 @@ class Objective:
     loss_weight: float
     worth: Worth
     tie_gain: Floats
+    tap_steps: Indices  # by distinct tap and period, where they have a price
 
     def value(self, x: Floats, electric_loss_mwh: float) -> float:
         return float(self.gain @ x[: len(self.gain)]) + self.constant - self.loss_weight * electric_loss_mwh
@@ -64,12 +65,10 @@ def add_objective(
     pairs: Complementarity,
 ) -> Objective:
     weights, hours, worth = study.objective, timeline.hours, Worth.of(study)
-    # (2) and (3): the plants' output
-    per_mwh = {"pv": weights.pv_weight, "pv_curtailed": -weights.pv_weight, "collector": weights.collector_weight}
-    per_level = np.array([per_mwh.get(level.name, 0.0) for level in stations.levels])[:, None]
-    program.reward(stations.variables, per_level * stations.factors * hours)
+    reward_stations(program, study, stations, hours)
+    tap_steps = _add_tap_steps(program, study, timeline, electric)
 
-    fixed_loss_mwh = electric.fixed_loss_mwh
+    fixed_loss_mwh = electric.base.fixed_loss_mwh
     if heat:  # (5): lost share · (H_ij + H_ji)
         program.reward(heat.flows, -weights.loss_weight * heat.piping.lost[heat.free] * hours)
         fixed_loss_mwh += float((heat.piping.lost * np.abs(heat.fixed_flow)).sum(0) @ hours)
@@ -77,7 +76,33 @@ def add_objective(
     tie_gain = np.zeros(len(program.gain))
     for side in (pairs.first, pairs.second):  # a trace of cost keeps idle stores and pipes at rest
         tie_gain[side] = -worth.tie_break * (pairs.waste + 1e-3) * hours[pairs.period]
-    return Objective(program.gain, -weights.loss_weight * fixed_loss_mwh, weights.loss_weight, worth, tie_gain)
+    return Objective(program.gain, -weights.loss_weight * fixed_loss_mwh, weights.loss_weight, worth, tie_gain, tap_steps)
+
+
+def reward_stations(program: Program, study: Study, stations: Stations, hours: Floats) -> None:
+    """(2) and (3), the plants' output. A store ends as it began, so it loses what it takes and does not give back."""
+    weights = study.objective
+    per_mwh = {"pv": weights.pv_weight, "pv_curtailed": -weights.pv_weight, "collector": weights.collector_weight}
+    for _, name in stations.stored:
+        per_mwh |= {f"{name}_charge": -weights.storage_loss_weight, f"{name}_discharge": weights.storage_loss_weight}
+    per_level = np.array([per_mwh.get(level.name, 0.0) for level in stations.levels])[:, None]
+    program.reward(stations.variables, per_level * stations.factors * hours)
+
+
+def _add_tap_steps(program: Program, study: Study, timeline: Timeline, electric: ElectricNetwork) -> Indices:
+    if not study.objective.tap_step_mwh or not electric.taps.size:
+        return electric.taps[:0]
+    taps = electric.distinct_taps
+    steps, signs = program.variables(taps.shape, low=0), np.array([1, -1])[:, None, None]
+    # steps ≥ ±(position − that of the period before), round each cycle
+    rows = program.at_most("tap_steps", np.zeros((2, *taps.shape)))
+    program.add(rows, taps, signs)
+    program.add(rows, taps[:, timeline.previous], -signs)
+    program.add(rows, steps, -1)
+    moved = {(name, first) for unit, first in zip(electric.regulators, electric.taps[:, 0], strict=True) for name in unit.transformers}
+    units = np.array([sum(first == own for _, first in moved) for own in taps[:, 0]])[:, None]
+    program.reward(steps, -study.objective.tap_step_mwh * units * timeline.hours / study.hours_per_period)
+    return steps
 
 
 def charge_losses(program: Program, feeder: Feeder, flows: FlowVariables, cost_per_mw: Floats) -> None:

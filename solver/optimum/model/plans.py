@@ -20,7 +20,7 @@ def plan_of(problem: Problem, x: Floats) -> Plan:
         plans.append(StationPlan.of(station, pv_mw, collector_mw, level, stored))
     taps = {
         name: row
-        for unit, row in zip(problem.electric.feeder.regulators, np.rint(x[problem.electric.taps]), strict=True)
+        for unit, row in zip(problem.electric.regulators, np.rint(x[problem.electric.taps]), strict=True)
         for name in unit.transformers
     }
     return Plan.of(study, plans, taps, problem.heat.flow_mw(x) if problem.heat else np.empty((0, periods)))

@@ -17,16 +17,16 @@ from hostcap.solver.optimum.history import Round
 from hostcap.solver.optimum.model.blocks import PipeLimit
 from hostcap.solver.optimum.model.complementarity import Complementarity
 from hostcap.solver.optimum.model.devices import Stations
-from hostcap.solver.optimum.model.electricity import ElectricNetwork
+from hostcap.solver.optimum.model.networks import AnyFlow, ElectricNetwork, RadialNetwork
 from hostcap.solver.optimum.model.gas import GasNetwork
 from hostcap.solver.optimum.model.heat import HeatNetwork
 from hostcap.solver.optimum.model.limits import NEGLIGIBLE
 from hostcap.solver.optimum.model.objective import Objective
 from hostcap.solver.optimum.model.rest import Rest
 from hostcap.solver.optimum.model.scales import Scales
-from hostcap.solver.optimum.radial.load_flow import Flow, FlowState, electric_gap, loss_mw
+from hostcap.solver.optimum.model.sharing import Shares
 
-HEAVY_DECISIONS = 200  # from here a round takes long, and the search settles for fewer digits and one start
+HEAVY_DECISIONS = 500  # from here a round takes long, and the search settles for fewer digits
 LONG_PERIODS = 200  # from here only the periods that bind get decisions
 
 
@@ -51,7 +51,7 @@ class Point:
     """Values of the problem's variables, with the true load flow and gas flow that follow from them."""
 
     x: Floats
-    flow: Flow
+    flow: AnyFlow
     objective: float
     score: float  # the objective with the tie-break
     electric_excess: Floats  # by limit and live period
@@ -77,6 +77,7 @@ class Problem:
     scales: Scales
     program: Program
     stations: Stations
+    shares: Shares | None
     electric: ElectricNetwork
     heat: HeatNetwork | None
     gas: GasNetwork | None
@@ -96,19 +97,40 @@ class Problem:
         """The sizes, dispatch and taps. The other variables follow from them."""
         return np.unique(np.concatenate((self.stations.variables.ravel(), self.electric.taps.ravel())))
 
+    @cached_property
+    def free_dispatch(self) -> int:
+        """How many decisions beside the sizes are open."""
+        free = self.program.low < self.program.high
+        return int(free[self.decisions].sum() - free[self.sizes].sum())
+
     @property
     def dispatches(self) -> bool:
-        """Whether there are decisions in each period."""
-        return len(self.decisions) > len(self.sizes)
+        return self.free_dispatch > 0
 
     @property
     def heavy(self) -> bool:
-        return len(self.decisions) - len(self.sizes) > HEAVY_DECISIONS
+        return self.free_dispatch > HEAVY_DECISIONS or self.long
 
     @property
     def long(self) -> bool:
         """Whether most periods can rest. Pipes have demands to meet in all."""
-        return self.dispatches and len(self.electric.live) > LONG_PERIODS and not (self.heat or self.gas)
+        many = self.dispatches and len(self.electric.live) > LONG_PERIODS
+        return many and not (self.heat or self.gas or any(station.converters for station in self.study.stations))
+
+    @property
+    def is_radial(self) -> bool:
+        return isinstance(self.electric, RadialNetwork)
+
+    @property
+    def radial(self) -> RadialNetwork:
+        """For the stages that rest on the DistFlow equations."""
+        assert isinstance(self.electric, RadialNetwork)
+        return self.electric
+
+    def within(self, box: Box) -> Self:
+        program = self.program.copy()
+        program.low, program.high = box.low, box.high
+        return replace(self, program=program)
 
     @cached_property
     def rest(self) -> Rest:
@@ -121,11 +143,6 @@ class Problem:
             variables = variables[~open_periods[self.rest.periods]]
         return box.holding(variables, np.clip(self.idle(), box.low, box.high))
 
-    def is_at_rest(self, box: Box) -> bool:
-        """Whether the box leaves only the sizes to decide."""
-        dispatch = np.setdiff1d(self.decisions, self.sizes, assume_unique=True)
-        return bool((box.low[dispatch] == box.high[dispatch]).all())
-
     def open_periods(self, x: Floats, binding: Flags) -> Flags:
         """The live periods that need decisions: those around the `binding` ones, and those not at rest in `x`."""
         rest = self.rest
@@ -136,7 +153,7 @@ class Problem:
     @property
     def broken_regardless(self) -> bool:
         """Whether some limit is broken where no decision has any effect."""
-        return self.electric.broken_regardless or bool(self.heat and self.heat.overloaded)
+        return self.electric.base.broken_regardless or bool(self.heat and self.heat.overloaded)
 
     @property
     def pipe_limits(self) -> list[PipeLimit]:
@@ -158,9 +175,9 @@ class Problem:
         return replace(self, electric=replace(self.electric, limits=self.electric.limits.keeping(margin)))
 
     def idle(self) -> Floats:
-        """No plant, no dispatch, and the taps where they are."""
+        """No plant, no dispatch, and the taps at rest."""
         x = np.zeros(len(self.program.low))
-        x[self.electric.taps] = np.array([unit.tap.position for unit in self.electric.feeder.regulators])[:, None]
+        x[self.electric.taps] = self.electric.base.positions
         return np.clip(x, self.program.low, self.program.high)
 
     def has_whole_taps(self, x: Floats) -> bool:
@@ -170,23 +187,22 @@ class Problem:
     def used_both_ways(self, x: Floats) -> Flags:
         return self.pairs.burnt_mw(x) > NEGLIGIBLE * min(self.scales.base_mw, 1)
 
-    def evaluate(self, x: Floats, guess: FlowState | None = None) -> Point | None:
+    def evaluate(self, x: Floats, guess: AnyFlow | None = None) -> Point | None:
         """None where the load flow has no solution. `x` may go on with a stage's own variables."""
         electric, x = self.electric, x[: len(self.program.low)]
         if (flow := electric.load_flow(x, guess)) is None:
             return None
         x = self.gas.settled(x) if self.gas else x.copy()
+        if (steps := self.objective.tap_steps).size:
+            positions = x[electric.distinct_taps]
+            x[steps] = np.abs(positions - positions[:, self.timeline.previous])
         rows, signs, weights = self.pipe_rows
         pipe_excess = self.program.residuals(x)[rows] * signs * weights if len(rows) else np.empty(0)
-        loss_mwh = float(loss_mw(electric.feeder, flow.state) @ electric.hours)
+        loss_mwh = float(electric.loss_mw(flow) @ electric.hours)
         objective, score = self.objective.value(x, loss_mwh), self.objective.score(x, loss_mwh)
-        return Point(x, flow, objective, score, electric.limits.excess(flow), pipe_excess)
+        return Point(x, flow, objective, score, electric.excess(flow), pipe_excess)
 
-    def measure(self, x: Floats, state: FlowState, hours: Floats) -> Round:
+    def measure(self, x: Floats, loss_mwh: float, electric_gap: float) -> Round:
         """The objective that a stage believes in, and how far it is from physics: (23) and (24)."""
-        feeder = self.electric.feeder
-        return Round(
-            objective=self.objective.value(x, float(loss_mw(feeder, state) @ hours)),
-            electric_gap=float(electric_gap(feeder, state).sum(0).max()),
-            gas_gap=float(self.gas.gap(x).sum(0).max()) if self.gas else 0.0,
-        )
+        gas_gap = float(self.gas.gap(x).sum(0).max()) if self.gas else 0.0
+        return Round(self.objective.value(x, loss_mwh), electric_gap, gas_gap)

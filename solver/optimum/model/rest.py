@@ -12,7 +12,7 @@ from hostcap.models.study import Study
 from hostcap.models.timeline import Timeline
 from hostcap.solver.conic.program import Flags, Indices
 from hostcap.solver.optimum.model.devices import Stations
-from hostcap.solver.optimum.model.electricity import ElectricNetwork
+from hostcap.solver.optimum.model.networks import ElectricNetwork
 
 NIGHT_H = 12  # before and after a binding period, a store has this long beyond its own duration to make room
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
+from hostcap.solver.optimum.nodal.mesh import Mesh
 from hostcap.solver.optimum.radial.feeder import Feeder
 
 
@@ -16,6 +17,19 @@ class Scales(NamedTuple):
     @property
     def base_mw(self) -> float:
         return float(self.branch_mva.max())
+
+
+def mesh_scales(study: Study, mesh: Mesh) -> Scales:
+    """It has one size for all branches."""
+    _, loading, v_pu = mesh.reach
+    load = max(part.load_mva for part in mesh.cases.values())
+    room = np.minimum(0.1 / v_pu.max(0, initial=1e-3), 1 / loading.max(0, initial=1e-2))
+    exports = [grid.max_export_mw for grid in study.electricity.grids]
+    if None not in exports:
+        room = np.minimum(room, 2 * (sum(float(np.max(limit or 0)) for limit in exports) + load) or np.inf)
+    reach = [float(room[mesh.nodes_of.get(station.bus, [])].min(initial=100)) for station in study.stations]
+    plants = [min(mw, s.pv.max_mw or mw) for s, mw in zip(study.stations, reach, strict=True) if s.pv]
+    return Scales(np.array([[max(load, *plants, 1e-4)]]), reach)
 
 
 def typical_scales(study: Study, feeder: Feeder) -> Scales:

@@ -53,7 +53,7 @@ class PiAdmittances(NamedTuple):
     far_shunt: complex
 
 
-class _Rating(NamedTuple):
+class Rating(NamedTuple):
     """A limit on the current at one end of a branch."""
 
     kind: LimitKind
@@ -76,9 +76,9 @@ def tap_ratio(tap: Tap) -> float:
 
 def reduce_network(network: Network) -> ReducedCircuit:
     circuit = ReducedCircuit([ReducedNode(node.parent, node.vn_kv) for node in network.nodes])
-    feeding: dict[int, list[tuple[Branch, list[_Rating]]]] = {}
+    feeding: dict[int, list[tuple[Branch, list[Rating]]]] = {}
     stubs = []
-    for branch, ratings in zip(network.branches, _ratings(network), strict=True):
+    for branch, ratings in zip(network.branches, branch_ratings(network), strict=True):
         if branch.start is None or branch.end is None or branch.start == branch.end:
             stubs.append((branch, ratings))
         else:
@@ -90,7 +90,7 @@ def reduce_network(network: Network) -> ReducedCircuit:
     return circuit
 
 
-def _feed(circuit: ReducedCircuit, child: int, feeding: list[tuple[Branch, list[_Rating]]]) -> None:
+def _feed(circuit: ReducedCircuit, child: int, feeding: list[tuple[Branch, list[Rating]]]) -> None:
     nodes, branches = circuit.nodes, [branch for branch, _ in feeding]
     near, far = nodes[child].parent, child
     first, tap = branches[0].nameplate, branches[0].tap
@@ -114,7 +114,7 @@ def _feed(circuit: ReducedCircuit, child: int, feeding: list[tuple[Branch, list[
 
     upstream = nodes[near].parent if near_regulator >= 0 else near
     sections = [
-        _section(branch.nameplate, branch.start == upstream, nodes[near].base_kv, nodes[far].base_kv, regulated)
+        pi_section(branch.nameplate, branch.start == upstream, nodes[near].base_kv, nodes[far].base_kv, regulated)
         for branch in branches
     ]
     impedance = nodes[far].impedance = 1 / sum(section.series for section in sections)
@@ -135,13 +135,13 @@ def _feed(circuit: ReducedCircuit, child: int, feeding: list[tuple[Branch, list[
             circuit.current_limits.append(CurrentLimit(kind, element, limit, far, near, *terms, regulator))
 
 
-def _attach_stub(circuit: ReducedCircuit, branch: Branch, ratings: list[_Rating]) -> None:
+def _attach_stub(circuit: ReducedCircuit, branch: Branch, ratings: list[Rating]) -> None:
     """A branch that is open at one end, or has both ends on one node, is a shunt."""
     start, end = branch.start, branch.end
     node = start if start is not None else end
     assert node is not None
     base_kv = circuit.nodes[node].base_kv
-    series, near, far = _section(branch.nameplate, start is not None, base_kv, base_kv, regulated=False)
+    series, near, far = pi_section(branch.nameplate, start is not None, base_kv, base_kv, regulated=False)
     if start != end:
         near, far = near + series * far / (series + far), 0j
     circuit.nodes[node].branch_shunt += near + far
@@ -150,9 +150,9 @@ def _attach_stub(circuit: ReducedCircuit, branch: Branch, ratings: list[_Rating]
             circuit.current_limits.append(CurrentLimit(kind, element, limit, node, node, 0j, drawn, -1))
 
 
-def _ratings(network: Network) -> list[list[_Rating]]:
+def branch_ratings(network: Network) -> list[list[Rating]]:
     """By branch: its own at each end, and those of its switches."""
-    ratings: list[list[_Rating]] = []
+    ratings: list[list[Rating]] = []
     for branch in network.branches:
         plate, ends = branch.nameplate, {}
         if isinstance(plate, Windings) and plate.limit:
@@ -160,9 +160,9 @@ def _ratings(network: Network) -> list[list[_Rating]]:
             ends = {at_start: plate.sn_mva * plate.limit / 100 / kv for at_start, kv, rated in sides if rated}
         elif plate.limit:
             ends = dict.fromkeys((True, False), plate.limit * _MVA_PER_KV_A)
-        ratings.append([_Rating(branch.limit_kind, branch.origin.id, plate.limit or 0, *end) for end in ends.items()])
+        ratings.append([Rating(branch.limit_kind, branch.origin.id, plate.limit or 0, *end) for end in ends.items()])
     for origin, row, end, limit in network.end_switches():
-        ratings[row].append(_Rating("switch_current", origin.id, limit, end == 0, limit * _MVA_PER_KV_A))
+        ratings[row].append(Rating("switch_current", origin.id, limit, end == 0, limit * _MVA_PER_KV_A))
     return ratings
 
 
@@ -176,7 +176,7 @@ def _winding_kv(plate: Conductor | Windings, forward: bool, regulated: bool) -> 
     return (hv, lv) if forward else (lv, hv)
 
 
-def _section(
+def pi_section(
     plate: Conductor | Windings, forward: bool, near_kv: float, far_kv: float, regulated: bool
 ) -> PiAdmittances:
     near_winding, far_winding = _winding_kv(plate, forward, regulated)

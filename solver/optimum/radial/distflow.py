@@ -57,7 +57,10 @@ def add_distflow(program: Program, feeder: Feeder, fed: Injections, groups: Grou
         program.add(balance[parent[children]], flow[children], -1)
         program.add(balance, c, -series)
         program.add(balance, v, -shunt)
-        program.add(balance[fed.node[:, None], groups.of], fed.variables, feed * groups.share)
+        if feed.shape[1] == len(groups.of):
+            program.add(balance[fed.node[:, None], groups.of], fed.variables, feed * groups.share)
+        else:  # the injections are the groups' means already
+            program.add(balance[fed.node], fed.variables, feed)
 
     # v_j − v_i + 2(r·p_j + x·q_j) − (r² + x²)·c_j = 0
     drop = program.equal("voltage_drop", np.zeros((len(branches), groups.count)))

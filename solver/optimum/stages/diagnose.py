@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hostcap.models.timeline import Floats
-from hostcap.solver.optimum.model.problem import Box
-from hostcap.solver.optimum.stages.refine import MOST_RESTORATIONS, Answer, Start, nearest_solvable, refine
+from hostcap.solver.optimum.model.problem import LONG_PERIODS, Box
+from hostcap.solver.optimum.model.sharing import chooses_sites
+from hostcap.solver.optimum.stages.refine import MOST_RESTORATIONS, Answer, Start, nearest_solvable
 from hostcap.solver.optimum.stages.relax import group_periods
 from hostcap.solver.optimum.stages.restore import Ending, Restored, restore
+from hostcap.solver.optimum.stages.search import search
 from hostcap.solver.optimum.stages.sqp import Sqp
 from hostcap.solver.optimum.stages.tighten import tighten
 
@@ -26,9 +28,9 @@ def diagnose(sqp: Sqp, ruled_out: bool) -> LeastViolation | Answer | None:
     least, box = _least_violation(sqp)
     sqp.solvers.clock.check()
     if least and least.ending is Ending.FEASIBLE and not problem.broken_regardless:
-        return refine(sqp, Start(least.point.x), box).whole
-    if not ruled_out:
-        groups = group_periods(problem, fine=True, point=least.point if least else None)
+        return search(sqp.within(box), Start(least.point.x), None, quick=True)
+    if not ruled_out and problem.is_radial:
+        groups = group_periods(problem, fine=len(problem.electric.live) <= LONG_PERIODS, point=least.point if least else None)
         _, ruled_out, answer = tighten(sqp, groups, None, None, 1.0, BOXES_FOR_A_PROOF)
         if answer:
             return answer
@@ -40,6 +42,8 @@ def diagnose(sqp: Sqp, ruled_out: bool) -> LeastViolation | Answer | None:
 def _least_violation(sqp: Sqp) -> tuple[Restored | None, Box]:
     """Also gives the box that holds its taps to whole steps and its pairs to one way."""
     problem, box = sqp.problem, sqp.problem.box
+    if (shares := problem.shares) and not chooses_sites(problem.study):  # max-min shares begin as equal ones
+        box = box.holding(shares.shortfalls, problem.idle())
     for _ in range(MOST_RESTORATIONS + 1):
         if (point := nearest_solvable(problem, problem.idle(), box)) is None:
             return None, problem.box

@@ -140,7 +140,7 @@ def _stations(problem: Problem, point: Point, solved: Solved) -> Iterator[Ranked
 
 
 def _taps(problem: Problem, point: Point, solved: Solved) -> Iterator[Ranked]:
-    regulators = zip(problem.electric.feeder.regulators, problem.electric.taps, strict=True)
+    regulators = zip(problem.electric.regulators, problem.electric.taps, strict=True)
     tapped = {name: (unit.tap, variables) for unit, variables in regulators for name in unit.transformers}
     for name, (tap, variables) in tapped.items():
         for end, sign in ((tap.min, -1), (tap.max, 1)):

@@ -1,4 +1,4 @@
-"""Whole tap positions, and the best direction for each heat pipe and store that would rather go both ways."""
+"""Lets SCIP choose whole tap positions, and the directions of heat pipes and stores that would rather go both ways."""
 
 import numpy as np
 
@@ -13,31 +13,12 @@ MOST_INTEGERS = 250  # beyond this SCIP would take longer than the rest of the s
 MOST_NODES = 300
 
 
-def round_taps(sqp: Sqp, point: Point, warm: WarmStart) -> Refined | None:
-    """Rounds each position the way that does less harm, and refines the rest around them."""
-    problem, electric, x = sqp.problem, sqp.problem.electric, point.x.copy()
-    if not electric.taps.size or sqp.out_of_time:
-        return None
-    lower_voltage = np.array([label.kind == "voltage_min" for label in electric.limits.labels])
-    harm_weight = np.where(lower_voltage, 1000.0, 1.0)  # a smaller plant mends the other limits, but not this one
-    for taps in electric.distinct_taps:
-        options, harms = np.array([np.floor(x[taps] + 1e-4), np.ceil(x[taps] - 1e-4)]), []
-        for option in options:
-            x[taps] = option
-            tried = problem.evaluate(x, point.flow.state)
-            harms.append(
-                np.full(len(taps), np.inf) if tried is None else harm_weight @ np.maximum(tried.electric_excess, 0)
-            )
-        nearest = np.round(point.x[taps])
-        x[taps] = np.where(harms[0] == harms[1], nearest, np.where(harms[0] < harms[1], *options))
-    return refine(sqp, Start(x, WarmStart(warm.working_set)), problem.box.holding(electric.taps, x))
-
-
 def choose_exactly(sqp: Sqp, point: Point, warm: WarmStart, contested: Flags) -> Refined | None:
     """Lets SCIP choose on the tangents at `point`, and refines the rest around its choice."""
     problem, pairs, taps = sqp.problem, sqp.problem.pairs, sqp.problem.electric.distinct_taps
+    taps = taps[problem.box.low[taps] < problem.box.high[taps]]
     open_pairs = np.flatnonzero(np.isin(pairs.period, pairs.period[contested]) & (pairs.waste > 0))
-    if not 0 < len(open_pairs) + taps.size <= MOST_INTEGERS:
+    if not 0 < len(open_pairs) + taps.size <= MOST_INTEGERS or problem.heavy:
         return None
 
     def solve(program: Program) -> Solved | Failure:

@@ -7,9 +7,10 @@ import numpy as np
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.optimum.model.problem import Point, Problem
-from hostcap.solver.optimum.stages.integers import choose_exactly, round_taps
+from hostcap.solver.optimum.stages.integers import choose_exactly
 from hostcap.solver.optimum.stages.refine import Answer, Refined, Start, best_of, refine
 from hostcap.solver.optimum.stages.sqp import WIDEST, Goal, Sqp, Step, WarmStart
+from hostcap.solver.optimum.stages.taps import round_taps, rounded, spare_steps
 
 MOST_STARTS = 12
 MIRRORED_INVERTERS = 2
@@ -17,10 +18,25 @@ LARGE = 10_000  # branch-periods, from which each start takes long
 PUSH = 4.0  # times the gain that the curvature foretells, which alone often falls short of the next optimum
 OPTIMISM = 2.0  # times the room that a push leaves, as refining will find more
 CLOSE = 5e-4  # an answer this near to a bound is not worth improving
+HEAVY_WORK = 6e6  # of the cone solvers, after which a heavy problem tries no further start
 
 
 def multistart(sqp: Sqp, start: Start, bound: float | None) -> Answer | None:
     """The best answer with whole tap positions, among those found in the time."""
+    problem, best = sqp.problem, None
+    if problem.heavy and problem.electric.taps.size and (rough := refine(sqp, start, rough=True)).point:
+        x = rounded(sqp, rough.point)  # early, as no round before that can give an answer
+        held = sqp.within(problem.box.holding(problem.electric.taps, x))
+        best = best_of(problem, [rough.whole, _from_several_starts(held, Start(x, rough.warm), bound)])
+    best = best or _from_several_starts(sqp, start, bound)
+    return spare_steps(sqp, best) if best else None
+
+
+def _has_done_enough(sqp: Sqp) -> bool:
+    return sqp.out_of_time or sqp.problem.long or (sqp.problem.heavy and sqp.solvers.work > HEAVY_WORK)
+
+
+def _from_several_starts(sqp: Sqp, start: Start, bound: float | None) -> Answer | None:
     problem = sqp.problem
     runs: list[Refined | None] = [first := refine(sqp, start)]
     if first.answer is None:
@@ -30,10 +46,12 @@ def multistart(sqp: Sqp, start: Start, bound: float | None) -> Answer | None:
     if point is None:
         return None
     runs.append(round_taps(sqp, point, _warm(found)))
-    if found and not _is_close(found, bound):
+    if found and not _is_close(found, bound) and not _has_done_enough(sqp):
         to_beat = _rival(found)
         found, others = _push_plants(sqp, found)
         for x in _mirror_images(problem, found):
+            if _has_done_enough(sqp):
+                break
             others.append(refine(sqp, Start(x, WarmStart(found.step.working_set)), rival=_rival(found)))
             found = _better(found, others[-1].answer)
         runs += [*others, round_taps(sqp, found.point, _warm(found)) if found.point.score > to_beat else None]
@@ -50,8 +68,8 @@ def improve(sqp: Sqp, x: Floats, best: Answer | None) -> Answer | None:
     """The better of `best` and what one more start leads to."""
     warm = WarmStart(best.step.working_set if best else None)
     run = refine(sqp, Start(x, warm), rival=_rival(best) if best else None)
-    rounded = round_taps(sqp, run.answer.point, run.answer.step.warm) if run.answer else None
-    return best_of(sqp.problem, [best, _best_whole(sqp.problem, [run, rounded])])
+    whole = round_taps(sqp, run.answer.point, run.answer.step.warm) if run.answer else None
+    return best_of(sqp.problem, [best, _best_whole(sqp.problem, [run, whole])])
 
 
 def _best_whole(problem: Problem, runs: list[Refined | None]) -> Answer | None:
@@ -100,9 +118,9 @@ def _push_plants(sqp: Sqp, best: Answer) -> tuple[Answer, list[Refined]]:
     problem, working = sqp.problem, best.step.working_set
     tried: set[int] = set()
     runs: list[Refined] = []
-    while len(tried) < (MOST_STARTS if problem.electric.feeder.p_demand.size < LARGE else MOST_STARTS // 3):
+    while len(tried) < (MOST_STARTS if problem.electric.limits.bound.size < 3 * LARGE else MOST_STARTS // 3):
         pushes = [(size, push) for size, push in _worth_pushing(problem, best) if size not in tried]
-        if not pushes or sqp.out_of_time:
+        if not pushes or _has_done_enough(sqp):
             break
         size, push = pushes[0]
         tried.add(size)
@@ -112,7 +130,7 @@ def _push_plants(sqp: Sqp, best: Answer) -> tuple[Answer, list[Refined]]:
         step = sqp.step(best.point, goal, region, WarmStart(working), note="Looking for another local optimum.")
         if isinstance(step, Failure):
             continue
-        working, reached = step.working_set, problem.evaluate(step.solved.x, best.point.flow.state)
+        working, reached = step.working_set, problem.evaluate(step.solved.x, best.point.flow)
         if reached is None or _prospect(best, step, reached) <= _rival(best):
             continue
         if not np.allclose(reached.x[problem.sizes], best.point.x[problem.sizes], atol=1e-3 * problem.scales.base_mw):
@@ -127,13 +145,15 @@ def _worth_pushing(problem: Problem, best: Answer) -> list[tuple[int, float]]:
 
     Each comes with how much more a MW of it would be worth once it has grown.
     """
+    if not problem.is_radial:
+        return []
     x, total, fed = best.point.x, best.point.x[problem.sizes].sum(), problem.electric.injections
     hopes = []
     for row, level in enumerate(problem.stations.levels):
         if level.name == "pv":
             size = int(level.variables[0])
             own = np.flatnonzero(fed.level == row)
-            paths = problem.electric.feeder.tree.covers(fed.node[own]).any(1)
+            paths = problem.radial.feeder.tree.covers(fed.node[own]).any(1)
             bend = np.minimum(best.step.curvature[paths] @ fed.p[own[0]] ** 2, 0).sum()
             largest = min(problem.box.high[size], total, 2 * max(problem.program.scale[size], x[size]))
             hopes.append((-bend * (largest**2 - x[size] ** 2) / 2, size, -bend * largest))

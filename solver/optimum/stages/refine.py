@@ -24,6 +24,7 @@ SMALL_MOVE = 2e-3
 SMALL_GAIN = 1e-7  # relative to the objective
 HEAVY_GAIN = 1e-4  # a heavy problem lands once a round gains less
 ROUGH_GAIN = 1e-3
+LAST_ROUNDS = 6  # a heavy problem lands while there is time for this many
 FIRST_DAMPING = 1e-2
 MEMORY = 3  # a move must beat the worst of this many last points, so that it may cut a corner on the way
 MOST_RESTORATIONS = 4
@@ -41,6 +42,7 @@ class Answer:
     point: Point
     step: Step
     gain: Floats  # with the penalties that keep its pairs one-way
+    box: Box  # that it was sought in
 
 
 class Refined(NamedTuple):
@@ -62,8 +64,10 @@ def refine(sqp: Sqp, start: Start, box: Box | None = None, rival: float | None =
         return Refined(None, None, None, penalty.level > 0)
     warm, radius, recent = start.warm, WIDEST, [point]
     best = whole = None
+    clock = sqp.solvers.clock
     number, restorations, first_move, damping = 0, 0, True, 0.0
     while (number := number + 1) <= options.max_iterations:
+        began = clock.elapsed
         goal = Goal(sqp.goal.gain + penalty.gain(problem), sqp.goal.loss_weight, damping=damping)
         step = sqp.step(point, goal, sqp.region(point, radius, box), warm)
         if step is Failure.TIME_LIMIT:
@@ -78,7 +82,7 @@ def refine(sqp: Sqp, start: Start, box: Box | None = None, rival: float | None =
             radius = WIDEST if step is Failure.INFEASIBLE else radius / 4
             continue
         warm, moved = step.warm, sqp.distance(step, point)
-        reached = problem.evaluate(step.solved.x, point.flow.state)
+        reached = problem.evaluate(step.solved.x, point.flow)
         if reached is None or _is_setback(sqp, reached, recent, goal, step):
             if moved < NARROWEST:
                 break
@@ -91,12 +95,16 @@ def refine(sqp: Sqp, start: Start, box: Box | None = None, rival: float | None =
         penalty = penalty.after(problem, reached.x)
         one_way = not problem.used_both_ways(reached.x).any()
         stalled = not first_move and change < (HEAVY_GAIN if problem.heavy else SMALL_GAIN) * abs(reached.objective)
-        if rough and not first_move and change < ROUGH_GAIN * abs(reached.objective):
+        hurried = problem.heavy and clock.remaining < LAST_ROUNDS * (1 + rough) * (clock.elapsed - began)
+        if rough and (hurried or (not first_move and change < ROUGH_GAIN * abs(reached.objective))):
             return Refined(reached, best, whole, penalty.level > 0, warm)
-        if damping or (stalled and one_way):  # rounds only swing between equals, so each is held nearer to the last
-            damping, settled = max(10 * damping, FIRST_DAMPING), True
+        if damping or hurried or (stalled and one_way):
+            # Rounds only swing between equals, or time is short. So each is held nearer to the last.
+            box, damping, settled = _one_way(problem, box, reached.x), max(10 * damping, FIRST_DAMPING), True
+        elif problem.heavy and penalty.level.max(initial=0) > 1 and not one_way:
+            box = _one_way(problem, box, reached.x, penalty.level > 1)
         if one_way and reached.worst_excess <= NEGLIGIBLE and step.measured.closed(options):
-            answer = Answer(reached, step, goal.gain)
+            answer = Answer(reached, step, goal.gain, box)
             best = best_of(problem, [best, answer])
             whole = best_of(problem, [whole, answer]) if problem.has_whole_taps(reached.x) else whole
             if settled:
@@ -128,6 +136,13 @@ def nearest_solvable(problem: Problem, x: Floats, box: Box) -> Point | None:
         if point is not None and point.electric_excess[problem.electric.limits.voltages].max(initial=0) < 0.5:
             return point
     return problem.evaluate(idle)
+
+
+def _one_way(problem: Problem, box: Box, x: Floats, which: Flags | None = None) -> Box:
+    """The box in which these pairs, or all, keep the direction that they mostly have."""
+    held, smaller = box.copy(), problem.pairs.smaller(x)
+    held.high[smaller if which is None else smaller[which]] = 0
+    return held
 
 
 def _slight(problem: Problem, point: Point) -> float:

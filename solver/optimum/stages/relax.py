@@ -11,11 +11,12 @@ from hostcap.solver.conic.program import Indices, Solved
 from hostcap.solver.optimum.history import Round
 from hostcap.solver.optimum.model.gas_law import add_gas_relaxation
 from hostcap.solver.optimum.model.objective import charge_losses
+from hostcap.solver.optimum.model.pooled import pool
 from hostcap.solver.optimum.model.problem import Box, Point, Problem
 from hostcap.solver.optimum.radial.distflow import add_current_cones, add_distflow
 from hostcap.solver.optimum.radial.groups import Groups
 from hostcap.solver.optimum.radial.intervals import add_interval_cuts, sweep_intervals
-from hostcap.solver.optimum.radial.load_flow import LOWEST_V
+from hostcap.solver.optimum.radial.load_flow import LOWEST_V, electric_gap, loss_mw
 from hostcap.solver.optimum.stages.refine import Start
 from hostcap.solver.optimum.stages.sqp import Sqp, WarmStart
 
@@ -43,7 +44,7 @@ def relax(sqp: Sqp, groups: Groups) -> Relaxed | Failure:
 
 def group_periods(problem: Problem, *, fine: bool, point: Point | None = None) -> Groups:
     """Periods in which a limit binds at `point` stay on their own, as do those with the most load or surplus sun."""
-    electric, base_mw = problem.electric, problem.scales.base_mw
+    electric, base_mw = problem.radial, problem.scales.base_mw
     feeder, limits = electric.feeder, electric.limits
     count = max(FINE_BRANCH_PERIODS // feeder.tree.size, FINE_GROUPS) if fine else COARSE_GROUPS
     if len(electric.live) <= count + 1:
@@ -63,18 +64,22 @@ class Relaxation:
     """Within a `box`, it also has the interval cuts that the box allows."""
 
     def __init__(self, problem: Problem, groups: Groups, box: Box | None = None) -> None:
-        self._problem, self._electric, self._groups = problem, problem.electric, groups
-        feeder, size = problem.electric.feeder, problem.scales.branch_mva
-        self.program = program = problem.program.copy()
-        if box is not None:
-            program.low, program.high = box.low.copy(), box.high.copy()
+        self._problem, self._electric, self._groups = problem, problem.radial, groups
+        feeder, size = problem.radial.feeder, problem.scales.branch_mva
+        self._box = box or problem.box
+        if problem.long:
+            program, fed, self.sizes = pool(problem, groups, self._box)
+        else:
+            program, fed, self.sizes = problem.program.copy(), problem.radial.injections, problem.sizes
+            program.low, program.high = self._box.low.copy(), self._box.high.copy()
+        self.program = program
 
-        self.flows = flows = add_distflow(program, feeder, problem.electric.injections, groups, size)
+        self.flows = flows = add_distflow(program, feeder, fed, groups, size)
         charge_losses(program, feeder, flows, problem.objective.loss_weight * groups.hours)
         add_current_cones(program, feeder, flows, size)
         self._add_taps()
         program.high[flows.c[feeder.branches]] = self.current_caps[feeder.branches]
-        problem.electric.limits.add_rows(program, flows, groups.mean(self._lenient_bounds))
+        problem.radial.limits.add_rows(program, flows, groups.mean(self._lenient_bounds))
         if problem.gas:
             add_gas_relaxation(program, problem.gas)
         if box is not None:
@@ -85,18 +90,27 @@ class Relaxation:
         return solved.bound + self._problem.objective.constant
 
     def measure(self, solved: Solved) -> Round:
-        return self._problem.measure(solved.x, self.flows.state(self._electric.feeder, solved.x), self._groups.hours)
+        problem, feeder = self._problem, self._electric.feeder
+        state = self.flows.state(feeder, solved.x)
+        loss_mwh, gap = float(loss_mw(feeder, state) @ self._groups.hours), float(electric_gap(feeder, state).sum(0).max())
+        if problem.long:
+            return Round(solved.value + problem.objective.constant, gap, 0.0)
+        return problem.measure(solved.x, loss_mwh, gap)
 
     def decisions(self, solved: Solved) -> Floats:
         """The problem's variables, with the tap positions that the voltages imply."""
         feeder, taps = self._electric.feeder, self._electric.taps
+        if self._problem.long:  # its dispatch is no schedule
+            x = self._problem.idle()
+            x[self._problem.sizes] = solved.x[self.sizes]
+            return x
         x = solved.x[: len(self._problem.program.low)].copy()
         if feeder.regulators:
             v = solved.x[self.flows.v]
             ratio = (v[feeder.regulated] / v[feeder.tree.parent[feeder.regulated]]) ** (1 / feeder.tap_exponent)
             steps = np.divide(ratio - 1, feeder.tap_step, out=np.zeros_like(ratio), where=feeder.tap_step != 0)
             positions = (feeder.tap_neutral + steps)[:, self._groups.of]
-            x[taps] = np.clip(positions, self.program.low[taps], self.program.high[taps])
+            x[taps] = np.clip(positions, self._box.low[taps], self._box.high[taps])
         return x
 
     def limit_duals(self, solved: Solved) -> Floats:
@@ -136,7 +150,7 @@ class Relaxation:
         electric, stations, groups = self._electric, self._problem.stations, self._groups
         ranges = []
         for demand, per_level in ((electric.feeder.p_demand, stations.p), (electric.feeder.q_demand, stations.q)):
-            ends = stations.value_range(self.program.low, self.program.high, per_level)
+            ends = stations.value_range(self._box.low, self._box.high, per_level)
             least, most = (electric.at_nodes(end[np.ix_(electric.injections.level, electric.live)]) for end in ends)
             ranges.append([groups.least(demand - most), groups.most(demand - least)])
         return np.array(ranges)
@@ -144,7 +158,7 @@ class Relaxation:
     @cached_property
     def _tap_ratios(self) -> Floats:
         taps = self._electric.taps
-        return self._electric.feeder.tap_ratio(np.array([self.program.low[taps], self.program.high[taps]]))
+        return self._electric.feeder.tap_ratio(np.array([self._box.low[taps], self._box.high[taps]]))
 
     @cached_property
     def _tap_boost(self) -> Floats:
@@ -157,7 +171,8 @@ class Relaxation:
         """The limits' bounds at the most lenient tap ratios."""
         limits = self._electric.limits
         bound = limits.bound.copy()
-        bound[limits.tapped] = self._tap_ratios.max(0)[limits.regulator[limits.tapped]] ** 2
+        bound[limits.tapped] *= self._tap_ratios.max(0)[limits.regulator[limits.tapped]]
+        bound[limits.currents] **= 2
         return bound
 
     def _v_range(self) -> Floats:

@@ -42,7 +42,7 @@ def restore(sqp: Sqp, point: Point, box: Box, radius: float = WIDEST, *, to_the_
         if isinstance(step, Failure):
             break
         warm, hoped = step.warm, infeasibility(point) - step.infeasibility
-        reached = problem.evaluate(step.solved.x, point.flow.state)
+        reached = problem.evaluate(step.solved.x, point.flow)
         if step.infeasibility > slight and hoped < 1e-3 * step.infeasibility:
             if reached and infeasibility(reached) < 1.001 * infeasibility(point):
                 point = reached

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,7 +16,8 @@ from hostcap.solver.optimum.history import History, Round
 from hostcap.solver.optimum.model.gas_law import add_gas_tangent
 from hostcap.solver.optimum.model.limits import NEGLIGIBLE
 from hostcap.solver.optimum.model.problem import Box, Point, Problem
-from hostcap.solver.optimum.stages.tangents import tangent_form
+from hostcap.solver.optimum.stages.differences import Differences, NoSlope
+from hostcap.solver.optimum.stages.tangents import Tangent, radial_form
 
 Solve = Callable[[Program], Solved | Failure]
 
@@ -57,6 +58,8 @@ class Step:
     electric_excess: Floats  # as the tangents expect it
     curvature: Floats
     infeasibility: float  # the penalty that the tangents expect to remain
+    tangent: Tangent
+    program: Program
 
     @property
     def warm(self) -> WarmStart:
@@ -74,6 +77,13 @@ class Sqp:
     @property
     def out_of_time(self) -> bool:
         return self.solvers.clock.remaining <= 0
+
+    def for_seconds(self, seconds: float) -> "Sqp":
+        first = self.problem.study.solver.cone_solver
+        return replace(self, solvers=ConeSolvers(first, self.solvers.clock.within(seconds)))
+
+    def within(self, box: Box) -> "Sqp":
+        return replace(self, problem=self.problem.within(box))
 
     @cached_property
     def goal(self) -> Goal:
@@ -130,16 +140,21 @@ class Sqp:
         """Solves again for as long as the move would break a limit that has no row yet."""
         if self.out_of_time:
             return Failure.TIME_LIMIT
+        form = radial_form(self.problem) if self.problem.is_radial else Differences
+        try:
+            return self._on(form(self.problem, point, goal.loss_weight, warm.electric_duals), point, goal, box, warm, solve)
+        except NoSlope:
+            return Failure.TROUBLE
+
+    def _on(self, tangent: Tangent, point: Point, goal: Goal, box: Box, warm: WarmStart, solve: Solve) -> Step | Failure:
         problem = self.problem
-        tangent = tangent_form(problem)(problem, point, goal.loss_weight, warm.electric_duals)
         working = np.zeros(point.electric_excess.shape, bool) if warm.working_set is None else warm.working_set
-        dispatches = problem.dispatches and not (problem.heavy and problem.is_at_rest(box))
         first = NEGLIGIBLE if working.any() else -STILL_NEAR if problem.heavy else -NEAR
-        joining = self._worst(point.electric_excess, working, first, dispatches)
+        joining = self._worst(point.electric_excess, working, first)
         for attempt in itertools.count(1):
             working = tangent.working_set(working | joining)
-            dispatched, own = np.full(working.shape[1], dispatches), box.copy()
-            if dispatches and problem.long:
+            dispatched, own = np.full(working.shape[1], problem.dispatches), box.copy()
+            if problem.long:
                 dispatched = problem.open_periods(point.x, working.any(0))
                 own = problem.resting(box, dispatched)
             program = problem.program.copy()
@@ -154,9 +169,8 @@ class Sqp:
             solved = solve(program)
             if isinstance(solved, Failure):
                 return solved
-            state = tangent.predict(solved)
-            excess = tangent.excess(state, solved.x)
-            joining = self._worst(excess, working, NEGLIGIBLE / 4, dispatches)
+            excess, loss_mwh, gap = tangent.predict(solved.x)
+            joining = self._worst(excess, working, NEGLIGIBLE / 4)
             if goal.electric_penalty is not None:
                 can_wait = excess.size > VAST and attempt > 2
             else:
@@ -166,11 +180,11 @@ class Sqp:
         duals = np.zeros(working.shape)
         duals[working] = solved.duals("electric_limits").ravel()
         gas_duals = solved.duals("gas_law") if problem.gas else None
-        measured = problem.measure(solved.x, state, problem.electric.hours)
+        measured = problem.measure(solved.x, loss_mwh, gap)
         infeasibility = penalties(solved.x)
         if goal.electric_penalty is not None and joining.any():
             infeasibility += float((goal.electric_penalty * np.maximum(excess, 0))[~working].sum())
-        return Step(solved, measured, working, duals, gas_duals, excess, curvature, infeasibility)
+        return Step(solved, measured, working, duals, gas_duals, excess, curvature, infeasibility, tangent, program)
 
     def _make_elastic(self, program: Program, goal: Goal, working: Flags) -> Callable[[Floats], float]:
         """Returns the total penalty of a solution."""
@@ -185,13 +199,13 @@ class Sqp:
         program.reward(slack, -penalty)
         return lambda x: float(penalty @ x[slack])
 
-    def _worst(self, excess: Floats, working: Flags, above: float, dispatches: bool) -> Flags:
+    def _worst(self, excess: Floats, working: Flags, above: float) -> Flags:
         """The worst few limits of each kind that exceed `above` and are not in the working set."""
         excess, chosen = np.where(working, -np.inf, excess), np.zeros_like(working)
         if not (excess > above).any():
             return chosen
         periods, few = np.arange(excess.shape[1]), 2 * self.problem.electric.sites + 2
-        if not dispatches:
+        if not self.problem.dispatches:
             excess = np.where(periods == excess.argmax(1)[:, None], excess, -np.inf)
         elif excess.size >= 500:  # each period has its own decisions, and so its own binding limits
             return self._worst_by_zone(excess, working.any(0), above)

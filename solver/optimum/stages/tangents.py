@@ -7,16 +7,18 @@ Both charge the curvature of c = (p² + q²) / u wherever a further squared curr
 gain, the curvature is negative and is left out, as a convex program cannot hold it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hostcap.models.timeline import Floats
-from hostcap.solver.conic.program import Flags, Indices, Program, Solved
+from hostcap.solver.conic.program import Flags, Indices, Program
 from hostcap.solver.optimum.model.limits import NEGLIGIBLE
 from hostcap.solver.optimum.model.objective import charge_losses
 from hostcap.solver.optimum.model.problem import Point, Problem
 from hostcap.solver.optimum.radial.distflow import add_distflow
 from hostcap.solver.optimum.radial.groups import Groups
-from hostcap.solver.optimum.radial.load_flow import FlowState, Slopes
+from hostcap.solver.optimum.radial.load_flow import FlowState, Slopes, electric_gap, loss_mw
 
 SPARSE_FROM_SITES = 48
 SPARSE_UP_TO_BRANCH_PERIODS = 100_000
@@ -24,45 +26,61 @@ FAINT = 0.02  # of a limit's strongest slope. Large programs leave weaker ones t
 WORTH_THINNING = 4000  # entries in the limits' rows
 
 
+class Prediction(NamedTuple):
+    excess: Floats  # of every limit
+    loss_mwh: float
+    gap: float  # the loss that the tangent misses, in the worst period
+
+
 class Tangent:
     def __init__(self, problem: Problem, point: Point, loss_weight: float, duals: Floats | None) -> None:
         """`duals` are the last round's, by limit and period."""
-        self._problem, self._electric, self._point, self._duals = problem, problem.electric, point, duals
-        self._feeder, self._limits = problem.electric.feeder, problem.electric.limits
+        self._problem, self._point, self._duals = problem, point, duals
         self._loss_cost = loss_weight * problem.electric.hours  # per MW in each period
-        self._sides = self._limits.left_sides(point.flow.state)
-        self._slopes = self._limits.excess_slopes(self._sides)
         excess = point.electric_excess
         self._room = np.where((excess > 0) & (excess < NEGLIGIBLE / 4), 0, -excess)
-        self._per_step = self._limits.per_tap_step(self._feeder)
 
     def working_set(self, wanted: Flags) -> Flags:
         return wanted
 
     def add(self, program: Program, working: Flags, dispatched: Flags) -> Floats:
-        """Returns the curvature: a branch costs half of it times the squared change in its flow.
+        """Returns the curvature: a branch of a radial network costs half of it times the squared change in its flow.
 
         In periods that are not `dispatched`, only the sizes can change.
         """
         raise NotImplementedError
 
-    def predict(self, solved: Solved) -> FlowState:
+    def predict(self, x: Floats) -> Prediction:
+        """At values of the program's variables."""
         raise NotImplementedError
 
-    def excess(self, state: FlowState, x: Floats) -> Floats:
-        """The excess that this tangent expects of every limit."""
-        limits, taps = self._limits, self._electric.taps
+
+class RadialTangent(Tangent):
+    def __init__(self, problem: Problem, point: Point, loss_weight: float, duals: Floats | None) -> None:
+        super().__init__(problem, point, loss_weight, duals)
+        self._electric, self._feeder, self._limits = problem.radial, problem.radial.feeder, problem.radial.limits
+        self._sides = self._limits.left_sides(point.flow.state)
+        self._slopes = self._limits.excess_slopes(self._sides)
+        self._per_step = self._limits.per_tap_step(self._feeder)
+
+    def state(self, x: Floats) -> FlowState:
+        raise NotImplementedError
+
+    def predict(self, x: Floats) -> Prediction:
+        limits, taps, state = self._limits, self._electric.taps, self.state(x)
         excess = self._slopes * (limits.left_sides(state) - self._sides) - self._room
         steps = (x[taps] - self._point.x[taps])[limits.regulator[limits.tapped]]
         if len(steps):
             excess[limits.tapped] += self._per_step[limits.tapped, None] * steps
-        return excess
+        loss_mwh = float(loss_mw(self._feeder, state) @ self._electric.hours)
+        return Prediction(excess, loss_mwh, float(electric_gap(self._feeder, state).sum(0).max()))
 
     def _curvature(self, cost_per_current: Floats) -> Floats:
-        return 2 * cost_per_current / self._point.flow.state.v[self._feeder.sending]
+        curvature: Floats = 2 * cost_per_current / self._point.flow.state.v[self._feeder.sending]
+        return curvature
 
 
-class Condensed(Tangent):
+class Condensed(RadialTangent):
     _by_loss: Slopes | None = None
 
     def add(self, program: Program, working: Flags, dispatched: Flags) -> Floats:
@@ -110,10 +128,11 @@ class Condensed(Tangent):
         self._by_loss = self._by_loss or Slopes(*(part[:, count:] for part in slopes))
         return Slopes(*(part[:, :count] for part in slopes)), self._by_loss
 
-    def predict(self, solved: Solved) -> FlowState:
-        change = solved.x[: len(self._point.x)] - self._point.x
+    def state(self, x: Floats) -> FlowState:
+        change = x[: len(self._point.x)] - self._point.x
         p, q = self._electric.injected(change)
-        return self._point.flow.response(-p, -q, change[self._electric.taps])
+        state: FlowState = self._point.flow.response(-p, -q, change[self._electric.taps])
+        return state
 
     def _add_size_curvature(self, program: Program, curvature: Floats) -> None:
         """One small matrix for all periods, in which signs cancel first."""
@@ -165,7 +184,7 @@ def add_convex_part(program: Program, sizes: Indices, hessian: Floats, x: Floats
     program.add(program.squares("curvature", root @ x[sizes])[:, None], sizes, root)
 
 
-class Sparse(Tangent):
+class Sparse(RadialTangent):
     def working_set(self, wanted: Flags) -> Flags:
         return np.ones_like(wanted)
 
@@ -202,8 +221,8 @@ class Sparse(Tangent):
         program.add(program.squares("curvature", root * flow.state[:2]), flows[:2], root)
         return curvature
 
-    def predict(self, solved: Solved) -> FlowState:
-        return self._flows.state(self._feeder, solved.x)
+    def state(self, x: Floats) -> FlowState:
+        return self._flows.state(self._feeder, x)
 
     def _cost_weights(self) -> FlowState:
         """The cost of the state: its losses, and the limits at their duals."""
@@ -215,6 +234,6 @@ class Sparse(Tangent):
         return FlowState(p, q, c + feeder.r_loss * self._loss_cost, v + feeder.g_loss * self._loss_cost)
 
 
-def tangent_form(problem: Problem) -> type[Tangent]:
+def radial_form(problem: Problem) -> type[Tangent]:
     many_sites = problem.electric.sites >= SPARSE_FROM_SITES and not problem.long
-    return Sparse if many_sites and problem.electric.feeder.p_demand.size <= SPARSE_UP_TO_BRANCH_PERIODS else Condensed
+    return Sparse if many_sites and problem.radial.feeder.p_demand.size <= SPARSE_UP_TO_BRANCH_PERIODS else Condensed

@@ -16,11 +16,13 @@ from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.conic.program import Indices, Solved
 from hostcap.solver.optimum.history import Round
 from hostcap.solver.optimum.model.problem import Box
+from hostcap.solver.optimum.model.sharing import chooses_sites
 from hostcap.solver.optimum.radial.groups import Groups
 from hostcap.solver.optimum.radial.load_flow import electric_gap
 from hostcap.solver.optimum.stages.multistart import improve
 from hostcap.solver.optimum.stages.refine import Answer
 from hostcap.solver.optimum.stages.relax import Relaxation
+from hostcap.solver.optimum.stages.sites import box_of, every_choice
 from hostcap.solver.optimum.stages.sqp import Sqp
 
 WORTH_SHRINKING_AGAIN = 0.85  # mean width after a pass, over the width before
@@ -49,6 +51,10 @@ class _BranchAndBound:
         self._open = [(-bound, next(self._order), sqp.problem.box)]
         self._closed = -math.inf  # the highest bound among boxes that were set aside
         self._recorded = bound
+        study = sqp.problem.study
+        self._any_point_answers = not chooses_sites(study) and study.objective.sharing != "max_min"
+        if chooses_sites(study) and (choices := every_choice(sqp.problem)):
+            self._open = [(-bound, next(self._order), box_of(sqp.problem, choice)) for choice in choices]
 
     @property
     def bound(self) -> float:
@@ -87,7 +93,7 @@ class _BranchAndBound:
                 return
             bound = min(bound, relaxation.bound(solved))
             self._lower_top(bound, box, relaxation.measure(solved))
-            if look_around and bound > self._cutoff:
+            if look_around and bound > self._cutoff and self._any_point_answers:
                 look_around = False
                 self.best = improve(self._sqp, relaxation.decisions(solved), self.best)
             if bound <= self._cutoff:
@@ -123,26 +129,26 @@ class _BranchAndBound:
             program.add(row, np.arange(len(program.gain)), -program.gain)
             self._closed = max(self._closed, cutoff)
         low, high = box.low.copy(), box.high.copy()
-        seen = [solved.x[problem.sizes]]
+        seen = [solved.x[relaxation.sizes]]
         for (place, size), sign in itertools.product(enumerate(problem.sizes), (1, -1)):
-            ends, scale = high if sign > 0 else low, program.scale[size]
+            ends, scale = high if sign > 0 else low, problem.program.scale[size]
             if any(abs(values[place] - ends[size]) < 1e-3 * scale for values in seen):
                 continue
             program.gain = np.zeros(len(program.gain))
-            program.gain[size], program.objective_scale = sign, scale
+            program.gain[relaxation.sizes[place]], program.objective_scale = sign, scale
             extreme = self._sqp.solvers.solve(program, confirm=True)
             if extreme is Failure.INFEASIBLE:
                 return None
             if isinstance(extreme, Solved):
                 ends[size] = np.clip(sign * (extreme.bound + 1e-6 * scale), low[size], high[size])
-                seen.append(extreme.x[problem.sizes])
+                seen.append(extreme.x[relaxation.sizes])
         return Box(low, high)
 
     def _split(self, relaxation: Relaxation, box: Box, solved: Solved) -> list[Box]:
         """Two boxes that hold all true answers of this one, or none if the relaxation is exact here."""
         problem, x, pairs = self._problem, relaxation.decisions(solved), self._problem.pairs
         low, high = box.low.copy(), box.high.copy()
-        electric, base_mw, hours = problem.electric, problem.scales.base_mw, problem.timeline.hours
+        electric, base_mw, hours = problem.radial, problem.scales.base_mw, problem.timeline.hours
         feeder, fed, taps = electric.feeder, electric.injections, electric.taps
         blame = np.zeros(len(x))  # false MWh that are down to each variable's range
 
@@ -158,6 +164,8 @@ class _BranchAndBound:
             flow = problem.gas.flow
             blame[flow] = problem.gas.gap(solved.x) / problem.gas.piping.span * base_mw * hours
             low[flow], high[flow] = problem.gas.flow_range(relaxation.program.low, relaxation.program.high)
+        if problem.long:  # its relaxation has no schedules to split
+            blame[np.setdiff1d(problem.decisions, problem.sizes)] = 0
         burnt = pairs.burnt_mw(x) * hours[pairs.period]
 
         if max(blame.max(), burnt.max(initial=0)) < 1e-9 * problem.program.objective_scale:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 from hostcap.models.findings import Finding, describe
@@ -13,7 +14,7 @@ from hostcap.solver.optimum.stages.explain import binding_limits
 from hostcap.solver.optimum.stages.refine import Answer, Start, refine
 from hostcap.solver.optimum.stages.sqp import Sqp
 from hostcap.solver.plan import Plan
-from hostcap.solver.verify import Replay, load_flows, replay
+from hostcap.solver.verify import Replay, base_violations, load_flows, replay
 
 REPAIR_MARGINS = (1e-6, 1e-5, 1e-4, 1e-3)  # scaled margins kept from every electric limit, in turn
 
@@ -27,6 +28,11 @@ class Verified(NamedTuple):
 class Replayer:
     def __init__(self, study: Study, history: History) -> None:
         self._study, self._history, self._flows = study, history, load_flows(study)
+
+    @cached_property
+    def existing(self) -> list[Finding]:
+        """What the network breaks without plants or dispatch."""
+        return base_violations(self._flows)
 
     def __call__(self, plan: Plan, measured: Round | None) -> Replay:
         """The row in the history repeats the gaps of the round that gave the plan."""
@@ -54,7 +60,7 @@ def verify(sqp: Sqp, replayer: Replayer, answer: Answer) -> Verified:
 
 def _repair(sqp: Sqp, answer: Answer, margin: float) -> Answer | None:
     tighter, x = sqp.problem.keeping(margin), answer.point.x
-    held = tighter.box.holding(tighter.electric.taps, x)
+    held = answer.box.holding(tighter.electric.taps, x)
     return refine(replace(sqp, problem=tighter), Start(x, answer.step.warm), held).answer
 
 

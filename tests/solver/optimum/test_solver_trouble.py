@@ -63,13 +63,13 @@ def test_trouble_in_both_is_a_failure_to_compute(monkeypatch):
 
 def misjudge_impedances(monkeypatch, factor):
     """Makes the optimiser, and only it, believe in other lines than the study's."""
-    section = circuit._section
+    section = circuit.pi_section
 
     def misjudged(*args):
         true = section(*args)
         return true._replace(series=true.series / factor)
 
-    monkeypatch.setattr(circuit, "_section", misjudged)
+    monkeypatch.setattr(circuit, "pi_section", misjudged)
 
 
 def test_an_answer_that_narrowly_fails_its_replay_is_repaired(monkeypatch):
