@@ -20,7 +20,7 @@ class StudyKind:
     uses_pipes: bool
     """Looks at the gas and heat networks too."""
     needs_radial: bool
-    """Refuses loops, islands and parallel transformers that do not match."""
+    """Refuses islands and parallel transformers that do not match, and with the paper's method loops too."""
     adds_plant: bool
     """Tries a plant of its own in the study's sun, so there must be some."""
     options: str | None

@@ -70,7 +70,7 @@ class Energy(OutputModel):
     collector_mwh: float = quantity("MWh", "Collector output")
     electric_loss_mwh: float = quantity("MWh", "Lost in lines and transformers")
     heat_loss_mwh: float = quantity("MWh", "Lost in heat pipes")
-    storage_loss_mwh: float = quantity("MWh", "Lost in batteries and heat stores. Not part of the objective")
+    storage_loss_mwh: float = quantity("MWh", "Lost in batteries and heat stores, at the cost of `storage_loss_weight`")
 
 
 class Verification(OutputModel):

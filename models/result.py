@@ -39,7 +39,9 @@ class OptimumResult(CommonResult):
     reason: str | None = None
     """Why values are null."""
     capacity: Capacity | None = None
-    objective_mwh: float | None = quantity("MWh", "Weighted solar energy minus weighted losses", default=None)
+    objective_mwh: float | None = quantity(
+        "MWh", "Weighted solar energy minus weighted losses and tap steps", default=None
+    )
     upper_bound_mwh: float | None = quantity("MWh", "No answer can have a higher objective", default=None)
     optimality_gap: float | None = quantity("1", "Bound minus objective, over the objective's size", default=None)
     energy: Energy | None = None
@@ -51,11 +53,13 @@ class OptimumResult(CommonResult):
     verification: Verification | None = None
     violations: list[Finding] = []
     """For an infeasible study: what is still broken in the operation that breaks least, the worst first."""
+    existing_violations: list[Finding] = []
+    """What the network breaks without any new plant or dispatch, the worst first."""
     measures: list[Measure] | None = None
     """Ranked by the objective that each adds. Null unless `rank_measures` is set."""
 
     def findings(self) -> Iterator[Finding | BindingLimit]:
-        yield from (*self.limits, *self.violations)
+        yield from (*self.limits, *self.violations, *self.existing_violations)
 
 
 class MapResult(CommonResult):

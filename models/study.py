@@ -31,6 +31,10 @@ class Objective(InputModel):
     pv_weight: Weight = quantity("1", "Worth of a MWh of PV output", default=1.0)
     collector_weight: Weight = quantity("1", "Worth of a MWh of collector output", default=1.0)
     loss_weight: Weight = quantity("1", "Cost of a MWh lost in the electric or heat network", default=1.0)
+    storage_loss_weight: Weight = quantity("1", "Cost of a MWh lost in a battery or heat store", default=0.0)
+    tap_step_mwh: Weight = quantity("MWh", "Cost of one step of an on-load tap changer", default=0.0)
+    sharing: Literal["total", "equal", "proportional", "max_min"] = "total"
+    """How the PV sizes relate: freely, all alike, as their `max_mw` do, or each as large as the smaller ones allow."""
 
 
 class SolverOptions(InputModel):
@@ -92,6 +96,7 @@ class Study(InputModel):
     gas: Gas | None = None
     heat: Heat | None = None
     stations: list[Station] = []
+    max_sites: Count | None = quantity("station", "An optimum uses at most this many. Absent: all", default=None)
     objective: Objective = Objective()
     solver: SolverOptions = SolverOptions()
     map: MapOptions = MapOptions()

@@ -5,7 +5,7 @@ from hostcap.models.checks.common import Faults
 from hostcap.models.checks.criteria import check_criteria
 from hostcap.models.checks.elements import check_elements
 from hostcap.models.checks.layout import check_layout, layout_is_read
-from hostcap.models.checks.pending import check_pending
+from hostcap.models.checks.optimum import check_optimum
 from hostcap.models.checks.periods import check_periods
 from hostcap.models.checks.phases import check_phases
 from hostcap.models.checks.pipes import check_pipes
@@ -24,5 +24,5 @@ def cross_check(draft: Draft) -> Faults:
     yield from check_cases(draft, network)
     yield from check_pipes(draft)
     yield from check_criteria(draft)
-    yield from check_pending(draft)
+    yield from check_optimum(draft)
     yield from check_stations(draft, network)

@@ -2,9 +2,9 @@
 
 from itertools import combinations
 
-from hostcap.models.checks.common import Faults, fault, kind_of
+from hostcap.models.checks.common import Faults, fault
 from hostcap.models.draft import UNREAD, Draft, Path
-from hostcap.models.electricity import Electricity, Generator, Load, TapChanger
+from hostcap.models.electricity import Electricity, TapChanger
 from hostcap.models.fields import InputModel
 from hostcap.models.network import LINK_TABLES, links_of
 from hostcap.models.phases.nameplates import joins_neutrals
@@ -25,8 +25,6 @@ def check_elements(draft: Draft) -> Faults:
     yield from _switches(network, kv)
     yield from _loads(network)
     yield from _generators(network)
-    if (kind := kind_of(draft)) and kind.optimises:
-        yield from _beyond_the_optimum(network)
     if network.coordinates == "wgs84":
         yield from _coordinates(network)
 
@@ -110,26 +108,6 @@ def _generators(network: Electricity) -> Faults:
         if low is not None and high is not None and low > high:
             detail = f"min_q_mvar ({shown(low)}) is above max_q_mvar ({shown(high)})."
             yield fault(("electricity", "generators", index, "min_q_mvar"), "inverted_limits", detail)
-
-
-def _beyond_the_optimum(network: Electricity) -> Faults:
-    def name(noun: str, row: Load | Generator) -> str:
-        return f"{noun.capitalize()} {excerpt(row.id)}" if row.id else f"The {noun} at bus {excerpt(row.bus)}"
-
-    for index, load in enumerate(network.loads):
-        if load.in_service and load.depends_on_voltage:
-            detail = (
-                f"{name('load', load)} depends on the voltage, which an optimum study cannot take. Leave out its "
-                "shares, with any constant impedance under `shunts`, or use kind 'map' or 'flow'."
-            )
-            yield fault(("electricity", "loads", index), "unsupported_element", detail)
-    for index, unit in enumerate(network.generators):
-        if unit.in_service and unit.v_pu is not None and unit.v_pu > 0:
-            detail = (
-                f"{name('generator', unit)} holds its voltage, which an optimum study cannot take. Give it a fixed "
-                "q_mvar in place of v_pu (a 'flow' study shows what it feeds in), or use kind 'map' or 'flow'."
-            )
-            yield fault(("electricity", "generators", index, "v_pu"), "unsupported_element", detail)
 
 
 def _tap(path: Path, tap: TapChanger) -> Faults:

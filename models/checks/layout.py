@@ -9,6 +9,7 @@ from hostcap.models.graph import parts
 from hostcap.models.network import LINK_TABLES, Branch, Network
 from hostcap.models.wording import excerpt, named, shown
 
+OTHER_METHOD = "or use the default method"
 _MAX_LOOPS = 50  # listing a loop takes time in proportion to the feeder's depth
 _TABLES = ("buses", *LINK_TABLES, "grids")
 
@@ -20,7 +21,8 @@ def check_layout(draft: Draft, network: Network) -> Faults:
         islands = _islands(network)
         if len(islands) > _loose_ends(network):  # otherwise mending those ends may join them all
             yield from _island_faults(network, islands)
-        yield from _loops(network)
+        if draft.study.solver.method == "paper":
+            yield from _loops(network)
         yield from _parallel_transformers(network)
 
 
@@ -133,8 +135,8 @@ def _loops(network: Network) -> Faults:
         grids = {node for branch in loop for node in branch.ends if network.at_grid(node)}
         what = "a loop between two grids" if len(grids) > 1 else "a loop"
         detail = (
-            f"There is {what} through {names}. An optimum study needs radial feeders: take one of these out of "
-            "service, or use kind 'map' or 'flow'."
+            f"There is {what} through {names}. The paper's method needs radial feeders: take one of these out "
+            f"of service, {OTHER_METHOD}."
         )
         if ids["switch"]:
             detail += " Without its max_current_a, a closed switch makes one busbar of its buses and is in no loop."

@@ -41,6 +41,7 @@ def _ignored(study: Study) -> Iterator[str]:
     given = {
         "`objective`": study.objective != _DEFAULT_OBJECTIVE,
         "`rank_measures`": study.rank_measures,
+        "`max_sites`": study.max_sites is not None,
         "`solver` (but for its time limit)": vars(study.solver) | {"time_limit_s": None} != vars(_DEFAULT_SOLVER),
     }
     if ignored := [name for name, is_given in given.items() if is_given]:

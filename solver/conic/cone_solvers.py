@@ -18,7 +18,7 @@ from hostcap.solver.conic.program import Assembly, Program, Solved, StandardForm
 from hostcap.solver.monitor import Clock
 
 ROUNDING = 1e-7  # added to a proved bound, relative to its size
-LARGEST_SCALED = 10.0  # no true answer has a variable beyond this many times its typical size
+LARGEST_SCALED = 10.0  # no true answer has a variable beyond this many times its typical size, or twice its value
 LARGE = 500  # variables, from which a step is not solved twice for its last digits
 USUAL_ITERATIONS = 20
 WORTH_PRESOLVING = 200  # fixed variables
@@ -94,9 +94,9 @@ def _dual_error(form: StandardForm, raw: Raw) -> float:
     """What the residual of the dual solution could hide, so that the bound holds however accurate the solver was."""
     if len(form.targets):  # such programs are steps, and bound nothing
         return 0.0
-    residual = np.abs(form.cost + form.matrix.transposed_times(raw.z)).sum()
+    residual = np.abs(form.cost + form.matrix.transposed_times(raw.z)) @ np.maximum(2 * np.abs(raw.y), LARGEST_SCALED)
     duality_gap = max(float(form.cost @ raw.y + form.rhs @ raw.z), 0)
-    return float(duality_gap + LARGEST_SCALED * residual + ROUNDING * (1 + abs(form.cost @ raw.y)))
+    return float(duality_gap + residual + ROUNDING * (1 + abs(form.cost @ raw.y)))
 
 
 def _clarabel(form: StandardForm, seconds: float) -> Raw | Failure:

@@ -21,7 +21,9 @@ class Presolved:
 
         acts = self.free[columns] & (values != 0)
         low, high = whole.stated_bounds()
-        most = self._sums(np.where(acts, values, 0) * np.where(acts, np.where(values > 0, high[columns], low[columns]), 0))
+        most = self._sums(
+            np.where(acts, values, 0) * np.where(acts, np.where(values > 0, high[columns], low[columns]), 0)
+        )
         noise = ROUNDING * self._sums(np.abs(values) * whole.scale[columns])
         empty = np.bincount(rows[acts], minlength=count) == 0
         settled = (kinds == Row.AT_MOST) & (most <= rhs + empty * noise) & (self._sums(~self.free[columns]) > 0)

@@ -151,7 +151,9 @@ class Program:
     def part(self, variables: Flags, rows: Flags, rhs: Floats) -> "Program":
         """Some of the variables and rows, with other right sides and without names. It must keep every cone."""
         part = Program(self.objective_scale)
-        part.low, part.high, part.scale, part.gain = (a[variables] for a in (self.low, self.high, self.scale, self.gain))
+        part.low, part.high, part.scale, part.gain = (
+            a[variables] for a in (self.low, self.high, self.scale, self.gain)
+        )
         part._implied, part._cones, part._kinds = self._implied[:, variables], self._cones[:], self._kinds[:]
         ends = np.cumsum(list(map(len, self._rhs)))[:-1]
         part._rhs = [values[kept] for values, kept in zip(np.split(rhs, ends), np.split(rows, ends), strict=True)]

@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
+from hostcap.models.findings import Finding
+from hostcap.models.meshes import beyond_a_tree
 from hostcap.models.optimum_result import Capacity, Dispatch, StationResult, TapSchedule
 from hostcap.models.result import OptimumResult
 from hostcap.models.series import Solution
 from hostcap.models.stations import Station
 from hostcap.models.timeline import Timeline
+from hostcap.solver.optimum.cautions import NO_WORSE, already, cautions
 from hostcap.solver.optimum.model.devices import area_per_mw
 from hostcap.solver.optimum.model.problem import Problem
 from hostcap.solver.optimum.stages.verify import Verified
@@ -22,6 +25,8 @@ class Answered(NamedTuple):
     verified: Verified
     bound: float | None  # as the relaxations gave it
     notes: list[str]
+    existing: list[Finding]  # what the base case breaks
+    why_no_bound: str = "the cone solvers could not solve the relaxation"
 
     def solution(self) -> Solution:
         study, (plan, replay, limits) = self.problem.study, self.verified
@@ -36,11 +41,17 @@ class Answered(NamedTuple):
             taps=[TapSchedule(transformer=name, positions=row.tolist()) for name, row in plan.taps.items()],
             limits=limits,
             verification=replay.verification,
-            warnings=[*replay.warnings, *self.notes],
+            existing_violations=self.existing,
+            warnings=[*replay.warnings, *cautions(self.problem, plan, replay.energy, self.existing), *self.notes],
         )
         objective, bound, scale = replay.objective_mwh, self.bound, self.problem.program.objective_scale
-        if bound is None:
-            result.reason = "There is no upper bound: the cone solvers could not solve the relaxation."
+        if not self.problem.is_radial:
+            result.reason = (
+                f"There is no upper bound: the network {beyond_a_tree(study)}, "
+                "and the relaxation holds only for balanced radial networks of constant powers."
+            )
+        elif bound is None:
+            result.reason = f"There is no upper bound: {self.why_no_bound}."
         elif bound < objective - ROUNDING * (scale + abs(objective)):
             result.reason = (
                 f"There is no upper bound: the relaxation gave {bound:.6g} MWh, which the verified answer disproves."
@@ -60,6 +71,8 @@ class Answered(NamedTuple):
 class Infeasible(NamedTuple):
     replay: Replay  # of the operation that breaks least
     proved: bool
+    existing: list[Finding]
+    can_be_excused: bool  # the base case breaks limits, and the study asks to mend them
     notes: tuple[str, ...] = ()
 
     def solution(self) -> Solution:
@@ -69,8 +82,12 @@ class Infeasible(NamedTuple):
             reason="No sizes and dispatch keep every limit, so there is no capacity, objective or bound.",
             verification=self.replay.verification,
             violations=self.replay.violations,
+            existing_violations=self.existing,
             warnings=[*self.notes] if self.proved else [unproved, *self.notes],
         )
+        if self.can_be_excused:
+            result.reason = f"{result.reason} {already(self.existing)} {NO_WORSE}"
+            result.warnings.append(f"{already(self.existing)} {NO_WORSE}")
         return Solution(result, self.replay.series, self.replay.case_series)
 
 

@@ -1,7 +1,10 @@
-"""The default method, stage by stage: relax, refine from several starts, verify, and tighten on request."""
+"""The default method, stage by stage: the base case, a first answer, relax, search, tighten, and verify."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from contextlib import suppress
 
+from hostcap.models.findings import Finding
+from hostcap.models.rule_sets import existing_violations
 from hostcap.models.study import Study
 from hostcap.solver.conic.cone_solvers import ConeSolvers, Failure
 from hostcap.solver.monitor import Clock, Monitor, NoAnswer
@@ -10,55 +13,94 @@ from hostcap.solver.optimum.history import History
 from hostcap.solver.optimum.model.build import build
 from hostcap.solver.optimum.model.plans import plan_of
 from hostcap.solver.optimum.stages.diagnose import LeastViolation, diagnose
-from hostcap.solver.optimum.stages.multistart import multistart
 from hostcap.solver.optimum.stages.refine import Answer, Start
 from hostcap.solver.optimum.stages.relax import Relaxed, group_periods, relax
+from hostcap.solver.optimum.stages.search import at_rest, search
 from hostcap.solver.optimum.stages.sqp import Sqp
 from hostcap.solver.optimum.stages.tighten import tighten
 from hostcap.solver.optimum.stages.verify import Replayer, verify
 
-REPLAY_S_PER_BUS_PERIOD = 3e-6  # set aside from the time limit, so that the best answer can still be verified
+# Set aside from the time limit, so that the best answer can still be verified: by the study's size, or by how long
+# its base case took on this machine.
+REPLAY_S_PER_BUS_PERIOD = 3e-6
+REPLAY_PER_BASE_CASE = 4
 TIGHTENING_S = 60  # for a study without a time limit of its own
 WORTH_FINER_GROUPS = 0.05  # a wider gap is down to false losses, not to the grouping of periods
+CUT_SHORT = "The time limit ended the search early, so a better answer may exist."
+AT_REST = "In this answer taps are held, stores idle and inverters passive: no better schedule was found and verified."
 
 
 def optimise(study: Study, monitor: Monitor, clock: Clock) -> Answered | Infeasible:
     """Raises `NoAnswer` if the study can be neither answered nor ruled out."""
     sqp = prepare(study, monitor, clock)
-    problem, replayer, notes = sqp.problem, Replayer(study, sqp.history), []
+    problem, replayer = sqp.problem, Replayer(study, sqp.history)
+    if problem.broken_regardless:
+        return _finished(sqp, replayer, monitor, without_answer(sqp, replayer, True), None)
 
-    groups = group_periods(problem, fine=False)
-    relaxed = relax(sqp, groups)
-    ruled_out = is_ruled_out(sqp, relaxed)
-    bound, start = relaxed if isinstance(relaxed, Relaxed) else (None, Start(problem.idle()))
+    can_rest = problem.dispatches and len(problem.rest.variables) > 0
+    resting, first = at_rest(sqp) if can_rest and problem.heavy else None, None
+    if resting:
+        with suppress(NoAnswer):
+            verified = verify(sqp, replayer, resting, gains=False)
+            first = Answered(problem, verified, None, [AT_REST], existing(sqp, replayer), "time ran out before it")
+            monitor.incumbent(first.solution())
+    bound = None
+    try:
+        relaxed = relax(sqp, group_periods(problem, fine=False)) if problem.is_radial else Failure.TROUBLE
+        ruled_out = is_ruled_out(sqp, relaxed) and not first
+        bound, start = relaxed if isinstance(relaxed, Relaxed) else (None, Start(problem.idle()))
+        if problem.long:  # from rest, so that only the periods that need it get a schedule
+            start = Start(resting.point.x, resting.step.warm) if resting else Start(problem.idle())
+        best = None if ruled_out else search(sqp, start, bound)
+        if can_rest and not (ruled_out or problem.heavy) and (best is None or study.objective.tap_step_mwh):
+            resting = at_rest(sqp)
+        if resting and (best is None or best.point.score < resting.point.score):
+            if first and sqp.out_of_time:
+                return first._replace(bound=bound, notes=[CUT_SHORT, AT_REST])
+            return _finished(sqp, replayer, monitor, resting, bound, [AT_REST] * (best is None))
+        return _finished(sqp, replayer, monitor, best or without_answer(sqp, replayer, ruled_out), bound)
+    except NoAnswer as error:
+        if first is None or error.code == "unbounded":
+            raise
+        return first._replace(bound=bound, notes=[CUT_SHORT] * sqp.out_of_time + [AT_REST])
 
-    best = None if ruled_out else multistart(sqp, start, bound)
-    if best and sqp.out_of_time:
-        notes.append("The time limit ended the search early, so a better answer may exist.")
-    found = best or without_answer(sqp, replayer, ruled_out)
+
+def existing(sqp: Sqp, replayer: Replayer) -> list[Finding]:
+    """What the base case breaks, on the physics that judges."""
+    return replayer.existing if sqp.problem.electric.base.broken else []
+
+
+def _finished(
+    sqp: Sqp,
+    replayer: Replayer,
+    monitor: Monitor,
+    found: Answer | Infeasible,
+    bound: float | None,
+    notes: Sequence[str] = (),
+) -> Answered | Infeasible:
     if isinstance(found, Infeasible):
         return found
-
-    if (
-        groups.merges
-        and bound is not None
-        and DEFAULT_GAP < optimality_gap(found.point.objective, bound) < WORTH_FINER_GROUPS
-    ):
-        finer = relax(sqp, group_periods(problem, fine=True, point=found.point))
+    problem, notes = sqp.problem, [CUT_SHORT] * sqp.out_of_time + [*notes]
+    if bound is not None and DEFAULT_GAP < optimality_gap(found.point.objective, bound) < WORTH_FINER_GROUPS:
+        finer = (
+            relax(sqp, group_periods(problem, fine=True, point=found.point))
+            if group_periods(problem, fine=False).merges
+            else None
+        )
         if isinstance(finer, Relaxed):
             bound = min(bound, finer.bound)
         elif finer is Failure.TIME_LIMIT:
             notes.append("The time limit ended the work on the bound.")
-
-    answered = Answered(problem, verify(sqp, replayer, found), bound, notes)
-    return _certified(sqp, replayer, monitor, found, answered)
+    answered = Answered(problem, verify(sqp, replayer, found), bound, notes, existing(sqp, replayer))
+    return _certified(sqp, replayer, monitor, found, answered) if problem.is_radial else answered
 
 
 def prepare(study: Study, monitor: Monitor, clock: Clock) -> Sqp:
-    problem = build(study)
+    began, problem = clock.elapsed, build(study)
     replay_s = (
         REPLAY_S_PER_BUS_PERIOD * max(len(study.cases), 1) * len(study.electricity.buses) * problem.timeline.periods
     )
+    replay_s = max(replay_s, REPLAY_PER_BASE_CASE * (clock.elapsed - began))
     before_replay = clock.within(clock.remaining - min(replay_s, clock.remaining / 2))
     return Sqp(problem, ConeSolvers(study.solver.cone_solver, before_replay), History(monitor, clock))
 
@@ -80,7 +122,9 @@ def without_answer(sqp: Sqp, replayer: Replayer, ruled_out: bool) -> Answer | In
     if isinstance(found, LeastViolation):
         replayed = replayer(plan_of(sqp.problem, found.x), None)
         if not replayed.verification.passed:
-            return Infeasible(replayed, found.proved)
+            broken = existing(sqp, replayer)
+            mends = existing_violations(sqp.problem.study) == "mend"
+            return Infeasible(replayed, found.proved, broken, bool(broken) and mends)
     sqp.solvers.clock.check()
     rounds = f"solver.max_iterations is {sqp.problem.study.solver.max_iterations}"
     raise NoAnswer("not_converged", f"No answer closed its gaps, and none was ruled out ({rounds}).")
@@ -88,17 +132,15 @@ def without_answer(sqp: Sqp, replayer: Replayer, ruled_out: bool) -> Answer | In
 
 def _certified(sqp: Sqp, replayer: Replayer, monitor: Monitor, best: Answer, answered: Answered) -> Answered:
     problem, options, bound = sqp.problem, sqp.problem.study.solver, answered.bound
-    gap, clock = options.certify_gap, sqp.solvers.clock
+    gap = options.certify_gap
     if gap is None or sqp.out_of_time or (bound is not None and optimality_gap(best.point.objective, bound) <= gap):
         return answered
     monitor.incumbent(answered.solution())
-    limited = sqp
-    if options.time_limit_s is None:
-        limited = replace(sqp, solvers=ConeSolvers(options.cone_solver, clock.within(TIGHTENING_S)))
+    limited = sqp.for_seconds(TIGHTENING_S) if options.time_limit_s is None else sqp
     tightened = tighten(limited, group_periods(problem, fine=True, point=best.point), bound, best, gap)
     notes = answered.notes + [f"Time ran out before the gap was down to {100 * gap:g} %."] * limited.out_of_time
     try:
         verified = verify(sqp, replayer, tightened.best or best)
     except NoAnswer:  # a better point turned up but failed its replay
         verified = verify(sqp, replayer, best)
-    return Answered(problem, verified, tightened.bound, notes)
+    return answered._replace(verified=verified, bound=tightened.bound, notes=notes)

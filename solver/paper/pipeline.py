@@ -42,7 +42,9 @@ def optimise(study: Study, monitor: Monitor, clock: Clock) -> Answered | Infeasi
         if (replayed := replayer(plan, measured)).verification.passed:
             break
     bound = relaxed.bound if isinstance(relaxed, Relaxed) else None
-    return Answered(problem, Verified(plan, replayed, _limits(sqp, plan, replayed)), bound, notes, existing(sqp, replayer))
+    return Answered(
+        problem, Verified(plan, replayed, _limits(sqp, plan, replayed)), bound, notes, existing(sqp, replayer)
+    )
 
 
 def _limits(sqp: Sqp, plan: Plan, replayed: Replay) -> list[Finding]:

@@ -1,18 +1,24 @@
 """The replay of the electric network."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hostcap.models.findings import Finding
 from hostcap.models.network import Windings
+from hostcap.models.rule_sets import existing_violations
 from hostcap.models.series import NetworkSeries
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
+from hostcap.solver import loadflow
 from hostcap.solver.criteria import criteria_of, violations, worst_excess
-from hostcap.solver.loadflow import Circuit, Injection, LoadFlow
+from hostcap.solver.flows import Circuit, Injection, State, load_flow
+from hostcap.solver.loadflow.branches import Complexes
 from hostcap.solver.verify.audit import Audit
 from hostcap.solver.verify.devices import Feed
+from hostcap.solver.verify.existing import NoWorse
 
 Taps = dict[str, NDArray[np.int64]]
 
@@ -31,31 +37,49 @@ def audit_connections(study: Study, circuits: list[Circuit], feed: Feed, audit: 
         audit.of([stations[row].id for row in cut_off]).within("max_size", power, 0.0, 0.0, tolerance_mw)
 
 
-def replay_electricity(
-    study: Study, flow: LoadFlow, feed: Feed, taps: Taps, audit: Audit, tolerance_mw: float
-) -> ElectricReplay:
-    circuit = flow.circuit
-    power = feed.p_mw + 1j * feed.q_mvar
-    known = np.isfinite(power)  # the devices' rules report the rest
-    power[~known] = 0
-    own_load_mw = np.zeros(circuit.timeline.periods)
-    for station, fed in zip(study.stations, power, strict=True):
-        for load in station.loads:
-            drawn = complex(load.p_mw, load.q_mvar) * circuit.timeline.profile(load.profile)
-            fed -= drawn
-            own_load_mw += drawn.real * (station.bus in circuit.node_of)
+class CaseFlow:
+    """The load flow that judges one planning case: power-grid-model, or OpenDSS for a network by phase."""
 
-    injections = [Injection(station.bus, s.real, s.imag) for station, s in zip(study.stations, power, strict=True)]
-    state = flow.run(injections, _checked_taps(circuit, taps, audit))
-    criteria = criteria_of(study, circuit)
-    tolerated = {name: criterion.tolerance(tolerance_mw) for name, criterion in criteria.items()}
-    audit.violations.extend(violations(criteria, state, tolerated))
-    series = state.series()
-    series = replace(series, totals=series.totals | {"load_mw": series.totals["load_mw"] + own_load_mw})
-    return ElectricReplay(series, worst_excess(criteria, state) if state.converged.all() and known.all() else {})
+    def __init__(self, study: Study) -> None:
+        self.study, self._flow = study, load_flow(study).judge
+        self.circuit: Circuit = self._flow.circuit
+        self._criteria = criteria_of(study, self.circuit)
+        timeline = self.circuit.timeline
+        self._drawn = np.zeros((len(study.stations), timeline.periods), complex)  # by the stations' own loads
+        for station, drawn in zip(study.stations, self._drawn, strict=True):
+            for load in station.loads if station.bus in self.circuit.node_of else ():
+                drawn += complex(load.p_mw, load.q_mvar) * timeline.profile(load.profile)
+
+    @cached_property
+    def _base(self) -> State:
+        return self._flow.run(self._injections(-self._drawn))
+
+    def existing_violations(self) -> list[Finding]:
+        """Without plants or dispatch, and with the taps where they are."""
+        return violations(self._criteria, self._base)
+
+    def replay(self, feed: Feed, taps: Taps, audit: Audit, tolerance_mw: float) -> ElectricReplay:
+        flow, criteria, power = self._flow, self._criteria, feed.p_mw + 1j * feed.q_mvar
+        known = np.isfinite(power)  # the devices' rules report the rest
+        injections = self._injections(np.where(known, power, 0) - self._drawn)
+        state: State
+        if isinstance(flow, loadflow.LoadFlow):
+            state = flow.run(injections, _checked_taps(flow.circuit, taps, audit))
+        else:
+            state = flow.run(injections)
+        tolerated = {name: criterion.tolerance(tolerance_mw) for name, criterion in criteria.items()}
+        if existing_violations(self.study) == "no_worse":
+            criteria = {name: NoWorse(criterion, self._base) for name, criterion in criteria.items()}
+        audit.violations.extend(violations(criteria, state, tolerated))
+        series = state.series()
+        series = replace(series, totals=series.totals | {"load_mw": series.totals["load_mw"] + self._drawn.real.sum(0)})
+        return ElectricReplay(series, worst_excess(criteria, state) if state.converged.all() and known.all() else {})
+
+    def _injections(self, power: Complexes) -> list[Injection]:
+        return [Injection(station.bus, s.real, s.imag) for station, s in zip(self.study.stations, power, strict=True)]
 
 
-def _checked_taps(circuit: Circuit, taps: Taps, audit: Audit) -> Taps:
+def _checked_taps(circuit: loadflow.Circuit, taps: Taps, audit: Audit) -> Taps:
     """Audits the positions and returns the nearest ones that exist. A tap without a schedule stays where it is."""
     if not taps:
         return {}

@@ -9,13 +9,13 @@ from hostcap.models.optimum_result import Energy, Verification
 from hostcap.models.series import Network, NetworkSeries
 from hostcap.models.study import Study
 from hostcap.models.variants import by_case
-from hostcap.solver.loadflow import LoadFlow
 from hostcap.solver.plan import Plan
 from hostcap.solver.verify import tolerances
 from hostcap.solver.verify.audit import Audit, worst_first
 from hostcap.solver.verify.devices import Devices
-from hostcap.solver.verify.electric import ElectricReplay, audit_connections, replay_electricity
+from hostcap.solver.verify.electric import CaseFlow, ElectricReplay, audit_connections
 from hostcap.solver.verify.pipes import demand_on, replay_gas, replay_heat
+from hostcap.solver.verify.shares import audit_shares
 
 
 @dataclass(frozen=True)
@@ -31,19 +31,25 @@ class Replay:
     warnings: list[str]
 
 
-LoadFlows = dict[str | None, tuple[Study, LoadFlow]]
+LoadFlows = dict[str | None, CaseFlow]
 
 
 def load_flows(study: Study) -> LoadFlows:
     """By planning case."""
-    return {case: (variant, LoadFlow(variant)) for case, variant in by_case(study).items()}
+    return {case: CaseFlow(variant) for case, variant in by_case(study).items()}
+
+
+def base_violations(flows: LoadFlows) -> list[Finding]:
+    """What the network breaks without plants or dispatch."""
+    found = ((case, broken) for case, flow in flows.items() for broken in flow.existing_violations())
+    return worst_first([broken.model_copy(update={"case": case}) for case, broken in found])
 
 
 @np.errstate(invalid="ignore", over="ignore", divide="ignore")  # the audit fails whatever is not finite
 def replay(study: Study, plan: Plan, flows: LoadFlows | None = None) -> Replay:
     """Raises ValueError if the plan is not one for this study. Pass its `flows` to reuse them between plans."""
     flows = flows or load_flows(study)
-    circuits = [flow.circuit for _, flow in flows.values()]
+    circuits = [flow.circuit for flow in flows.values()]
     timeline = circuits[0].timeline
     devices = Devices(study, plan, timeline)
     feed = devices.feed
@@ -55,11 +61,12 @@ def replay(study: Study, plan: Plan, flows: LoadFlows | None = None) -> Replay:
 
     audit = Audit([])
     devices.check(audit, tolerance_mw)
+    audit_shares(study, plan, audit, tolerance_mw)
     audit_connections(study, circuits, feed, audit, tolerance_mw)
     electric: dict[str | None, ElectricReplay] = {}
-    for case, (variant, flow) in flows.items():
+    for case, flow in flows.items():
         own = Audit([])
-        electric[case] = replay_electricity(variant, flow, feed, plan.taps, own, tolerance_mw)
+        electric[case] = flow.replay(feed, plan.taps, own, tolerance_mw)
         audit.violations.extend(found.model_copy(update={"case": case}) for found in own.violations)
     first, *others = electric
     series: dict[Network, NetworkSeries] = {"electricity": electric[first].series}
@@ -81,11 +88,13 @@ def replay(study: Study, plan: Plan, flows: LoadFlows | None = None) -> Replay:
         heat_loss_mwh=float(heat.series.totals["loss_mw"] @ timeline.hours) if heat else 0.0,
         storage_loss_mwh=devices.storage_loss_mwh(),
     )
-    weights = study.objective
+    weights, steps = study.objective, sum(np.abs(row - row[timeline.previous]) for row in plan.taps.values())
     objective_mwh = (
         weights.pv_weight * energy.pv_mwh
         + weights.collector_weight * energy.collector_mwh
         - weights.loss_weight * (energy.electric_loss_mwh + energy.heat_loss_mwh)
+        - weights.storage_loss_weight * energy.storage_loss_mwh
+        - weights.tap_step_mwh * float(np.sum(steps * timeline.hours)) / study.hours_per_period
     )
     known = set.intersection(*(set(part.excess) for part in electric.values()))
     excess = {name: max(part.excess[name] for part in electric.values()) for name in known}

@@ -61,7 +61,9 @@ class Stations:
         return np.minimum(*ends), np.maximum(*ends)
 
 
-def add_stations(program: Program, study: Study, timeline: Timeline, typical_mw: list[float], *, in_order: bool = True) -> Stations:
+def add_stations(
+    program: Program, study: Study, timeline: Timeline, typical_mw: list[float], *, in_order: bool = True
+) -> Stations:
     """`typical_mw` is a rough size for each station's plants, used only for scaling.
 
     Where the periods are not `in_order`, all that is left of a store's energy is that it gives no more than it takes.

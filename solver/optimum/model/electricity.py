@@ -1,9 +1,6 @@
 """Joins the decisions to the electric network: their injections, equations (13) and (14), its taps and its limits."""
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, NamedTuple, Self
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,15 +11,12 @@ from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Indices, Program
 from hostcap.solver.optimum.model.devices import Stations
 from hostcap.solver.optimum.model.limits import NEGLIGIBLE, VOLTAGE_SIGNS, ElectricLimits, Label, RadialLimits
+from hostcap.solver.optimum.model.networks import BaseCase, ElectricNetwork, MeshedNetwork, RadialNetwork
 from hostcap.solver.optimum.model.scales import Scales
-from hostcap.solver.optimum.nodal.mesh import Mesh, MeshFlow
+from hostcap.solver.optimum.nodal.mesh import Mesh
 from hostcap.solver.optimum.radial.circuit import Regulator
 from hostcap.solver.optimum.radial.distflow import Injections
 from hostcap.solver.optimum.radial.feeder import Feeder
-from hostcap.solver.optimum.radial.load_flow import Flow, load_flow, loss_mw
-from hostcap.solver.optimum.radial.tree import Stretches
-
-from hostcap.solver.optimum.model.networks import BaseCase, ElectricNetwork, MeshedNetwork, RadialNetwork
 
 BROKEN = 10 * NEGLIGIBLE
 
@@ -35,9 +29,13 @@ def add_electric_network(
     every, hours = np.arange(timeline.periods), timeline.hours
     whole: ElectricNetwork
     if isinstance(feeder, Feeder):
-        whole = RadialNetwork(every, hours, feeder, RadialLimits(timeline, feeder, scales.base_mw), fed, taps, BaseCase())
+        whole = RadialNetwork(
+            every, hours, feeder, RadialLimits(timeline, feeder, scales.base_mw), fed, taps, BaseCase()
+        )
     else:
-        whole = MeshedNetwork(every, hours, feeder, _mesh_limits(timeline, feeder, scales.base_mw), fed, taps, BaseCase())
+        whole = MeshedNetwork(
+            every, hours, feeder, _mesh_limits(timeline, feeder, scales.base_mw), fed, taps, BaseCase()
+        )
     live = ((fed.p != 0) | (fed.q != 0)).any(0) | bool(feeder.regulators)
     live[0] |= not live.any()
 

@@ -1,20 +1,15 @@
 """The electric network as the decisions see it, on the radial physics or the nodal one."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hostcap.models.graph import parts
-from hostcap.models.rule_sets import existing_violations, rules_of
-from hostcap.models.study import Study
-from hostcap.models.timeline import Floats, Timeline
-from hostcap.solver.conic.program import Indices, Program
-from hostcap.solver.optimum.model.devices import Stations
-from hostcap.solver.optimum.model.limits import NEGLIGIBLE, VOLTAGE_SIGNS, ElectricLimits, Label, RadialLimits
-from hostcap.solver.optimum.model.scales import Scales
+from hostcap.models.timeline import Floats
+from hostcap.solver.conic.program import Indices
+from hostcap.solver.optimum.model.limits import ElectricLimits, RadialLimits
 from hostcap.solver.optimum.nodal.mesh import Mesh, MeshFlow
 from hostcap.solver.optimum.radial.circuit import Regulator
 from hostcap.solver.optimum.radial.distflow import Injections
@@ -32,7 +27,9 @@ class BaseCase(NamedTuple):
     loss_mwh: float = 0.0
     fixed_loss_mwh: float = 0.0  # in the periods that are not live
     broken_regardless: bool = False  # in those periods, and has to be mended
-    positions: Floats = np.empty((0, 1))  # by regulator: where it rests. That is where it is, unless that breaks a limit
+    positions: Floats = np.empty(
+        (0, 1)
+    )  # by regulator: where it rests. That is where it is, unless that breaks a limit
 
 
 @dataclass(frozen=True)
@@ -80,7 +77,9 @@ class ElectricNetwork(ABC):
         level, node, *by_period = self.injections
         fed = Injections(level, node, *(values[:, periods] for values in by_period))  # type: ignore[arg-type]
         feeder, limits = self.feeder.during(periods), self.limits.during(periods)
-        return type(self)(self.live[periods], self.hours[periods], feeder, limits, fed, self.taps[:, periods], self.base)
+        return type(self)(
+            self.live[periods], self.hours[periods], feeder, limits, fed, self.taps[:, periods], self.base
+        )
 
     def at_nodes(self, by_injection: Floats) -> Floats:
         total = np.zeros((self.nodes, by_injection.shape[1]))
@@ -173,5 +172,3 @@ class MeshedNetwork(ElectricNetwork):
 
     def values(self, flow: MeshFlow) -> Floats:
         return flow.values
-
-

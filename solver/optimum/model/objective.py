@@ -15,8 +15,8 @@ from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Indices, Program
 from hostcap.solver.optimum.model.complementarity import Complementarity
 from hostcap.solver.optimum.model.devices import Stations
-from hostcap.solver.optimum.model.networks import ElectricNetwork
 from hostcap.solver.optimum.model.heat import HeatNetwork
+from hostcap.solver.optimum.model.networks import ElectricNetwork
 from hostcap.solver.optimum.radial.distflow import FlowVariables
 from hostcap.solver.optimum.radial.feeder import Feeder
 
@@ -76,7 +76,9 @@ def add_objective(
     tie_gain = np.zeros(len(program.gain))
     for side in (pairs.first, pairs.second):  # a trace of cost keeps idle stores and pipes at rest
         tie_gain[side] = -worth.tie_break * (pairs.waste + 1e-3) * hours[pairs.period]
-    return Objective(program.gain, -weights.loss_weight * fixed_loss_mwh, weights.loss_weight, worth, tie_gain, tap_steps)
+    return Objective(
+        program.gain, -weights.loss_weight * fixed_loss_mwh, weights.loss_weight, worth, tie_gain, tap_steps
+    )
 
 
 def reward_stations(program: Program, study: Study, stations: Stations, hours: Floats) -> None:
@@ -99,7 +101,11 @@ def _add_tap_steps(program: Program, study: Study, timeline: Timeline, electric:
     program.add(rows, taps, signs)
     program.add(rows, taps[:, timeline.previous], -signs)
     program.add(rows, steps, -1)
-    moved = {(name, first) for unit, first in zip(electric.regulators, electric.taps[:, 0], strict=True) for name in unit.transformers}
+    moved = {
+        (name, first)
+        for unit, first in zip(electric.regulators, electric.taps[:, 0], strict=True)
+        for name in unit.transformers
+    }
     units = np.array([sum(first == own for _, first in moved) for own in taps[:, 0]])[:, None]
     program.reward(steps, -study.objective.tap_step_mwh * units * timeline.hours / study.hours_per_period)
     return steps

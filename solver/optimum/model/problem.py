@@ -17,10 +17,10 @@ from hostcap.solver.optimum.history import Round
 from hostcap.solver.optimum.model.blocks import PipeLimit
 from hostcap.solver.optimum.model.complementarity import Complementarity
 from hostcap.solver.optimum.model.devices import Stations
-from hostcap.solver.optimum.model.networks import AnyFlow, ElectricNetwork, RadialNetwork
 from hostcap.solver.optimum.model.gas import GasNetwork
 from hostcap.solver.optimum.model.heat import HeatNetwork
 from hostcap.solver.optimum.model.limits import NEGLIGIBLE
+from hostcap.solver.optimum.model.networks import AnyFlow, ElectricNetwork, RadialNetwork
 from hostcap.solver.optimum.model.objective import Objective
 from hostcap.solver.optimum.model.rest import Rest
 from hostcap.solver.optimum.model.scales import Scales

@@ -50,7 +50,9 @@ class Balanced:
         self._per_held = self._times_impedance(self._incidence(self._holders.nodes.tolist()).T.toarray()[held:])
 
     def _incidence(self, nodes: list[int]) -> sparse.csr_array:
-        return sparse.csr_array((np.ones(len(nodes), complex), (np.arange(len(nodes)), nodes)), (len(nodes), self._nodes))
+        return sparse.csr_array(
+            (np.ones(len(nodes), complex), (np.arange(len(nodes)), nodes)), (len(nodes), self._nodes)
+        )
 
     def _times_impedance(self, currents: Complexes) -> Complexes:
         return np.asarray(self._factors.solve(currents)) if self._factors and currents.size else currents

@@ -30,7 +30,9 @@ def diagnose(sqp: Sqp, ruled_out: bool) -> LeastViolation | Answer | None:
     if least and least.ending is Ending.FEASIBLE and not problem.broken_regardless:
         return search(sqp.within(box), Start(least.point.x), None, quick=True)
     if not ruled_out and problem.is_radial:
-        groups = group_periods(problem, fine=len(problem.electric.live) <= LONG_PERIODS, point=least.point if least else None)
+        groups = group_periods(
+            problem, fine=len(problem.electric.live) <= LONG_PERIODS, point=least.point if least else None
+        )
         _, ruled_out, answer = tighten(sqp, groups, None, None, 1.0, BOXES_FOR_A_PROOF)
         if answer:
             return answer

@@ -51,7 +51,10 @@ class Differences(Tangent):
         with_q = np.flatnonzero(fed.q.any(1))
         self._input = np.concatenate((fed.node, sites + reactive.searchsorted(fed.node[with_q])))
         self._level = np.concatenate((fed.level, fed.level[with_q]))
-        self._variables, self._factors = np.vstack((fed.variables, fed.variables[with_q])), np.vstack((fed.p, fed.q[with_q]))
+        self._variables, self._factors = (
+            np.vstack((fed.variables, fed.variables[with_q])),
+            np.vstack((fed.p, fed.q[with_q])),
+        )
         self._hessian: Floats = 2 * (self._turn.conj().T @ electric.feeder.reach.loss @ self._turn).real
         self._known: dict[int, _Slopes] = {}  # by period
         self._by_loss: Floats | None = None
@@ -60,7 +63,10 @@ class Differences(Tangent):
         electric, x, count = self._electric, self._point.x, len(self._typical)
         limits, periods = np.nonzero(working)
         by_loss = self._find_slopes(periods)
-        variables, factors = np.vstack((self._variables, electric.taps)), np.vstack((self._factors, np.ones(electric.taps.shape)))
+        variables, factors = (
+            np.vstack((self._variables, electric.taps)),
+            np.vstack((self._factors, np.ones(electric.taps.shape))),
+        )
         inputs = np.concatenate((self._input, np.arange(self._powers, count)))
         program.reward(variables, -self._loss_cost * by_loss[inputs] * factors)
         if not dispatched.all():
@@ -124,7 +130,9 @@ class Differences(Tangent):
         columns, nudges = np.tile(periods, count), nudges.repeat(len(periods), axis=1)
         power, positions = flow.power[:, columns], flow.positions[:, columns] + nudges[self._powers :]
         guesses = [voltage[:, columns] for voltage in flow.voltages]
-        nudged = self._electric.feeder.during(columns).solve(power + self._turn @ nudges[: self._powers], positions, guesses)
+        nudged = self._electric.feeder.during(columns).solve(
+            power + self._turn @ nudges[: self._powers], positions, guesses
+        )
         if nudged is None:
             raise NoSlope
         loading, step = flow.loading[:, columns], nudges.sum(0)

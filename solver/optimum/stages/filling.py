@@ -30,7 +30,9 @@ def fill(sqp: Sqp, shares: Shares, start: Start) -> tuple[Box, Start] | None:
         filled = _stopped(box, shares, growing, sizes).holding(problem.electric.taps, answer.point.x), start
         # The dual is what a plant would gain by growing alone. Over those that grow, these add up to nothing.
         alone = answer.step.solved.duals("shares")
-        stopping = growing & (alone <= max(1e-4 * np.abs(problem.objective.gain[shares.sizes]).max(), alone[growing].min(initial=np.inf)))
+        stopping = growing & (
+            alone <= max(1e-4 * np.abs(problem.objective.gain[shares.sizes]).max(), alone[growing].min(initial=np.inf))
+        )
         if (full := _full(own.problem, shares, growing, answer.point)).any():
             stopping, sizes = full, box.high[shares.sizes]
         box, growing = _stopped(box, shares, stopping, sizes), growing & ~stopping

@@ -55,7 +55,9 @@ class Refined(NamedTuple):
     warm: WarmStart = WarmStart()  # from the last round
 
 
-def refine(sqp: Sqp, start: Start, box: Box | None = None, rival: float | None = None, *, rough: bool = False) -> Refined:
+def refine(
+    sqp: Sqp, start: Start, box: Box | None = None, rival: float | None = None, *, rough: bool = False
+) -> Refined:
     """Gives up early once the score `rival` is out of reach. A `rough` one ends before its gaps close."""
     problem, options = sqp.problem, sqp.problem.study.solver
     box, penalty = box or problem.box, ComplementarityPenalty.none(problem)

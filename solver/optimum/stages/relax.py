@@ -92,7 +92,10 @@ class Relaxation:
     def measure(self, solved: Solved) -> Round:
         problem, feeder = self._problem, self._electric.feeder
         state = self.flows.state(feeder, solved.x)
-        loss_mwh, gap = float(loss_mw(feeder, state) @ self._groups.hours), float(electric_gap(feeder, state).sum(0).max())
+        loss_mwh, gap = (
+            float(loss_mw(feeder, state) @ self._groups.hours),
+            float(electric_gap(feeder, state).sum(0).max()),
+        )
         if problem.long:
             return Round(solved.value + problem.objective.constant, gap, 0.0)
         return problem.measure(solved.x, loss_mwh, gap)

@@ -142,11 +142,15 @@ class Sqp:
             return Failure.TIME_LIMIT
         form = radial_form(self.problem) if self.problem.is_radial else Differences
         try:
-            return self._on(form(self.problem, point, goal.loss_weight, warm.electric_duals), point, goal, box, warm, solve)
+            return self._on(
+                form(self.problem, point, goal.loss_weight, warm.electric_duals), point, goal, box, warm, solve
+            )
         except NoSlope:
             return Failure.TROUBLE
 
-    def _on(self, tangent: Tangent, point: Point, goal: Goal, box: Box, warm: WarmStart, solve: Solve) -> Step | Failure:
+    def _on(
+        self, tangent: Tangent, point: Point, goal: Goal, box: Box, warm: WarmStart, solve: Solve
+    ) -> Step | Failure:
         problem = self.problem
         working = np.zeros(point.electric_excess.shape, bool) if warm.working_set is None else warm.working_set
         first = NEGLIGIBLE if working.any() else -STILL_NEAR if problem.heavy else -NEAR

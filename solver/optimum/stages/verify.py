@@ -44,7 +44,7 @@ class Replayer:
         return replayed
 
 
-def verify(sqp: Sqp, replayer: Replayer, answer: Answer) -> Verified:
+def verify(sqp: Sqp, replayer: Replayer, answer: Answer, *, gains: bool = True) -> Verified:
     """Raises `NoAnswer` if neither the answer nor a repair of it passes."""
     problem, margins = sqp.problem, iter(REPAIR_MARGINS)
     while not (
