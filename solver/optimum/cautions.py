@@ -45,7 +45,7 @@ def cautions(problem: Problem, plan: Plan, energy: Energy, existing: list[Findin
         advice = (
             "Check that an operator would run that."
             if study.objective.storage_loss_weight
-            else ("Set objective.storage_loss_weight to 1 for a schedule without it.")
+            else ("Set objective.storage_loss_weight to 1 to avoid it.")
         )
         yield (
             f"One battery charges while another discharges in {periods} of {study.periods} periods, which burns "

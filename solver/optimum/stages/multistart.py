@@ -7,10 +7,11 @@ import numpy as np
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.optimum.model.problem import Point, Problem
+from hostcap.solver.optimum.stages.exchange import without_exchange
 from hostcap.solver.optimum.stages.integers import choose_exactly
 from hostcap.solver.optimum.stages.refine import Answer, Refined, Start, best_of, refine
 from hostcap.solver.optimum.stages.sqp import WIDEST, Goal, Sqp, Step, WarmStart
-from hostcap.solver.optimum.stages.taps import round_taps, rounded, spare_steps
+from hostcap.solver.optimum.stages.taps import make_room, round_taps, rounded, spare_steps
 
 MOST_STARTS = 12
 MIRRORED_INVERTERS = 2
@@ -27,9 +28,11 @@ def multistart(sqp: Sqp, start: Start, bound: float | None) -> Answer | None:
     if problem.heavy and problem.electric.taps.size and (rough := refine(sqp, start, rough=True)).point:
         x = rounded(sqp, rough.point)  # early, as no round before that can give an answer
         held = sqp.within(problem.box.holding(problem.electric.taps, x))
-        best = best_of(problem, [rough.whole, _from_several_starts(held, Start(x, rough.warm), bound)])
+        again = Start(x, rough.warm)
+        best = refine(held, again).whole if problem.long else _from_several_starts(held, again, bound)
+        best = make_room(sqp, best) if best else rough.whole
     best = best or _from_several_starts(sqp, start, bound)
-    return spare_steps(sqp, best) if best else None
+    return without_exchange(sqp, spare_steps(sqp, best)) if best else None
 
 
 def _has_done_enough(sqp: Sqp) -> bool:

@@ -1,5 +1,7 @@
 """Whole tap positions, with no step that costs more than it brings."""
 
+import itertools
+
 import numpy as np
 
 from hostcap.models.timeline import Floats
@@ -7,9 +9,10 @@ from hostcap.solver.conic.program import Indices
 from hostcap.solver.optimum.model.limits import NEGLIGIBLE
 from hostcap.solver.optimum.model.problem import Point
 from hostcap.solver.optimum.stages.refine import Answer, Refined, Start, best_of, refine
-from hostcap.solver.optimum.stages.sqp import Sqp, WarmStart
+from hostcap.solver.optimum.stages.sqp import STILL_NEAR, Sqp, WarmStart
 
 MOVES = np.array([0, -1, 1])
+MOST_TRIES = 4
 
 
 def round_taps(sqp: Sqp, point: Point, warm: WarmStart) -> Refined | None:
@@ -37,6 +40,30 @@ def rounded(sqp: Sqp, point: Point) -> Floats:
         nearest = np.round(point.x[taps])
         x[taps] = np.where(harms[0] == harms[1], nearest, np.where(harms[0] < harms[1], *options))
     return x
+
+
+def make_room(sqp: Sqp, answer: Answer) -> Answer:
+    """Rounding went by the sizes that free taps allow. At the true ones, another position may leave more room."""
+    problem, electric = sqp.problem, sqp.problem.electric
+    for _ in range(MOST_TRIES if electric.taps.size else 0):
+        x, worst = answer.point.x.copy(), answer.point.electric_excess.max(0, initial=-1)
+        tight = np.flatnonzero(worst > -STILL_NEAR)
+        some, worst = electric.during(tight), worst[tight]
+        for taps, move in itertools.product(some.distinct_taps if len(tight) else (), MOVES[1:]):
+            tried = x.copy()
+            tried[taps] = np.clip(x[taps] + move, problem.box.low[taps], problem.box.high[taps])
+            if (flow := some.load_flow(tried, None)) is not None:
+                excess = some.excess(flow).max(0)
+                better = excess < worst - 10 * NEGLIGIBLE
+                x[taps[better]], worst[better] = tried[taps[better]], excess[better]
+        binding = tight[answer.step.electric_duals[:, tight].max(0, initial=0) > 1e-3 * problem.program.objective_scale]
+        if (x == answer.point.x)[electric.taps[:, binding]].all():
+            break
+        found = refine(sqp, Start(x, answer.step.warm), answer.box.holding(electric.taps, x)).whole
+        if found is None or found.point.score <= answer.point.score:
+            break
+        answer = found
+    return answer
 
 
 def spare_steps(sqp: Sqp, answer: Answer) -> Answer:
