@@ -23,10 +23,13 @@ class Finding(OutputModel):
     """The unit of `value` and `limit`."""
     gain_mwh_per_unit: float | None = quantity(
         "MWh per unit",
-        "First-order gain in the objective from easing the limit by one unit in all these periods. "
-        "Null for a violation, and where the optimisation gives no dual value",
+        "Gain in the objective for each unit by which this limit and those in `eased_with` are eased, up to "
+        "`gain_range`. 0 where easing it alone gains nothing. Null for a violation, and where no range was found",
         default=None,
     )
+    gain_range: float | None = quantity("see unit", "The easing up to which that gain holds, at least", default=None)
+    eased_with: list[str] = []
+    """The other elements whose limits of this kind must be eased as much."""
 
 
 class NotAssessed(OutputModel):

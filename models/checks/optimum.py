@@ -50,9 +50,6 @@ def _by_phase(study: Study) -> Faults:
     if rules_of(study).regulators == "act":
         detail = "An optimum study holds the regulators where they are without the plants. Set regulators to 'held'."
         yield fault(("criteria", "regulators"), "unsupported_criterion", detail)
-    if rules_of(study).max_unbalance_percent is not None:
-        detail = "An optimum study cannot limit the unbalance. Leave out max_unbalance_percent, or use kind 'map'."
-        yield fault(("criteria", "max_unbalance_percent"), "unsupported_criterion", detail)
     for index, unit in enumerate(study.electricity.transformers):
         if unit.tap and unit.tap.on_load:
             detail = f"In a network with `phases`, an optimum cannot move the tap of transformer {excerpt(unit.id)}."

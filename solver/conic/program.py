@@ -72,7 +72,7 @@ class Program:
         self.row_count = 0
         self._rhs: list[Floats] = []
         self._kinds: list[Row] = []
-        self._cones: list[tuple[int, int]] = []
+        self.cone_shapes: list[tuple[int, int]] = []  # how many, and their dimension
         self._terms: list[tuple[Indices, Indices, Floats]] = []
 
     def copy(self) -> "Program":
@@ -116,7 +116,7 @@ class Program:
     def cones(self, name: str, constants: Floats) -> Indices:
         """Along the last axis, with each row its constant plus its terms: first ≥ the norm of the others."""
         dimension = constants.shape[-1]
-        self._cones.append((constants.size // dimension, dimension))
+        self.cone_shapes.append((constants.size // dimension, dimension))
         return self._rows(name, Row.CONE, constants)
 
     def squares(self, name: str, targets: ArrayLike) -> Indices:
@@ -137,8 +137,10 @@ class Program:
         """Each row's terms minus its right side."""
         rows, columns, values = self.triplets()
         sums: Floats = np.bincount(rows, values * x[columns], self.row_count).astype(float)
-        sums -= np.concatenate([np.empty(0), *self._rhs])
-        return sums
+        return sums - self.rhs()
+
+    def rhs(self) -> Floats:
+        return np.concatenate([np.empty(0), *self._rhs])
 
     def row_kinds(self) -> NDArray[np.int8]:
         return np.repeat(np.array(self._kinds, np.int8), list(map(len, self._rhs)))
@@ -154,7 +156,7 @@ class Program:
         part.low, part.high, part.scale, part.gain = (
             a[variables] for a in (self.low, self.high, self.scale, self.gain)
         )
-        part._implied, part._cones, part._kinds = self._implied[:, variables], self._cones[:], self._kinds[:]
+        part._implied, part.cone_shapes, part._kinds = self._implied[:, variables], self.cone_shapes[:], self._kinds[:]
         ends = np.cumsum(list(map(len, self._rhs)))[:-1]
         part._rhs = [values[kept] for values, kept in zip(np.split(rhs, ends), np.split(rows, ends), strict=True)]
         part.row_count = int(rows.sum())
@@ -227,7 +229,7 @@ class Assembly:
             rhs=rhs[:height],
             equalities=equalities,
             inequalities=inequalities,
-            cones=program._cones,
+            cones=program.cone_shapes,
             squares=Matrix.summing(rows[soft] - height, columns[soft], values[soft], (square_rows, count)),
             targets=rhs[height:],
             integers=program.integers,

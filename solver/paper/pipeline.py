@@ -54,4 +54,4 @@ def _limits(sqp: Sqp, plan: Plan, replayed: Replay) -> list[Finding]:
         return []
     step = sqp.subproblem(point, sqp.goal, sqp.region(point, WIDEST, problem.box), WarmStart(), sqp.solvers.solve)
     limits = binding_limits(problem, point, None if isinstance(step, Failure) else step, replayed)
-    return [limit.model_copy(update={"gain_mwh_per_unit": None}) for limit in limits]
+    return [limit.finding.model_copy(update={"gain_mwh_per_unit": None}) for limit in limits]

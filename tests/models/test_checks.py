@@ -8,6 +8,7 @@ E = "/electricity"
 UNIT = village()["electricity"]["transformers"][0]
 TWIN = UNIT | {"id": "T2"}
 CHP = {"max_input_mw": 1, "electric_efficiency": 0.5, "heat_efficiency": 0.6}
+PAPER = {"/solver": {"method": "paper"}}
 BUSBAR = {f"{E}/buses/-": {"id": "1b", "vn_kv": 110}, f"{E}/switches/-": {"id": "c", "bus": "1", "element": "1b"}}
 JUMPER = {"id": "j", "from_bus": "1", "to_bus": "1b", "r_ohm": 0, "x_ohm": 0}
 AT_BUSBAR = {"/stations/-": {"id": "s", "bus": "1b", "pv": {}}}
@@ -49,8 +50,13 @@ BY_JUMPER = {f"{E}/buses/-": {"id": "1b", "vn_kv": 110}, f"{E}/lines/-": JUMPER}
         (BUSBAR | {f"{E}/grids/-": {"bus": "1b"}}, f"{E}/grids/1/bus", "duplicate_source", "closed switches"),
         ({f"{E}/buses/0/in_service": False, "/kind": "map"}, f"{E}/grids/0/bus", "no_source", "out of service"),
         ({f"{E}/lines/0/in_service": False}, f"{E}/buses/2", "island", "buses 3, 4 and 5"),
-        ({f"{E}/switches/0/closed": True}, f"{E}/lines/3", "loop", "lines tie, L5 and L4"),
-        ({f"{E}/grids/-": {"bus": "3"}}, f"{E}/lines/0", "loop", "two grids through line L3, with transformer T1"),
+        (PAPER | {f"{E}/switches/0/closed": True}, f"{E}/lines/3", "loop", "lines tie, L5 and L4"),
+        (
+            PAPER | {f"{E}/grids/-": {"bus": "3"}},
+            f"{E}/lines/0",
+            "loop",
+            "two grids through line L3, with transformer T1",
+        ),
         (
             {f"{E}/transformers/-": TWIN | {"shift_degree": 150}},
             f"{E}/transformers/1/shift_degree",
@@ -62,6 +68,33 @@ BY_JUMPER = {f"{E}/buses/-": {"id": "1b", "vn_kv": 110}, f"{E}/lines/-": JUMPER}
             f"{E}/transformers/1/tap",
             "parallel_mismatch",
             "together",
+        ),
+        (PAPER | {"/max_sites": 1}, "/max_sites", "unsupported_by_method", "max_sites"),
+        (PAPER | {"/objective": {"sharing": "equal"}}, "/objective/sharing", "unsupported_by_method", "sharing"),
+        (PAPER | {"/objective": {"tap_step_mwh": 1}}, "/objective/tap_step_mwh", "unsupported_by_method", "default"),
+        (
+            PAPER | {"/objective": {"storage_loss_weight": 1}},
+            "/objective/storage_loss_weight",
+            "unsupported_by_method",
+            "paper",
+        ),
+        (
+            PAPER | {"/criteria": {"existing_violations": "no_worse"}},
+            "/criteria/existing_violations",
+            "unsupported_by_method",
+            "paper",
+        ),
+        (
+            {"/objective": {"sharing": "proportional"}, "/stations/0/pv/max_mw": 1, "/stations/1/pv": {}},
+            "/stations/1/pv/max_mw",
+            "missing_field",
+            "Proportional",
+        ),
+        (
+            {"/objective": {"sharing": "max_min"}, "/solver": {"certify_gap": 0.1}},
+            "/solver/certify_gap",
+            "inconsistent_values",
+            "no gap",
         ),
         ({"/gas/p_min_mbar": 80}, "/gas/p_min_mbar", "inverted_limits", "75"),
         ({"/gas/pipes": []}, "/gas/nodes/1", "island", "No gas source"),

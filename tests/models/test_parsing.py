@@ -104,6 +104,7 @@ def test_schema_faults_do_not_hide_cross_check_faults():
         "/electricity/loads/0/bus": "99",
         "/electricity/switches/0/closed": True,
         "/profiles/heating": [1, 2],
+        "/solver": {"method": "paper"},
         "/stations/0/pv/efficiency": 20,
         "/stations/0/heat_node": "H9",
     }

@@ -149,7 +149,11 @@ OPTIMUM = {"kind": "optimum", "stations": [{"id": "s", "bus": "c", "pv": {}}]}
             "unknown_id",
         ),
         ({"cases": [{"id": "a", "load_scale": -1}]}, "/cases/0/load_scale", "out_of_range"),
-        (OPTIMUM | {"cases": [{"id": "a", "switches": {"tie": True}}]}, "/cases/0", "loop"),
+        (
+            OPTIMUM | {"solver": {"method": "paper"}, "cases": [{"id": "a", "switches": {"tie": True}}]},
+            "/cases/0",
+            "loop",
+        ),
         (OPTIMUM | {"cases": [{"id": "a", "out_of_service": {"lines": ["gc"]}}]}, "/stations/0/bus", "out_of_service"),
         ({"start": "21.06.2026"}, "/start", "wrong_type"),
         ({"start": "9999-12-31T23:30"}, "/start", "out_of_range"),

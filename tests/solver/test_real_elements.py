@@ -121,6 +121,7 @@ def feeder(kind="map", **tables):
     return {"kind": kind, "electricity": network | tables, "stations": stations}
 
 
+PAPER = {"solver": {"method": "paper"}}
 HOLDER = {"id": "hydro", "bus": "c", "p_mw": 0.0, "v_pu": 1.02, "min_q_mvar": -1.0, "max_q_mvar": 0.5}
 
 
@@ -244,14 +245,14 @@ COUPLER = {"id": "S", "bus": "b", "element": "c", "max_current_a": 630}
 @pytest.mark.parametrize(
     ("document", "pointer", "code", "words"),
     [
-        (feeder("optimum", generators=[HOLDER]), "generators/0/v_pu", "unsupported_element", "Generator hydro"),
+        (feeder("optimum", generators=[HOLDER]) | PAPER, "generators/0/v_pu", "unsupported_element", "Generator hydro"),
         (
-            feeder("optimum", loads=[{"bus": "b", "p_mw": 1, "q_current_share": 1}]),
+            feeder("optimum", loads=[{"bus": "b", "p_mw": 1, "q_current_share": 1}]) | PAPER,
             "loads/0",
             "unsupported_element",
             "bus b",
         ),
-        (feeder("optimum", switches=[COUPLER | {"bus": "a"}]), "lines/1", "loop", "Without its max_current_a"),
+        (feeder("optimum", switches=[COUPLER | {"bus": "a"}]) | PAPER, "lines/1", "loop", "Without its max_current_a"),
         (
             feeder(loads=[{"bus": "b", "p_mw": 1, "p_current_share": 30}]),
             "loads/0/p_current_share",

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hostcap.models.graph import parts
-from hostcap.models.rule_sets import existing_violations, rules_of
+from hostcap.models.rule_sets import existing_violations
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Indices, Program
@@ -52,7 +52,7 @@ def add_electric_network(
     excess, loss = whole.excess(flow), whole.loss_mw(flow) * hours
     broken, unmended = bool(excess.max(initial=0) > BROKEN), excess > BROKEN
     if existing_violations(study) == "no_worse":
-        whole = replace(whole, limits=whole.limits.no_worse_than(whole.values(flow), rules_of(study)))
+        whole = replace(whole, limits=whole.limits.no_worse_than(whole.values(flow), study))
         unmended[:] = False
     elif broken and feeder.regulators:
         positions = _mending_positions(whole.during(np.unique(excess.argmax(1))), positions)

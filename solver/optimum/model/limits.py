@@ -9,7 +9,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from hostcap.models.catalogue import LimitKind
-from hostcap.models.criteria import Rules
+from hostcap.models.phases.nameplates import by_phase
+from hostcap.models.rule_sets import rules_of
+from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Flags, Indices, Program
 from hostcap.solver.criteria import CRITERIA
@@ -62,16 +64,22 @@ class ElectricLimits:
         tighter.margin = margin
         return tighter
 
-    def no_worse_than(self, values: Floats, rules: Rules) -> Self:
+    def no_worse_than(self, values: Floats, study: Study) -> Self:
         """The same limits, but those that `values` break need only stay within a negligible amount of them."""
         eased, allowed, voltages = copy.copy(self), values.copy(), values[self.voltages]
         ends: dict[tuple[str, str, str | None], list[int]] = {}
-        for row, label in enumerate(self.labels[self.currents]):
+        rules, rated = rules_of(study), self.labels[self.currents]
+        for row, label in enumerate(() if by_phase(study.electricity) else rated):
             ends.setdefault(label[:3], []).append(row)
-        for rows in ends.values():  # a branch is as loaded as its worse end
+        for rows in ends.values():  # a balanced branch is as loaded as its worse end
             allowed[rows] = values[rows].max(0)
         eased.relieved = allowed >= self.bound
-        allowed[self.currents] += (rules.negligible_loading_percent or CRITERIA["thermal"].negligible) / 100
+        loading, unbalance = (
+            rules.negligible_loading_percent or CRITERIA["thermal"].negligible,
+            CRITERIA["unbalance"].negligible,
+        )
+        shares = [unbalance / label.limit if label.kind == "unbalance" else loading / 100 for label in rated]
+        allowed[self.currents] += np.array(shares)[:, None]
         step = np.sign(voltages) * (rules.negligible_voltage_pu or CRITERIA["voltage"].negligible)
         allowed[self.voltages] = np.sign(voltages) * (np.sqrt(np.abs(voltages)) + step) ** 2
         allowed[self.exports] += CRITERIA["export"].negligible

@@ -4,7 +4,9 @@ A station's power is spread equally over its bus's phases. Regulators and banks 
 """
 
 import numpy as np
+from scipy import sparse
 
+from hostcap.models.rule_sets import rules_of
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Indices
@@ -26,6 +28,9 @@ class Unbalanced:
         self._per_current = (branches.scale[rated] / branches.limit[rated])[:, None]
         rows = [(circuit.loaded[row], float(branches.limit[row])) for row in rated.tolist()]
         self.ratings = [Rated(branch.limit_kind, branch.origin.id, limit) for branch, limit in rows]
+        self._unbalance = rules_of(study).max_unbalance_percent
+        if limit := self._unbalance:  # |V₂ / V₁| stays within a circle, as a rated current does
+            self.ratings += [Rated("unbalance", bus, limit) for bus in circuit.ports.sequences.buses]
         self._drawn = np.zeros((len(self.sites), timeline.periods), complex)
         for station in study.stations:
             for load in station.loads if station.bus in self.sites else ():
@@ -40,6 +45,10 @@ class Unbalanced:
         if not state.converged.all():
             return None
         loading = state.current[self._rated] * self._per_current
+        if self._unbalance:
+            _, positive, negative = self._circuit.ports.sequences
+            ratio = (negative @ state.voltage) / (positive @ state.voltage)
+            loading = np.vstack((loading, 100 / self._unbalance * ratio))
         return Observed(state.voltage, loading, state.v_pu, -state.grid_power.real, state.loss_mw)
 
     def reach(self) -> Reach:
@@ -48,4 +57,6 @@ class Unbalanced:
         idle = factors.solve(circuit.source_currents.sum(axis=1))[:, None].repeat(count, axis=1)
         circuit.ports.feeds(self._sites, np.arange(count), np.ones(count, complex)).add_to(currents, idle)
         loading = circuit.current(given)[self._rated].multiply(self._per_current)
+        if self._unbalance:
+            loading = sparse.vstack((loading, 100 / self._unbalance * circuit.ports.sequences.negative))
         return reach_of(factors.solve(currents), circuit.passive(given), loading, circuit.ports.matrix)

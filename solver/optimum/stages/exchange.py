@@ -8,7 +8,7 @@ import numpy as np
 from hostcap.solver.optimum.stages.refine import Answer, Start, refine
 from hostcap.solver.optimum.stages.sqp import Sqp
 
-WORTH_KEEPING = 0.02  # of the PV's worth. An exchange that brings more moves power to where the network needs it
+WORTH_KEEPING = 0.1  # of the PV's worth. An exchange that brings more moves power to where the network needs it
 MOST_TRIES = 6
 
 

@@ -6,16 +6,16 @@ from functools import cache
 import numpy as np
 
 from hostcap.models.catalogue import LimitKind
-from hostcap.models.findings import Finding, finding
+from hostcap.models.findings import finding
 from hostcap.models.series import Network
 from hostcap.solver.conic.program import Flags, Indices, Solved
-from hostcap.solver.optimum.model.limits import LOADING_WEIGHT
+from hostcap.solver.optimum.model.limits import NEGLIGIBLE
 from hostcap.solver.optimum.model.problem import Point, Problem
+from hostcap.solver.optimum.stages.gains import Binding, Easing, excess_per_unit
 from hostcap.solver.optimum.stages.sqp import Step
 from hostcap.solver.verify import Replay
 
 BINDING = 1e-5  # scaled margin below which a limit counts as reached
-Ranked = tuple[float, Finding]
 Replayed = Callable[[LimitKind, str, str | None, int], float]  # the value of a limit's element in a case and period
 
 # Where a replay's series hold the value that each limit is on.
@@ -24,6 +24,7 @@ _SERIES: dict[LimitKind, tuple[Network, str, str, np.ufunc]] = {
     "voltage_min": ("electricity", "buses", "v_pu", np.positive),
     "line_current": ("electricity", "lines", "current_a", np.positive),
     "transformer_loading": ("electricity", "transformers", "loading_percent", np.positive),
+    "unbalance": ("electricity", "buses", "unbalance_percent", np.positive),
     "switch_current": ("electricity", "switches", "current_a", np.positive),
     "export": ("electricity", "grids", "p_mw", np.negative),
     "gas_pressure_min": ("gas", "nodes", "pressure_mbar", np.positive),
@@ -33,7 +34,7 @@ _SERIES: dict[LimitKind, tuple[Network, str, str, np.ufunc]] = {
 }
 
 
-def binding_limits(problem: Problem, point: Point, step: Step | None, replay: Replay) -> list[Finding]:
+def binding_limits(problem: Problem, point: Point, step: Step | None, replay: Replay) -> list[Binding]:
     """The networks' limits come first. Without a `step` there are no duals, and so only those."""
 
     @cache
@@ -51,41 +52,38 @@ def binding_limits(problem: Problem, point: Point, step: Step | None, replay: Re
     if step:
         networks += _surplus_heat(problem, step.solved)
         stations = [*_stations(problem, point, step.solved), *_taps(problem, point, step.solved)]
-    return [item for part in (networks, stations) for _, item in sorted(part, key=lambda entry: -entry[0])]
+    return [item for part in (networks, stations) for item in sorted(part, key=lambda item: -item.weight)]
 
 
-def _ranked(
+def _binding(
     kind: LimitKind, element: str, periods: Indices, value: float, limit: float, gain: float, band: float
-) -> Ranked:
-    """Ranks by the gain over `band`, the range that such a quantity typically has."""
+) -> Binding:
     item = finding(kind, element, periods.tolist(), float(value), float(limit))
     item.gain_mwh_per_unit = max(float(gain), 0.0)
-    return item.gain_mwh_per_unit * band, item
+    return Binding(item, band)
 
 
-def _electric(problem: Problem, point: Point, step: Step | None, replayed: Replayed) -> Iterator[Ranked]:
+def _electric(problem: Problem, point: Point, step: Step | None, replayed: Replayed) -> Iterator[Binding]:
     limits, live, excess = problem.electric.limits, problem.electric.live, point.electric_excess
+    if limits.relieved.any():  # those may get worse only by a negligible amount, and bind once that is used up
+        excess = np.where(limits.relieved & (excess < -NEGLIGIBLE), -np.inf, excess)
     rows_of: dict[tuple[LimitKind, str, str | None], list[int]] = {}
     for row in np.flatnonzero((excess > -BINDING).any(1)).tolist():
         rows_of.setdefault(limits.labels[row][:3], []).append(row)
     for (kind, element, case), rows in rows_of.items():  # a branch has a row for each end
         by_period = excess[rows].max(0)
         worst, limit = int(by_period.argmax()), limits.labels[rows[0]].limit
+        per_unit = excess_per_unit(kind, limit, problem.scales.base_mw)
         if kind == "export":
-            limit, per_excess = limits.bound[rows[0], worst], problem.scales.base_mw
-        elif kind in ("voltage_max", "voltage_min"):
-            per_excess = 1 / max(limit, 1e-3)
-        else:
-            per_excess = limit / LOADING_WEIGHT
-        band = per_excess if kind == "export" else per_excess / 10
-        gain = step.electric_duals[rows].sum() / per_excess if step else 0.0
-        value = replayed(kind, element, case, live[worst])
-        rank, item = _ranked(kind, element, live[by_period > -BINDING], value, limit, gain, band)
-        item.case = case
-        yield rank, item
+            limit = limits.bound[rows[0], worst]
+        gain = step.electric_duals[rows].sum() * per_unit if step else 0.0
+        value, band = replayed(kind, element, case, live[worst]), (1 if kind == "export" else 0.1) / per_unit
+        binding = _binding(kind, element, live[by_period > -BINDING], value, limit, gain, band)
+        binding.finding.case = case
+        yield binding
 
 
-def _pipes(problem: Problem, point: Point, step: Step | None, replayed: Replayed) -> Iterator[Ranked]:
+def _pipes(problem: Problem, point: Point, step: Step | None, replayed: Replayed) -> Iterator[Binding]:
     if not problem.pipe_limits:
         return
     residuals = problem.program.residuals(point.x)
@@ -100,10 +98,10 @@ def _pipes(problem: Problem, point: Point, step: Step | None, replayed: Replayed
                 np.flatnonzero(excess[row] > -BINDING),
             )
             gain = step.solved.duals(kind)[row].sum() if step else 0.0
-            yield _ranked(kind, elements[row], periods, value, limit[row], gain, band)
+            yield _binding(kind, elements[row], periods, value, limit[row], gain, band)
 
 
-def _surplus_heat(problem: Problem, solved: Solved) -> Iterator[Ranked]:
+def _surplus_heat(problem: Problem, solved: Solved) -> Iterator[Binding]:
     """A collector is held back wherever further heat demand at its node would raise the objective."""
     nodes = next((limit.elements for limit in problem.pipe_limits if limit.kind == "heat_balance"), [])
     collectors = (level for level in problem.stations.levels if level.name == "collector")
@@ -113,10 +111,13 @@ def _surplus_heat(problem: Problem, solved: Solved) -> Iterator[Ranked]:
             gain = solved.duals("heat_balance")[row]
             periods = np.flatnonzero(lit[name] & (gain > 1e-2 * problem.objective.worth.solar * problem.timeline.hours))
             if len(periods):
-                yield _ranked("heat_balance", name, periods, 0, 0, gain[periods].sum(), 0.1 * problem.scales.base_mw)
+                binding = _binding(
+                    "heat_balance", name, periods, 0, 0, gain[periods].sum(), 0.1 * problem.scales.base_mw
+                )
+                yield binding._replace(easing=Easing(solved.blocks["heat_balance"][row, periods]))
 
 
-def _stations(problem: Problem, point: Point, solved: Solved) -> Iterator[Ranked]:
+def _stations(problem: Problem, point: Point, solved: Solved) -> Iterator[Binding]:
     """A rating that is reached but gains nothing is left out."""
     program, x = problem.program, point.x
     residuals = program.residuals(x)
@@ -134,12 +135,19 @@ def _stations(problem: Problem, point: Point, solved: Solved) -> Iterator[Ranked
         gain = float((duals * (limit.easing(x) if limit.easing else 1)) @ reached)
         if reached.any() and (limit.easing is None or gain > BINDING * program.objective_scale):
             periods = np.empty(0, np.intp) if limit.periods is None else np.unique(limit.periods[reached])
-            rank, item = _ranked(limit.kind, limit.element, periods, limit.limit, limit.limit, gain, limit.limit)
-            item.device = limit.device
-            yield rank, item
+            band = 1 - limit.limit if limit.kind == "power_factor" else limit.limit or problem.scales.base_mw / 10
+            binding = _binding(limit.kind, limit.element, periods, limit.limit, limit.limit, gain, band)
+            binding.finding.device = limit.device
+            easing = (
+                Easing(places, limit.easing(x) if limit.easing else 1.0)
+                if limit.are_rows
+                else Easing(upper_bounds=places)
+            )
+            sets_a_share = limit.kind == "max_size" and problem.study.objective.sharing == "proportional"
+            yield binding._replace(easing=None if sets_a_share else easing)
 
 
-def _taps(problem: Problem, point: Point, solved: Solved) -> Iterator[Ranked]:
+def _taps(problem: Problem, point: Point, solved: Solved) -> Iterator[Binding]:
     regulators = zip(problem.electric.regulators, problem.electric.taps, strict=True)
     tapped = {name: (unit.tap, variables) for unit, variables in regulators for name in unit.transformers}
     for name, (tap, variables) in tapped.items():
@@ -147,4 +155,4 @@ def _taps(problem: Problem, point: Point, solved: Solved) -> Iterator[Ranked]:
             gains = sign * solved.bound_duals[variables]
             periods = np.flatnonzero((point.x[variables] == end) & (gains > 1e-3 * problem.program.objective_scale))
             if len(periods):
-                yield _ranked("tap_range", name, periods, end, end, gains[periods].sum(), 1.0)
+                yield _binding("tap_range", name, periods, end, end, gains[periods].sum(), 1.0)._replace(easing=None)

@@ -58,8 +58,7 @@ class Step:
     electric_excess: Floats  # as the tangents expect it
     curvature: Floats
     infeasibility: float  # the penalty that the tangents expect to remain
-    tangent: Tangent
-    program: Program
+    basis: tuple[Tangent, Program] | None  # where its duals are those of the problem
 
     @property
     def warm(self) -> WarmStart:
@@ -132,6 +131,8 @@ class Sqp:
         step = self.subproblem(point, goal, box, warm, integer_solver or self.solvers.solve)
         if isinstance(step, Step):
             self.history.record(stage, step.measured, note)
+            if step.working_set.size > VAST:  # too large to keep
+                return replace(step, basis=None)
         elif step is not Failure.TIME_LIMIT:
             self.history.record(stage, None, f"No move: {step.value}.")
         return step
@@ -185,10 +186,11 @@ class Sqp:
         duals[working] = solved.duals("electric_limits").ravel()
         gas_duals = solved.duals("gas_law") if problem.gas else None
         measured = problem.measure(solved.x, loss_mwh, gap)
+        basis = None if goal.damping else (tangent, program)
         infeasibility = penalties(solved.x)
         if goal.electric_penalty is not None and joining.any():
             infeasibility += float((goal.electric_penalty * np.maximum(excess, 0))[~working].sum())
-        return Step(solved, measured, working, duals, gas_duals, excess, curvature, infeasibility, tangent, program)
+        return Step(solved, measured, working, duals, gas_duals, excess, curvature, infeasibility, basis)
 
     def _make_elastic(self, program: Program, goal: Goal, working: Flags) -> Callable[[Floats], float]:
         """Returns the total penalty of a solution."""

@@ -12,7 +12,7 @@ from hostcap.solver.optimum.stages.refine import Answer, Refined, Start, best_of
 from hostcap.solver.optimum.stages.sqp import STILL_NEAR, Sqp, WarmStart
 
 MOVES = np.array([0, -1, 1])
-MOST_TRIES = 4
+MOST_TRIES = 3
 
 
 def round_taps(sqp: Sqp, point: Point, warm: WarmStart) -> Refined | None:

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 from hostcap.models.findings import Finding, describe
 from hostcap.models.study import Study
+from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.monitor import NoAnswer
 from hostcap.solver.optimum.history import History, Round
 from hostcap.solver.optimum.model.plans import plan_of
 from hostcap.solver.optimum.stages.explain import binding_limits
+from hostcap.solver.optimum.stages.gains import state_gains
 from hostcap.solver.optimum.stages.refine import Answer, Start, refine
-from hostcap.solver.optimum.stages.sqp import Sqp
+from hostcap.solver.optimum.stages.sqp import WIDEST, Goal, Sqp, Step
 from hostcap.solver.plan import Plan
 from hostcap.solver.verify import Replay, base_violations, load_flows, replay
 
@@ -45,7 +47,7 @@ class Replayer:
 
 
 def verify(sqp: Sqp, replayer: Replayer, answer: Answer, *, gains: bool = True) -> Verified:
-    """Raises `NoAnswer` if neither the answer nor a repair of it passes."""
+    """Raises `NoAnswer` if neither the answer nor a repair of it passes. Without `gains`, its limits have none."""
     problem, margins = sqp.problem, iter(REPAIR_MARGINS)
     while not (
         replayed := replayer(plan := plan_of(problem, answer.point.x), answer.step.measured)
@@ -55,7 +57,25 @@ def verify(sqp: Sqp, replayer: Replayer, answer: Answer, *, gains: bool = True) 
             sqp.solvers.clock.check()
             raise NoAnswer("not_converged", f"The answer is withheld: on replay it {_fault(replayed)}.")
         answer = repaired
-    return Verified(plan, replayed, binding_limits(problem, answer.point, answer.step, replayed))
+    step = _unhindered(sqp, answer) if gains else replace(answer.step, basis=None)
+    bindings = binding_limits(problem, answer.point, step, replayed)
+    state_gains(sqp, step, bindings)
+    return Verified(plan, replayed, [binding.finding for binding in bindings])
+
+
+def _unhindered(sqp: Sqp, answer: Answer) -> Step:
+    """A round at the answer that nothing but the study's limits holds back, for its duals."""
+    step, point, problem = answer.step, answer.point, sqp.problem
+    if problem.study.objective.sharing == "max_min":  # the objective is not what sets those sizes
+        return replace(step, basis=None)
+    box = sqp.region(point, WIDEST, answer.box).holding(problem.electric.taps, point.x)
+    if step.basis and not problem.electric.taps.size:
+        program = step.basis[1]
+        if (program.high - program.low)[problem.sizes].sum() > 0.5 * (box.high - box.low)[problem.sizes].sum():
+            return step
+    goal = Goal(answer.gain, sqp.goal.loss_weight)
+    found = sqp.within(answer.box).subproblem(point, goal, box, step.warm, sqp.solvers.solve)
+    return replace(step, basis=None) if isinstance(found, Failure) else found
 
 
 def _repair(sqp: Sqp, answer: Answer, margin: float) -> Answer | None:

@@ -45,11 +45,8 @@ def test_bad_sites_are_named():
     assert "The site at bus 1, pv: Nothing bounds" in refusal(lambda: read(sites="1"))
 
 
-def test_only_a_real_loop_stops_an_optimum():
-    assert len(grids.study("1-MV-rural--0-sw", sites="all").stations) > 90
-    (fault,) = faults(lambda: grids.study("lv_schutterwald", sites="all"))
-    assert fault.code == "loop"
-    assert fault.detail.startswith("Table 'line', index")
+def test_a_loop_does_not_stop_an_optimum():
+    assert len(grids.study("lv_schutterwald", sites="all").stations) > 2000
 
 
 def test_profiles_join_a_network():
