@@ -24,7 +24,8 @@ class Finding(OutputModel):
     gain_mwh_per_unit: float | None = quantity(
         "MWh per unit",
         "Gain in the objective for each unit by which this limit and those in `eased_with` are eased, up to "
-        "`gain_range`. 0 where easing it alone gains nothing. Null for a violation, and where no range was found",
+        "`gain_range`. 0 where there is none, or where it is counted with another limit. "
+        "Null for a violation, and where no range was found",
         default=None,
     )
     gain_range: float | None = quantity("see unit", "The easing up to which that gain holds, at least", default=None)

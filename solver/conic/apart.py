@@ -18,12 +18,12 @@ def run_apart(seconds: float, work: Callable[..., T], *arguments: Any) -> T | No
     """
     command = [sys.executable, "-P", "-m", __name__, str(seconds + 1)]
     try:
-        ended = subprocess.run(  # noqa: S603
+        ended = subprocess.run(
             command, input=pickle.dumps((work, arguments)), capture_output=True, timeout=seconds, check=True
         )
     except (subprocess.SubprocessError, OSError):
         return None
-    result: T = pickle.loads(ended.stdout)  # noqa: S301
+    result: T = pickle.loads(ended.stdout)
     return result
 
 
@@ -31,7 +31,7 @@ def _main() -> None:
     faulthandler.dump_traceback_later(float(sys.argv[1]), exit=True)  # even if its parent is killed
     with os.fdopen(os.dup(1), "wb") as reply:
         os.dup2(2, 1)  # what a solver prints must not get into the reply
-        work, arguments = pickle.load(sys.stdin.buffer)  # noqa: S301
+        work, arguments = pickle.load(sys.stdin.buffer)
         pickle.dump(work(*arguments), reply)
 
 

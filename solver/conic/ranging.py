@@ -98,7 +98,8 @@ class Ranging:
 
 def reach_of(slack: Floats, rate: Floats, noise: float) -> Floats:
     """The change at which each slack is used up."""
-    return np.divide(slack, rate, out=np.full(rate.shape, np.inf), where=rate > noise)
+    reach: Floats = np.divide(slack, rate, out=np.full(rate.shape, np.inf), where=rate > noise)
+    return reach
 
 
 def _stiffness(slack: Floats) -> Floats:

@@ -40,7 +40,8 @@ def cautions(problem: Problem, plan: Plan, energy: Energy, existing: list[Findin
     added_mwh = energy.electric_loss_mwh - problem.electric.base.loss_mwh
     if added_mwh > LARGE_LOSSES * energy.pv_mwh > 1e-6:
         advice = " A higher objective.loss_weight or a pv.max_mw gives smaller plants." + f" {SHARE_IT}" * can_share
-        yield f"The network loses {100 * added_mwh / energy.pv_mwh:.0f} % of the PV energy on top of its own losses.{advice}"
+        percent = 100 * added_mwh / energy.pv_mwh
+        yield f"The network loses {percent:.0f} % of the PV energy, on top of its own losses.{advice}"
     if periods := _burning_periods(study, plan):
         advice = (
             "Check that an operator would run that."
@@ -85,4 +86,4 @@ def _burning_periods(study: Study, plan: Plan) -> int:
     if len(powers) < 2:
         return 0
     ways = [sum(own.dispatch.get(f"battery_{way}_mw", 0.0) for own in plan.stations) for way in ("charge", "discharge")]
-    return int((np.minimum(*ways) > BURNING * max(powers)).sum())
+    return int((np.min(ways, axis=0) > BURNING * max(powers)).sum())

@@ -52,7 +52,7 @@ def add_electric_network(
     excess, loss = whole.excess(flow), whole.loss_mw(flow) * hours
     broken, unmended = bool(excess.max(initial=0) > BROKEN), excess > BROKEN
     if existing_violations(study) == "no_worse":
-        whole = replace(whole, limits=whole.limits.no_worse_than(whole.values(flow), study))
+        whole = whole.under(whole.limits.no_worse_than(whole.values(flow), study))
         unmended[:] = False
     elif broken and feeder.regulators:
         positions = _mending_positions(whole.during(np.unique(excess.argmax(1))), positions)

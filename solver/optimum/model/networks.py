@@ -1,7 +1,7 @@
 """The electric network as the decisions see it, on the radial physics or the nodal one."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -81,6 +81,9 @@ class ElectricNetwork(ABC):
             self.live[periods], self.hours[periods], feeder, limits, fed, self.taps[:, periods], self.base
         )
 
+    def under(self, limits: ElectricLimits) -> Self:
+        return replace(self, limits=limits)
+
     def at_nodes(self, by_injection: Floats) -> Floats:
         total = np.zeros((self.nodes, by_injection.shape[1]))
         if by_injection.shape[1] < 50:
@@ -113,7 +116,7 @@ class ElectricNetwork(ABC):
     def zones(self) -> Indices:
         """A number for each limit, the same for those of one kind and place."""
         family = np.repeat(np.arange(len(self.limits.families)), [f.stop - f.start for f in self.limits.families])
-        return family * (self.nodes + 1) + self.places + 1
+        return np.asarray(family * (self.nodes + 1) + self.places + 1)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
     pv_weight · PV delivered + collector_weight · collector output − loss_weight · (electric loss + heat loss)
 
-Storage losses and tap steps cost what the study's weights say. Among tied optima the one with the least loss wins. The objective with that tie-break is called the score.
+Storage losses and tap steps cost what the study's weights say. Among tied optima the one with the least loss wins.
+The objective with that tie-break is called the score.
 """
 
 from dataclasses import dataclass

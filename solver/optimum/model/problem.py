@@ -172,7 +172,7 @@ class Problem:
 
     def keeping(self, margin: float) -> Self:
         """The same problem, with a scaled margin kept from every electric limit."""
-        return replace(self, electric=replace(self.electric, limits=self.electric.limits.keeping(margin)))
+        return replace(self, electric=self.electric.under(self.electric.limits.keeping(margin)))
 
     def idle(self) -> Floats:
         """No plant, no dispatch, and the taps at rest."""

@@ -25,7 +25,7 @@ NOISE = 1e-9  # a step this small that no longer shrinks is rounding
 
 
 class Balanced:
-    """Nodes are the network's, the grids' first, and one for each open end. Branch b has the terminals 2b and 2b + 1."""
+    """Nodes are the network's, the grids' first, and one for each open end. Branch b has terminals 2b and 2b + 1."""
 
     def __init__(self, study: Study, timeline: Timeline) -> None:
         self._network = network = lower(study)
@@ -111,7 +111,7 @@ class Balanced:
     @np.errstate(all="ignore")
     def solve(self, periods: Indices, power: Complexes, positions: Floats, guess: Complexes | None) -> Observed | None:
         held, grid_v = self._held, self._grid_v[:, periods]
-        drawn, inverse = self._peaks @ self._shapes[:, periods], self._inverse_ratios(positions)
+        drawn, inverse = np.asarray(self._peaks @ self._shapes[:, periods], complex), self._inverse_ratios(positions)
         drawn[0] -= self._fed @ power
         no_load = self._per_grid_v @ grid_v
         voltage, last = np.vstack((grid_v, no_load)) if guess is None else guess.copy(), np.inf

@@ -12,6 +12,7 @@ from hostcap.models.findings import Finding
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.program import Indices, Program
 from hostcap.solver.conic.ranging import NOISE, Ranging, reach_of
+from hostcap.solver.optimum.model.blocks import PipeLimit
 from hostcap.solver.optimum.model.limits import LOADING_WEIGHT, VOLTAGE_SIGNS
 from hostcap.solver.optimum.stages.sqp import VAST, Sqp, Step
 from hostcap.solver.optimum.stages.tangents import Tangent
@@ -67,7 +68,9 @@ class _Ranger:
         self._ranging, labels = Ranging(program, step.solved), sqp.problem.electric.limits.labels
         self._electric_rows = program.blocks["electric_limits"].ravel()
         self._slack = np.maximum(-step.electric_excess, 0)
-        self._pipes = {limit.kind: limit for limit in sqp.problem.pipe_limits if limit.kind != "heat_balance"}
+        self._pipes: dict[str, PipeLimit] = {
+            own.kind: own for own in sqp.problem.pipe_limits if own.kind != "heat_balance"
+        }
         self._rows: dict[tuple[LimitKind, str], list[int]] = {}
         for row, label in enumerate(labels):
             self._rows.setdefault(label[:2], []).append(row)

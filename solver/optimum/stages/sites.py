@@ -109,12 +109,13 @@ class _Proposal:
         top = np.minimum(program.high, WIDEST * program.scale)
         # variable ≤ its largest value · used
         rows = program.at_most("unused", np.zeros(len(variables)))
-        program.add(rows, [variables, used[stations]], [np.ones(len(rows)), -top[variables]])
+        program.add(rows, variables)
+        program.add(rows, used[stations], -top[variables])
         if shares := problem.shares:
             # shortfall ≤ the largest share · (1 − used)
             largest = float(top[shares.sizes].max())
             rows = program.at_most("taking_part", np.full(len(shares.sizes), largest))
-            program.add(rows, [shares.shortfalls, used[shares.stations]], [[1], [largest]])
+            program.add(rows, [shares.shortfalls, used[shares.stations]], np.array([[1], [largest]]))
         # Σ used within a tried choice − Σ used outside it ≤ its count − 1
         rows = program.at_most("untried", [len(choice) - 1 for choice in self._tried])
         inside = np.array([[station in choice for station in range(len(used))] for choice in self._tried])

@@ -1,6 +1,5 @@
 """One round of sequential quadratic programming: the best move according to the tangents at a point."""
 
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -156,11 +155,13 @@ class Sqp:
         working = np.zeros(point.electric_excess.shape, bool) if warm.working_set is None else warm.working_set
         first = NEGLIGIBLE if working.any() else -STILL_NEAR if problem.heavy else -NEAR
         joining = self._worst(point.electric_excess, working, first)
-        for attempt in itertools.count(1):
+        attempt = 0
+        while True:
+            attempt += 1
             working = tangent.working_set(working | joining)
             dispatched, own = np.full(working.shape[1], problem.dispatches), box.copy()
             if problem.long:
-                dispatched = problem.open_periods(point.x, working.any(0))
+                dispatched = problem.open_periods(point.x, np.asarray(working.any(0)))
                 own = problem.resting(box, dispatched)
             program = problem.program.copy()
             program.low, program.high, program.gain = own.low, own.high, goal.gain.copy()
@@ -214,7 +215,7 @@ class Sqp:
         if not self.problem.dispatches:
             excess = np.where(periods == excess.argmax(1)[:, None], excess, -np.inf)
         elif excess.size >= 500:  # each period has its own decisions, and so its own binding limits
-            return self._worst_by_zone(excess, working.any(0), above)
+            return self._worst_by_zone(excess, np.asarray(working.any(0)), above)
         for family in self.problem.electric.limits.families:
             part = excess[family]
             worst = np.argsort(-part, axis=0)[:few]
