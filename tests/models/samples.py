@@ -92,6 +92,7 @@ def everything():
         "tags": ["a, b", "=c"],
         "webhook_url": "http://127.0.0.1/done",
         "rank_measures": True,
+        "max_sites": 1,
         "notes": ["One; two.", "=three"],
         "start": "2024-03-31T00:00+01:00",
         "cases": [
