@@ -101,7 +101,7 @@ def everything():
         ],
         "criteria": {"existing_violations": "mend"},
         "objective": {"loss_weight": 0},
-        "solver": {"method": "paper", "time_limit_s": 9, "certify_gap": 0.01, "max_iterations": 7},
+        "solver": {"time_limit_s": 9, "certify_gap": 0.01, "max_iterations": 7},
         "map": {"buses": ["3", "4"], "reactive": "inject", "per_period": True},
     }
     return validate_study(edited(village(**options), edits))
