@@ -60,7 +60,7 @@ def planning_cases(net):
     light, heavy = copy.deepcopy(net), copy.deepcopy(net)
     light.load["scaling"] *= LIGHT_LOAD
     light.sgen["scaling"] = 1.0
-    light.storage["p_mw"] = -light.storage.sn_mva.fillna(light.storage.p_mw.abs())
+    light.storage["p_mw"] = light.storage.get("min_p_mw", -light.storage.p_mw.abs())  # the most that it discharges
     heavy.sgen["scaling"] = heavy.storage["scaling"] = 0.0
     return {"as_given": copy.deepcopy(net), "light_load": light, "heavy_load": heavy}
 

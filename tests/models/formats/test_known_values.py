@@ -202,6 +202,6 @@ def test_a_capacity_under_planning_cases_is_pandapower_s():
     """The benchmark `planning` does this on more buses and grids."""
     study = grids.study("cigre_mv", cases="planning")
     judges = {name: Judge(net, study) for name, net in planning_cases(grids.net("cigre_mv")).items()}
-    row = max((row for row in solve(study).result.buses if row.pv_mw), key=lambda row: row.pv_mw)
+    row = min((row for row in solve(study).result.buses if row.pv_mw), key=lambda row: row.pv_mw)
     assert verdict(judges, row) == (True, True)
     assert verdict(judges, row.model_copy(update={"pv_mw": 1.02 * row.pv_mw})) == (False, True)
