@@ -263,3 +263,5 @@ class Electricity(InputModel):
     grids: list[Grid] = Field(min_length=1)
     coordinates: Literal["drawing", "wgs84"] = "drawing"
     """What `x` and `y` are: positions in a drawing, or longitude and latitude."""
+    balanced: bool = False
+    """Leave the rows' `phases` aside, unless the study asks for them by a plant's `phases` or a limit on unbalance."""

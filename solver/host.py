@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from hostcap.models.findings import CriterionCheck
 from hostcap.models.map_result import BusCapacity, MapVerification
+from hostcap.models.phases.choice import as_studied
 from hostcap.models.plant import Design, Plant
 from hostcap.models.result import FlowResult, MapResult
 from hostcap.models.series import Solution
@@ -51,7 +52,7 @@ class Host:
     """Raises `NoAnswer` once the clock runs out."""
 
     def __init__(self, study: Study, monitor: Monitor | None = None, clock: Clock | None = None) -> None:
-        self.study, self._monitor, self._clock = under_rules(study), monitor or Monitor(), clock or Clock()
+        self.study, self._monitor, self._clock = under_rules(as_studied(study)), monitor or Monitor(), clock or Clock()
         self._timeline = Timeline(study)
 
     @cached_property

@@ -9,6 +9,7 @@ from hostcap.models.findings import Finding
 from hostcap.models.kinds import KINDS
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.parsing import study_warnings
+from hostcap.models.phases.choice import as_studied
 from hostcap.models.plant import Design
 from hostcap.models.rule_sets import rule_set_notes
 from hostcap.models.series import Solution
@@ -25,6 +26,7 @@ def solve(study: Study, monitor: Monitor | None = None, time_limit_s: float | No
     """Solves a checked study, within its own time limit and the caller's. Raises `NoAnswer` if it cannot."""
     limits = [limit for limit in (time_limit_s, study.solver.time_limit_s) if limit is not None]
     clock = Clock(min(limits, default=None))
+    study = as_studied(study)
     stamping = _Stamping(monitor or Monitor(), clock, study)
     return stamping.stamp(SOLVERS[study.kind](under_rules(study), stamping, clock))
 

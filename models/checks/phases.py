@@ -8,9 +8,11 @@ import numpy as np
 
 from hostcap.models.checks.common import Faults, fault
 from hostcap.models.draft import UNREAD, Draft, Path
-from hostcap.models.electricity import Electricity, Grid, Line, Transformer
+from hostcap.models.electricity import Electricity, Grid, Line, Load, Transformer
+from hostcap.models.phases.choice import as_studied
 from hostcap.models.phases.nameplates import (
     PHASE_TABLES,
+    branch_pairs,
     by_phase,
     coils_of,
     grid_impedance,
@@ -29,8 +31,9 @@ _UNDERSTOOD = {
     "buses": _ANY_ROW + "vn_kv v_min_pu v_max_pu x y max_fault_current_ka",
     "lines": _ANY_ROW + "from_bus to_bus r_ohm x_ohm b_us max_current_a path length_km",
     "transformers": _ANY_ROW
-    + "hv_bus lv_bus sn_mva vn_hv_kv vn_lv_kv vk_percent vkr_percent pfe_kw i0_percent max_loading_percent tap",
-    "loads": _ANY_ROW + "p_mw q_mvar profile",
+    + "hv_bus lv_bus sn_mva vn_hv_kv vn_lv_kv vk_percent vkr_percent pfe_kw i0_percent max_loading_percent tap "
+    + "shift_degree",
+    "loads": _ANY_ROW + "p_mw q_mvar profile p_impedance_share p_current_share q_impedance_share q_current_share",
     "generators": _ANY_ROW + "p_mw q_mvar profile follows_irradiance type rated_mw rated_mva fault_factor",
     "shunts": _ANY_ROW + "p_mw q_mvar",
     "switches": "id name bus element_type element closed",
@@ -41,10 +44,15 @@ _AGREEMENT = 0.01  # between a line's positive-sequence values and its matrices
 
 
 def check_phases(draft: Draft) -> Faults:
-    study, network = draft.study, draft.study.electricity
+    if draft.unread and draft.study.electricity.balanced:
+        return
+    study = as_studied(draft.study)
+    network = study.electricity
     if not by_phase(network):
         if study.map.phases == "single" and not draft.unread:
-            detail = "A plant on one phase needs a network by phase, and this one is balanced."
+            detail = (
+                "A plant on one phase needs a network by phase, and this one has no `phases` with its zero sequence."
+            )
             yield fault(("map", "phases"), "unsupported_by_phase", detail)
         return
     if study.map.control is not None:
@@ -87,6 +95,9 @@ def _row(path: Path, row: Any, kv: dict[str, float], reached: set[tuple[str, int
         phases = row.phases or Connected()
         yield from _connection((*path, "phases"), phases)
         yield from _dependence((*path, "phases"), phases)
+        if isinstance(row, Load) and row.depends_on_voltage and row.phases and row.phases.model != "power":
+            detail = "The row's shares give its dependence on the voltage already. Give them or the model."
+            yield fault((*path, "phases", "model"), "inconsistent_values", detail)
         own = [node for node in phases.nodes if node]
         if reached and row.in_service and row.bus in kv and not any((row.bus, node) in reached for node in own):
             detail = f"No line, transformer or grid reaches node {listing(own)} of bus {excerpt(row.bus)}."
@@ -182,6 +193,10 @@ def _dependence(path: Path, phases: Connected) -> Faults:
     if isinstance(phases, ShuntPhases) and (phases.steps_on or 0) > len(phases.steps):
         yield fault((*path, "steps_on"), "out_of_range", f"There are only {len(phases.steps)} steps.")
     if isinstance(phases, PowerPhases):
+        count = len(branch_pairs(phases.nodes, phases.connection))
+        for name in ("p_split", "q_split"):
+            if (shares := getattr(phases, name)) is not None and (len(shares) != count or abs(sum(shares) - 1) > 1e-6):
+                yield fault((*path, name), "wrong_length", f"It needs {count} shares, which add up to 1.")
         if not phases.v_low_pu < phases.v_min_pu <= phases.v_max_pu:
             yield fault((*path, "v_min_pu"), "inverted_limits", "It must be above v_low_pu, and at most v_max_pu.")
         for model, names in _MODEL_FIELDS.items():
@@ -192,6 +207,11 @@ def _dependence(path: Path, phases: Connected) -> Faults:
 
 def _transformer(path: Path, unit: Transformer, kv: dict[str, float]) -> Faults:
     coils = coils_of(unit)
+    turns = coils[0].winding.connection != coils[1].winding.connection
+    shift = (90 if unit.phases and unit.phases.leading else 30) * turns
+    if unit.shift_degree and (unit.shift_degree - shift) % (120 if turns else 60):
+        detail = f"The windings and `leading` give a shift of {-30 if shift == 90 else shift} degrees. Leave it out."
+        yield fault((*path, "shift_degree"), "inconsistent_values", detail)
     for place, coil in enumerate(coils):
         inner = _winding_path(path, place)
         yield from _connection(inner, coil.winding)

@@ -41,6 +41,8 @@ class ImportOptions(ProfileOptions):
     """Nominal line-to-line voltages, separated by commas, for OpenDSS scripts that set none."""
     load_shapes: Literal["daily", "yearly", "duty"] | None = None
     """Take these shapes of OpenDSS's loads and plants as profiles. Absent: one snapshot."""
+    by_phase: bool = False
+    """Study a pandapower network by phase, from its zero-sequence data and its asymmetric loads."""
     approximate: bool = False
     """Take voltage-dependent loads and voltage-controlling generators as constant power, which an `optimum` needs, and
     taps without their characteristic tables instead of refusing them."""

@@ -20,7 +20,8 @@ _IDEAL_PU = 1e-8  # the impedance of a source that has none, on 1 MVA
 
 def by_phase(electricity: Electricity) -> bool:
     """Whether the network is unbalanced, so that no balanced model may stand for it."""
-    return any(row.phases is not None for table in PHASE_TABLES for row in getattr(electricity, table))
+    rows = (row for table in PHASE_TABLES for row in getattr(electricity, table))
+    return not electricity.balanced and any(row.phases is not None for row in rows)
 
 
 def joins_neutrals(phases: LinePhases) -> bool:

@@ -10,8 +10,9 @@ from pydantic import Field
 from hostcap.models.fields import Id, InputModel, NonNegative, Number, Positive, Whole, quantity
 
 MOST_CONDUCTORS = 40
+STAR_POINT = 9999  # the one node that never counts as a neutral
 
-NodeNumber = Annotated[Whole, Field(ge=0, le=9999)]
+NodeNumber = Annotated[Whole, Field(ge=0, le=STAR_POINT)]
 Conductors = Annotated[list[NodeNumber | None], Field(min_length=1, max_length=MOST_CONDUCTORS)]
 Matrix = Annotated[list[list[Number]], Field(min_length=1, max_length=MOST_CONDUCTORS)]
 Shares = Annotated[list[Number], Field(min_length=3, max_length=3)]
@@ -131,10 +132,11 @@ class TransformerPhases(InputModel):
     """The row's rated voltages are across the winding of a single-phase unit, and else between phases."""
 
     hv: Winding
-    """The first winding. The loading is that of its phases."""
     lv: Winding
     further: list[FurtherWinding] = Field(default=[], max_length=8)
     hv_r_share: float = quantity("1", "The part of `vkr_percent` that lies in `hv`", default=0.5, ge=0, le=1)
+    rated: Literal["all", "hv"] = "all"
+    """The windings whose phases count for the loading. OpenDSS takes `hv` alone."""
     leading: bool = False
     """Between a wye and a delta, the lower voltage leads by 30 degrees (Dy11). Else it lags (Dy1)."""
     earth_leakage_ppm: Number = quantity(
@@ -173,6 +175,8 @@ class PowerPhases(Connected):
     v_low_pu: NonNegative = quantity("p.u.", "Below this it is its rated impedance", default=0.0)
     q_profile: Id | None = None
     """The profile of the reactive power, where that differs from `profile`."""
+    p_split: list[Number] | None = quantity("1", "Each branch's share of `p_mw`. Absent: equal ones", default=None)
+    q_split: list[Number] | None = quantity("1", "Likewise of `q_mvar`", default=None)
 
 
 class Switching(InputModel):

@@ -62,7 +62,7 @@ class Bank(NamedTuple):
 
 
 class Draw(NamedTuple):
-    """A load or a generator."""
+    """A load or a generator, or one branch of it if they differ."""
 
     origin: Origin
     pairs: list[Pair]
@@ -79,6 +79,12 @@ class Supply(NamedTuple):
     nodes: list[int]
     impedance_ohm: Complexes
     voltage_kv: Complexes  # at a `v_pu` of 1
+
+
+def _shares(load: Load) -> dict[str, list[float]]:
+    """Of a load whose row gives its dependence on the voltage."""
+    parts = {power: [getattr(load, f"{power}_{law}_share") for law in ("impedance", "current")] for power in "pq"}
+    return {f"{power}_shares": [*own, 1 - sum(own)] for power, own in parts.items()}
 
 
 class Wiring:
@@ -192,9 +198,15 @@ class Wiring:
             if row.in_service and row.bus in self.network.node_of:
                 phases, generates = row.phases or PowerPhases(), isinstance(row, Generator)
                 pairs, rated_kv = self._connect(row.bus, phases)
-                power = complex(row.p_mw, row.q_mvar) / len(pairs) * (-1 if generates else 1)
+                if isinstance(row, Load) and row.depends_on_voltage:
+                    phases = phases.model_copy(update={"model": "zip", **_shares(row)})
+                equal, origin = [1 / len(pairs)] * len(pairs), Origin(table, index, row.id or row.bus)
                 sunny = isinstance(row, Generator) and row.follows_irradiance
-                yield Draw(Origin(table, index, row.id or row.bus), pairs, power, rated_kv, phases, row.profile, sunny)
+                splits = zip(pairs, phases.p_split or equal, phases.q_split or equal, strict=True)
+                groups = [([pair], p, q) for pair, p, q in splits]
+                for own, p, q in groups if phases.p_split or phases.q_split else [(pairs, equal[0], equal[0])]:
+                    power = complex(p * row.p_mw, q * row.q_mvar) * (-1 if generates else 1)
+                    yield Draw(origin, own, power, rated_kv, phases, row.profile, sunny)
 
     def _floating(self) -> list[int]:
         """The nodes that only loads, capacitors or a line's charging hold, or nothing at all."""

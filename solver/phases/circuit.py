@@ -34,6 +34,15 @@ class Branches(NamedTuple):
     scale: Floats  # from a current in p.u. to the unit of the limit
 
 
+def _rating(unit: Unit, winding: int) -> tuple[float, int]:
+    """The loading in % for each A in a winding, and how many of its conductors count."""
+    coil, row = unit.coils[winding], unit.transformer
+    counts = not winding or (row.phases and row.phases.rated == "all")
+    return coil.vn_kv * (math.sqrt(3) if coil.phase_count > 1 else 1) / (10 * row.sn_mva), coil.phase_count * bool(
+        counts
+    )
+
+
 class Circuit:
     """The terminals are those of the wiring's sections, and then those of its units."""
 
@@ -70,19 +79,17 @@ class Circuit:
         elements: list[Section | Unit] = [*wiring.sections, *wiring.units]
         for element in elements:
             row, spans = row_of[element.origin.table, element.origin.index], []
-            if isinstance(element, Section):
-                limit, scale, rated = element.line.max_current_a or np.inf, 1.0, 0
-            else:
-                first, rated = element.coils[0], element.coils[0].phase_count
-                limit = element.transformer.max_loading_percent or np.inf
-                scale = 100 * first.vn_kv * (math.sqrt(3) if rated > 1 else 1) / (element.transformer.sn_mva * 1000)
+            limit = (
+                element.line.max_current_a if isinstance(element, Section) else element.transformer.max_loading_percent
+            )
             for end, nodes in enumerate(element.ends):
                 spans.append(range(len(entries), len(entries) + len(nodes)))
                 beside = max(nodes) if max(nodes) != EARTH else max(map(max, element.ends))
                 amps = 1000 / wiring.base_kv[beside]
-                for place, node in enumerate(nodes):  # of a transformer, the phases of the first winding count
-                    counts = not rated or (end == 0 and place < rated)
-                    entries.append((limit if counts else np.inf, row, node, amps, amps * scale * counts))
+                scale, rated = (1.0, len(nodes)) if isinstance(element, Section) else _rating(element, end)
+                for place, node in enumerate(nodes):
+                    counts = place < rated
+                    entries.append(((counts and limit) or np.inf, row, node, amps, amps * scale * counts))
             self.terminals_of[element.origin.table, element.origin.id] = spans
         limits, branch, node, amps_of, scales = np.array(entries, float).reshape(-1, 5).T
         self.branches = Branches(limits, branch.astype(np.intp), node.astype(np.intp), amps_of, scales)

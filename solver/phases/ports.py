@@ -13,6 +13,7 @@ from scipy import sparse
 
 from hostcap.models.graph import parts
 from hostcap.models.phases.nameplates import Complexes
+from hostcap.models.phases.schema import STAR_POINT
 from hostcap.models.phases.wiring import EARTH, Pair, Wiring
 from hostcap.solver.loadflow.branches import Indices
 from hostcap.solver.phases.admittances import across
@@ -143,7 +144,7 @@ def _neutrals(wiring: Wiring, live: NDArray[np.bool_]) -> dict[int, int]:
     for part in sorted(parts(range(len(keys)), conductors), key=len):  # the longest one counts
         if not live[part].any() and not tied.isdisjoint(part):
             # A dead phase can look the same, where the conductor that fed it is open or out of service.
-            found |= {keys[node][0]: node for node in part if keys[node][1] > 3 and wiring.is_named(node)}
+            found |= {keys[node][0]: node for node in part if 3 < keys[node][1] < STAR_POINT and wiring.is_named(node)}
     return found
 
 

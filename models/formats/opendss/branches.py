@@ -187,6 +187,7 @@ def _transformer(feeder: Feeder, name: str, ends: list[End], buses: dict[str, Me
     phases: Members = {"hv": windings[0], "lv": windings[1], "further": windings[2:]}
     phases["hv_r_share"] = tidy(hv["r_percent"] / resistance) if resistance else 0.5
     phases |= {
+        "rated": "hv",
         "leading": feeder.text("leadlag") in ("lead", "euro"),
         "earth_leakage_ppm": feeder.number("ppm_antifloat"),
     }

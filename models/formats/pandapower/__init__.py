@@ -6,6 +6,7 @@ from hostcap.models.formats.pandapower.branches import read_branches
 from hostcap.models.formats.pandapower.excel import workbook_members
 from hostcap.models.formats.pandapower.geodata import read_geodata
 from hostcap.models.formats.pandapower.injections import read_injections
+from hostcap.models.formats.pandapower.sequences import read_sequences
 from hostcap.models.formats.pandapower.simbench import SimbenchYear, read_load_cases
 from hostcap.models.formats.pandapower.tables import Net, is_frame
 from hostcap.models.formats.reading import Reading
@@ -37,6 +38,7 @@ def read_pandapower(source: bytes | Workbook, options: ImportOptions) -> Reading
     if options.cases:
         read_load_cases(net, reading)
     read_injections(net, reading, kv, options, SimbenchYear(net, reading, options))
+    read_sequences(net, reading, options.by_phase)
     _check_the_rest(net, reading)
     refuse_any(reading.faults)
     read_geodata(net, reading)

@@ -73,9 +73,6 @@ def read_injections(
         add("loads", row, "motor-", p_mw, p_mw * math.tan(math.acos(min(1, row.positive("cos_phi")))))
     for source, table in (("asymmetric_load", "loads"), ("asymmetric_sgen", "generators")):
         for row in net.rows(source):
-            reading.warn(
-                "The phases of {} are added up: unbalance, which lowers capacity, is left out.", source, row.id
-            )
             p_mw, q_mvar = (sum(row.number(f.format(phase), 0) for phase in "abc") for f in ("p_{}_mw", "q_{}_mvar"))
             add(table, row, f"{source}-", p_mw, q_mvar)
     for row in net.rows("ward"):
