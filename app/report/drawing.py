@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from markupsafe import Markup
 
 from hostcap.app.report.colouring import Colouring, Scale
-from hostcap.app.report.layout import Layout, Point
+from hostcap.app.report.layout import Layout, PlacedBranch, Point
 from hostcap.app.report.palette import INK, ORANGE
 from hostcap.app.report.states import States
 from hostcap.app.report.svg import element
@@ -38,7 +38,8 @@ def draw(states: States, layout: Layout, colouring: Colouring, scale: Scale, wit
         key, points = (branch.type, branch.id), [place(point) for point in branch.points]
         (x1, y1), (x2, y2) = points[(len(points) - 1) // 2 :][:2]
         at[key] = round((x1 + x2) / 2, 1), round((y1 + y2) / 2, 1)
-        look: dict[str, object] = {"stroke": colours.get(key, _WIRE), "stroke_width": 3 if key in colours else 1.25}
+        width = (3 if key in colours else 1.25) * (0.5 if _is_lateral(branch) else 1)
+        look: dict[str, object] = {"stroke": colours.get(key, _WIRE), "stroke_width": width}
         if not branch.closed:
             look = {"stroke": "#c3ccd5", "stroke_dasharray": "3 4"}
         wires.append(element("polyline", points=" ".join(f"{x},{y}" for x, y in points), **look))
@@ -82,11 +83,22 @@ def draw(states: States, layout: Layout, colouring: Colouring, scale: Scale, wit
         element("g", *wires, fill="none", stroke_linejoin="round"),
         element("g", *dots, stroke=INK, stroke_width=round(radius / 8, 2)),
         element("g", *rings, fill="none", stroke_width=1.75),
-        element("g", *labels, *_legend(scale, height, bool(unrated)), fill=INK, font_size=10),
+        element(
+            "g",
+            *labels,
+            *_legend(scale, height, bool(unrated), any(map(_is_lateral, layout.branches))),
+            fill=INK,
+            font_size=10,
+        ),
         viewBox=f"0 0 {_WIDTH} {height + _LEGEND:.0f}",
         role="img",
         aria_label=f"The network, coloured by {scale.title.lower()}",
     )
+
+
+def _is_lateral(branch: PlacedBranch) -> bool:
+    """With fewer than three phases."""
+    return branch.nodes is not None and len({1, 2, 3}.intersection(branch.nodes)) < 3
 
 
 def _values(states: States, colouring: Colouring, scale: Scale) -> dict[tuple[str, str], float]:
@@ -103,7 +115,7 @@ def _values(states: States, colouring: Colouring, scale: Scale) -> dict[tuple[st
     }
 
 
-def _legend(scale: Scale, top: float, with_unrated: bool) -> Iterator[Markup]:
+def _legend(scale: Scale, top: float, with_unrated: bool, with_laterals: bool) -> Iterator[Markup]:
     left, step = _MARGIN + 90, 56
     yield element("text", f"{scale.title}, {scale.unit}", x=_MARGIN, y=top + 17, font_weight=600)
     entries = [*zip(map(number, scale.stops), scale.colours, strict=True), *[("unrated", _UNRATED)] * with_unrated]
@@ -111,4 +123,5 @@ def _legend(scale: Scale, top: float, with_unrated: bool) -> Iterator[Markup]:
         yield element("circle", cx=left + step * index, cy=top + 13, r=5, fill=colour, stroke=INK, stroke_width=0.5)
         yield element("text", label, x=left + step * index + 9, y=top + 17)
     key = "■ grid connection    ○ ring: a limit binds (dashed: is broken)    - - - open branch"
+    key += "    thin: one or two phases" * with_laterals
     yield element("text", key.replace("  ", "\N{EN SPACE}" * 2), x=_MARGIN, y=top + 36)

@@ -33,6 +33,7 @@ class PlacedBranch(OutputModel):
     closed: bool
     """False where it is out of service or switched off at an end."""
     points: list[Point] = quantity("drawing unit", "Its route as [x, y] points")
+    nodes: list[int | None] | None = quantity("node", "Of a line by phase: where its conductors start", default=None)
 
 
 class Layout(OutputModel):
@@ -56,6 +57,7 @@ def lay_out(network: Electricity, as_tree: bool = False) -> Layout:
         nearest = forest(ids, (link.buses for link in links), given)
         at, routes = _by_coordinates(nearest, links, given, network.coordinates == "wgs84")
     xs, ys = zip(*at.values(), *(point for route in routes for point in route), strict=True)
+    nodes = {("lines", line.id): line.phases.from_nodes for line in network.lines if line.phases}
     return Layout(
         style="tree" if as_tree else "coordinates",
         width=max(xs),
@@ -71,6 +73,7 @@ def lay_out(network: Electricity, as_tree: bool = False) -> Layout:
                 buses=link.buses,
                 closed=link.closed,
                 points=route,
+                nodes=nodes.get((link.origin.table, link.origin.id)),
             )
             for link, route in zip(links, routes, strict=True)
         ],

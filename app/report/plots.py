@@ -55,7 +55,8 @@ def _voltage_plots(study: Study, states: States) -> Iterator[Plot]:
     exempt, known = {grid.bus for grid in network.grids}, set(ids)
     limits = {b.id: (np.nan, np.nan) if b.id in exempt else (b.v_min_pu, b.v_max_pu) for b in network.buses}
     order = along_feeders(network) if len(ids) > _MOST_IN_GIVEN_ORDER else ids
-    v_pu = [series.tables["buses"].columns["v_pu"] for series in states.by_case.values()]
+    columns = dict.fromkeys(states.voltage(pick) for pick in (np.fmin, np.fmax))
+    v_pu = [series.tables["buses"].columns[name] for series in states.by_case.values() for name in columns]
     drawn = {bus: limits[bus] for bus in order if bus in known}
     return _envelopes(states.periods, "voltage", "Voltage", "p.u.", "Bus", ids, v_pu, drawn)
 

@@ -1,12 +1,12 @@
 """Each element's extremes over the periods and the planning cases."""
 
-from collections.abc import Sequence
 from typing import Any, get_args
 
 import numpy as np
 
+from hostcap.app.report.phases import Filled, control_tables, current_columns, voltage_columns
 from hostcap.app.report.states import States
-from hostcap.app.report.tables import Cell, Column, DataTable, added, cells, column, table
+from hostcap.app.report.tables import Column, DataTable, added, cells, column, table
 from hostcap.app.report.wording import capitalised, link_name
 from hostcap.models.network import LINK_TABLES
 from hostcap.models.study import Study
@@ -26,26 +26,25 @@ _HIGHEST = {
     "loss_mw": column("highest_loss_mw", "Highest loss", "MW", 5),
 }
 
-_Filled = tuple[Column, Sequence[Cell]]
-
 
 def state_tables(study: Study, states: States) -> list[DataTable]:
     """That of the voltages comes first."""
     if not states.by_case:
         return []
-    return [_voltages(study, states), *(_loadings(study, states, name) for name in states.branch_tables)]
+    loadings = (_loadings(study, states, name) for name in states.branch_tables)
+    return [_voltages(study, states), *loadings, *control_tables(states)]
 
 
 def _voltages(study: Study, states: States) -> DataTable:
     buses = _elements(study, states, "buses")
     filled = _given(buses, column("bus", "Bus"), column("name", "Name"), column("vn_kv", "Nominal", "kV"))
     for word, pick in (("lowest", np.fmin), ("highest", np.fmax)):
-        values, cases = states.worst("buses", "v_pu", pick)
+        values, cases = states.worst("buses", states.voltage(pick), pick)
         filled.append((column(f"{word}_v_pu", capitalised(word), "p.u.", 4), cells(values)))
         filled.append((added(f"{word}_v_case", "In case"), cases))
     for name, label in (("v_min_pu", "Lower limit"), ("v_max_pu", "Upper limit")):
         filled.append((column(name, label, "p.u.", 4), [getattr(bus, name) for bus in buses]))
-    return _table("voltages", "Voltage by bus", filled, states)
+    return _table("voltages", "Voltage by bus", [*filled, *voltage_columns(states, buses)], states)
 
 
 def _loadings(study: Study, states: States, name: str) -> DataTable:
@@ -59,6 +58,7 @@ def _loadings(study: Study, states: States, name: str) -> DataTable:
             filled.append((heading, cells(values)))
             if quantity == "loading_percent":
                 filled.append((added("highest_loading_case", "In case"), cases))
+    filled += current_columns(states, rows) if name == "lines" else ()
     return _table(name, f"Loading by {noun}", filled, states)
 
 
@@ -67,10 +67,10 @@ def _elements(study: Study, states: States, name: str) -> list[Any]:
     return [by_id[key] for key in states.ids(name)]
 
 
-def _given(rows: list[Any], key: Column, *others: Column) -> list[_Filled]:
+def _given(rows: list[Any], key: Column, *others: Column) -> list[Filled]:
     return [(key, [row.id for row in rows]), *((each, [getattr(row, each.name) for row in rows]) for each in others)]
 
 
-def _table(name: str, title: str, filled: list[_Filled], states: States) -> DataTable:
+def _table(name: str, title: str, filled: list[Filled], states: States) -> DataTable:
     rows = map(list, zip(*(values for _, values in filled), strict=True))
     return table(name, title, [heading for heading, _ in filled], rows, states.over_cases)

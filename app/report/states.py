@@ -55,6 +55,11 @@ class States:
     def columns(self, table: str) -> list[str]:
         return list(self.shown["electricity"].tables[table].columns)
 
+    def voltage(self, pick: np.ufunc) -> str:
+        """The column of `buses` in which to look for the lowest or the highest voltage."""
+        by_phase = "v_min_pu" if pick is np.fmin else "v_max_pu"
+        return by_phase if by_phase in self.columns("buses") else "v_pu"
+
     def extreme(self, table: str, column: str, pick: np.ufunc = np.fmax) -> Floats:
         """By period, of all elements. The table must have some."""
         own: list[Floats] = [pick.reduce(each.tables[table].columns[column], axis=0) for each in self.by_case.values()]

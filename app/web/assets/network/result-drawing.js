@@ -15,6 +15,8 @@ const LIMITED_TYPES = { line_current: "line", transformer_loading: "transformer"
 const UNRATED = "#b9c2cc";
 
 const power = (mw) => (mw > 5e-5 && mw < 0.1 ? `${number(1000 * mw, 1)} kW` : `${number(mw, 3)} MW`);
+const voltage = (kv) => (kv < 1 ? `${number(1000 * kv, 1)} V` : `${number(kv, 3)} kV`);
+const nodeName = (node) => (node >= 1 && node <= 3 ? `Phase ${node}` : node ? `Node ${node}` : "Other conductor");
 
 export function resultDrawing(job, summary, layout, signal) {
   const { scales, marks } = summary.colouring;
@@ -43,6 +45,12 @@ export function resultDrawing(job, summary, layout, signal) {
       figure("Voltage", state?.v_pu, (value) => `${number(value, 4)} p.u.`),
       figure("Loading", state?.loading_percent, (value) => `${number(value, 1)} %`),
       figure("Current", state?.current_a, (value) => `${number(value, 1)} A`),
+      ...(state?.phases ?? []).map(
+        ({ node, v_kv, current_a }) =>
+          figure(`${nodeName(node)} to earth`, v_kv, voltage) ||
+          figure(nodeName(node), current_a, (value) => `${number(value, 1)} A`),
+      ),
+      figure("Unbalance", state?.unbalance_percent, (value) => `${number(value, 2)} %`),
       ...marks.filter((mark) => keyOf(mark.type, mark.id) === key).map((mark) => mark.text),
     ];
   }

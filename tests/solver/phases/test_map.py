@@ -1,0 +1,184 @@
+"""Maps by phase, against bisection on OpenDSS."""
+
+import numpy as np
+import pytest
+
+from hostcap.models.faults import InvalidInput
+from hostcap.models.parsing import study_document, validate_study
+from hostcap.solver.capacity_map.by_phase import search, transfer
+from hostcap.solver.capacity_map.mapping import THREE_PHASE_ONLY
+from hostcap.solver.phases import circuit
+from hostcap.solver.run import solve
+from tests.feeders import LATERAL, LOOP, REGULATED, SERVICE, STREET, UNEARTHED, feeder, study_of
+from tests.judges.opendss_judge import OpenDss
+
+TOWN = feeder(LATERAL, SERVICE, STREET, UNEARTHED)
+
+
+@pytest.fixture(autouse=True)
+def small_parts(monkeypatch):
+    """So that these feeders are divided as large ones are."""
+    monkeypatch.setattr(transfer, "_PART", 12)
+
+
+def judge_of(script, v_max_pu=1.06, **options):
+    return OpenDss(script, 0.94, v_max_pu, unearthed=("d", "e") if UNEARTHED in script else (), **options)
+
+
+def rows_of(study):
+    result = solve(study).result
+    assert (result.verification.passed, result.verification.buses_corrected) == (True, 0)
+    return {row.bus: row for row in result.buses if row.pv_mw is not None}
+
+
+def just_under(value, share=2e-3):
+    """Never above it, but for the bisection's own precision."""
+    return pytest.approx(value * (1 - share / 2 + 2e-4), rel=share / 2)
+
+
+@pytest.mark.parametrize("script", [TOWN, feeder(LOOP, LATERAL, REGULATED)], ids=["radial", "looped"])
+def test_each_value_of_a_row(script):
+    rows, judge = rows_of(study_of(script)), judge_of(script)
+    assert rows.keys() == judge.ports.keys()
+    for bus, row in rows.items():
+        assert row.pv_mw == just_under(judge.capacity_mw(bus)), bus
+        assert row.load_mw == just_under(judge.capacity_mw(bus, power=-1)), bus
+        assert row.by_limit.thermal == just_under(judge.capacity_mw(bus, only="thermal")), bus
+        assert row.by_limit.voltage == just_under(judge.capacity_mw(bus, only="voltage", growth=1.2)), bus
+
+
+def test_a_single_phase_plant_takes_the_worst_phase():
+    options = {"phases": "single", "power_factor": 0.95}
+    rows, judge, power = rows_of(study_of(TOWN, map=options)), judge_of(TOWN), 1 - 1j * (0.95**-2 - 1) ** 0.5
+    for bus in ("b", "v", "p2", "e"):
+        sizes = [judge.capacity_mw(bus, [port], power) for port in judge.ports[bus]]
+        assert rows[bus].pv_mw == just_under(min(sizes)), bus
+        assert max(sizes) > 1.005 * min(sizes)
+    assert rows["house"].pv_mw == just_under(judge.capacity_mw("house", power=power))  # half on each leg
+
+
+def test_the_limits_on_unbalance_export_and_voltage_step():
+    document = study_document(study_of(TOWN, map={"phases": "single", "buses": ["b", "p2", "c"]}))
+    document["criteria"] = {"max_unbalance_percent": 1.2, "max_voltage_step_pu": 0.02, "max_single_phase_kva": 4.6}
+    document["electricity"]["grids"][0]["max_export_mw"] = 0.1
+    rows, judge = rows_of(validate_study(document)), judge_of(TOWN)
+    before = judge.port_pu()
+    judge.extra = lambda: {
+        "unbalance": judge.unbalance_percent() - 1.2,
+        "export": judge.export_mw() - 0.1,
+        "voltage_step": np.abs(judge.port_pu() - before).max() - 0.02,
+    }
+    for bus, name in (("b", "unbalance"), ("p2", "unbalance"), ("b", "export"), ("p2", "voltage_step")):
+        least = min(judge.capacity_mw(bus, [port], only=name) for port in judge.ports[bus])
+        assert getattr(rows[bus].by_limit, name) == just_under(least), (bus, name)
+    assert (rows["p2"].pv_mw, rows["p2"].limit.kind) == (pytest.approx(0.0046), "single_phase_size")
+    assert rows["c"].by_limit.single_phase is None
+
+
+def test_a_flow_reports_unbalance():
+    result = solve(study_of(TOWN, kind="flow", criteria={"max_unbalance_percent": 0.05})).result
+    worst = max(found.value for found in result.base_case.violations if found.kind == "unbalance")
+    assert worst == pytest.approx(judge_of(TOWN).unbalance_percent(), rel=1e-4)
+
+
+def test_regulators_are_held_or_act():
+    script, sizes = feeder(REGULATED), []
+    for mode in ("held", "act"):
+        (row,) = rows_of(study_of(script, criteria={"regulators": mode}, map={"buses": ["far"]})).values()
+        assert row.pv_mw == just_under(judge_of(script, act=mode == "act").capacity_mw("far", growth=1.1))
+        sizes.append(row.pv_mw)
+    assert abs(sizes[1] / sizes[0] - 1) > 0.1
+
+
+def test_loads_that_jump_are_followed_as_the_plant_grows():
+    loads = "".join(
+        f"new load.j{k} bus1=b.{k % 3 + 1} phases=1 kv={7.1 + 0.004 * k} kw=60 pf=0.85 model=4 cvrwatts=0.8 cvrvars=3\n"
+        for k in range(24)
+    )
+    script = feeder(LATERAL, loads).replace("normamps=230", "normamps=900").replace("pu=1.02", "pu=1.04")
+    judge = judge_of(script, 1.05)
+    for bus, row in rows_of(study_of(script, v_max_pu=1.05)).items():
+        assert row.pv_mw == just_under(judge.capacity_mw(bus), 0.01), bus
+
+
+def test_a_limit_that_is_broken_on_the_way_and_kept_again():
+    """Behind a reactance the voltage first rises, and then falls."""
+    script = feeder("new line.x bus1=a bus2=x r1=1.2 x1=5 r0=2 x0=9 length=1 normamps=9000\n")
+    script, found = script.replace("normamps=230", "normamps=9000"), []
+    for v_max_pu in np.linspace(1.02, 1.05, 7):
+        (row,) = rows_of(study_of(script, v_max_pu=v_max_pu, map={"buses": ["x"]})).values()
+        assert row.pv_mw == just_under(judge_of(script, v_max_pu).capacity_mw("x", growth=1.03))
+        found.append(row.limit.kind)
+    assert {"voltage_max", "voltage_min"} == set(found)
+
+
+def test_a_broken_limit_closes_the_buses_that_worsen_it():
+    rows = rows_of(study_of(TOWN, v_max_pu=1.005))
+    assert (rows["b"].pv_mw, rows["b"].limit.kind) == (0, "voltage_max")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_least_over_periods_and_cases(seed):
+    """Screening must leave the periods that bind, under whichever taps."""
+    rng, script = np.random.default_rng(seed), feeder(LATERAL, STREET, REGULATED)
+    document = study_document(study_of(script, map={"per_period": True, "phases": ("all", "single")[seed % 2]}))
+    sun = rng.uniform(0.8, 1, 10)
+    document |= {"profiles": {"p": rng.uniform(0.1, 1.3, 10).tolist()}, "irradiance_w_m2": (1000 * sun).tolist()}
+    document["cases"] = [{"id": "full"}, {"id": "half", "load_scale": 0.5}][: 1 + (seed == 0)]
+    for load in document["electricity"]["loads"]:
+        load["profile"] = "p"
+    rows = rows_of(validate_study(document))
+    for row in rows.values():
+        assert row.pv_mw == pytest.approx(min(np.array(row.per_period_mw) / sun) * sun.max(), rel=1e-3), row.bus
+    document["map"]["per_period"] = False
+    limit = rows["far"].limit
+    scale = document["profiles"]["p"][limit.period] * (0.5 if limit.case == "half" else 1)
+    judge = judge_of(f"{script}solve\nset loadmult={scale}")
+    ways = [[port] for port in judge.ports["far"]] if seed % 2 else [None]
+    fed = min(judge.capacity_mw("far", ports) for ports in ways)
+    assert rows["far"].pv_mw * sun[limit.period] / sun.max() == just_under(fed)
+
+
+@pytest.mark.parametrize("fault", ["search", "load flow"])
+def test_opendss_catches_and_corrects_a_fault_of_ours(monkeypatch, fault):
+    study = study_of(TOWN, map={"buses": ["p2"], "phases": "single"})
+    (sound,), grow, admittance = rows_of(study).values(), search.grow, circuit.of_section
+
+    def inflated(*arguments):
+        reach, again = grow(*arguments)
+        return reach._replace(power=reach.power * 1.005), again
+
+    if fault == "search":
+        monkeypatch.setattr(search, "grow", inflated)
+    else:
+        monkeypatch.setattr(circuit, "of_section", lambda section: admittance(section) * 1.02)
+    result = solve(study).result
+    assert result.verification.buses_corrected == 1
+    assert result.buses[0].pv_mw == pytest.approx(sound.pv_mw, rel=1e-3)
+
+
+def test_a_plant_that_does_not_settle_is_left_to_the_slow_search(monkeypatch):
+    study = study_of(TOWN, map={"buses": ["p2"]})
+    sound = rows_of(study)["p2"]
+    monkeypatch.setattr("hostcap.solver.capacity_map.by_phase.growth._MOST_STEPS", 1)
+    row = rows_of(study)["p2"]
+    assert (row.pv_mw, row.load_mw) == pytest.approx((sound.pv_mw, sound.load_mw), rel=1e-3)
+
+
+def balanced(vn_kv, **fields):
+    buses, line = [{"id": bus, "vn_kv": vn_kv} for bus in "ga"], {"id": "l", "from_bus": "g", "to_bus": "a"}
+    network = {"buses": buses, "lines": [line | {"r_ohm": 0.1, "x_ohm": 0.1}], "grids": [{"bus": "g"}]}
+    return validate_study({"kind": "map", "electricity": network, **fields})
+
+
+def test_a_balanced_map_at_low_voltage_is_for_three_phase_plants():
+    assert THREE_PHASE_ONLY in solve(balanced(0.4)).result.warnings
+    assert THREE_PHASE_ONLY not in solve(balanced(10)).result.warnings
+    assert THREE_PHASE_ONLY not in solve(study_of(TOWN, map={"buses": ["p2"]})).result.warnings
+
+
+def test_what_cannot_be_done_is_refused_by_name():
+    with pytest.raises(InvalidInput, match="/map/phases"):
+        balanced(0.4, map={"phases": "single"})
+    with pytest.raises(InvalidInput, match="needs a balanced network"):
+        study_of(TOWN, kind="optimum", stations=[{"id": "s", "bus": "b", "pv": {"max_mw": 1}}])
