@@ -13,7 +13,7 @@ from hostcap.models.phases.wiring import EARTH, Pair, Unit, Wiring
 from hostcap.models.timeline import Timeline
 
 _OMEGA = 2 * math.pi * 60  # any frequency serves, as a study gives reactances
-_MODELS = {"power": 1, "impedance": 2, "exponential": 4, "current": 5, "zip": 8}
+_MODELS = {"power": 1, "impedance": 2, "exponential": 4, "current": 5, "fixed_reactive": 6, "zip": 8}
 
 
 class Settings(NamedTuple):

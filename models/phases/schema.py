@@ -163,8 +163,9 @@ class Connected(InputModel):
 class PowerPhases(Connected):
     """Of a load or a generator. Voltages are in p.u. of `rated_kv`."""
 
-    model: Literal["power", "current", "impedance", "exponential", "zip"] = "power"
-    """What stays constant as the voltage changes, or else the law that the power follows."""
+    model: Literal["power", "current", "impedance", "exponential", "zip", "fixed_reactive"] = "power"
+    """What stays constant as the voltage changes, or else the law that the power follows. `fixed_reactive` is
+    `power`, but for a reactive part that is its rated impedance outside the band."""
     p_exponent: float = quantity("1", "Of the voltage, for `exponential`", default=0.0, ge=-20, le=20)
     q_exponent: float = quantity("1", "Likewise for the reactive power", default=0.0, ge=-20, le=20)
     p_shares: Shares = quantity("1", "Constant impedance, current and power, for `zip`", default=[0.0, 0.0, 1.0])

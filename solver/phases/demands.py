@@ -23,6 +23,8 @@ def _terms(draw: Draw) -> Iterator[tuple[complex, float, float, float]]:
         for exponent, p, q in zip((2, 1, 0), law.p_shares, law.q_shares, strict=True):
             if p or q:
                 yield complex(p * power.real, q * power.imag), exponent, exponent, exponent
+    elif law.model == "fixed_reactive":
+        yield from ((complex(power.real), 0, 0, 0), (1j * power.imag, 0, 0, 2))
     elif law.model == "exponential":
         yield power, law.p_exponent, law.q_exponent, 0
     else:
@@ -109,7 +111,7 @@ class Demands:
         square *= self._rated**-2
         np.maximum(square, 1e-18, out=square)
         under = square <= self._min**2
-        if self._p_exponent.any() or self._q_exponent.any():
+        if self._p_exponent.any() or self._q_exponent.any() or self._edge.any():
             over = square > self._max**2
             if sides is not None:
                 over, under = (over & ~self._jumps) | (sides > 0), (under & ~self._jumps) | (sides < 0)

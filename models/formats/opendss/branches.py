@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from hostcap.models.formats.opendss.feeder import End, Feeder, tidy
+from hostcap.models.formats.opendss.feeder import WOUND, End, Feeder, tidy
 from hostcap.models.formats.reading import Members
 from hostcap.models.phases.nameplates import Complexes, branch_pairs, positive_sequence
 
 _DEFAULT_AMPS = 400.0
+_BRANCHES = ("line", *WOUND, "reactor", "capacitor")
 Openings = dict[str, list[list[bool]]]  # by element: whether each conductor of each end is open
 
 
@@ -22,11 +23,16 @@ def read_network(feeder: Feeder, buses: dict[str, Members]) -> dict[str, Members
         feeder.text("switchedobj") for kind in ("swtcontrol", "fuse", "recloser", "relay") for _ in feeder.each(kind)
     }
     rows = {}
-    for kind in ("line", "transformer", "reactor", "capacitor"):
+    for _ in feeder.each("fault"):
+        feeder.reading.refuse(feeder.place(), "unsupported_element", "A fault is applied. Disable it, or take it out.")
+    for kind in _BRANCHES:
         for name in feeder.each(kind):
             element, ends = f"{kind}.{name}", feeder.ends()
-            if kind == "transformer":
-                row, table = _transformer(feeder, name, ends, buses), kind
+            if kind in WOUND:
+                row, table = (
+                    _transformer(feeder, name if kind == "transformer" else element, ends, buses),
+                    "transformer",
+                )
             elif ends[0].bus != ends[-1].bus and any(ends[-1].nodes):
                 row, table = _line(feeder, name if kind == "line" else element, ends), "line"
             else:
@@ -49,12 +55,12 @@ def read_network(feeder: Feeder, buses: dict[str, Members]) -> dict[str, Members
 def _switch_all_on(feeder: Feeder) -> tuple[Openings, set[str]]:
     """The engine gives the admittances only of what is switched on."""
     part, opened, disabled = feeder.part, {}, set()
-    for kind in ("line", "transformer", "reactor", "capacitor"):
+    for kind in _BRANCHES:
         for name in feeder.each(kind, disabled=True):
             element, ends, wires = f"{kind}.{name}", range(1, part.NumTerminals + 1), range(1, part.NumConductors + 1)
             if not part.Enabled:
                 levels = {feeder.vn_kv.get(bus.partition(".")[0].lower()) for bus in part.BusNames}
-                if kind not in ("line", "transformer") or None in levels or (kind == "line" and len(levels) > 1):
+                if kind not in ("line", *WOUND) or None in levels or (kind == "line" and len(levels) > 1):
                     feeder.reading.warn("Left out, being disabled: {}.", "element", element)
                     continue
                 part.Enabled = True
@@ -167,23 +173,29 @@ def earth(buses: dict[str, Members], bus: str, pair: tuple[int, int], ohm: compl
 
 
 def _transformer(feeder: Feeder, name: str, ends: list[End], buses: dict[str, Members]) -> Members:
-    unit, count = feeder.circuit.Transformers, feeder.part.NumPhases
-    unit.Name = name
+    count, is_auto = feeder.part.NumPhases, feeder.part.Name.lower().startswith("autotrans.")
+    kvs, taps, resistances, (kva, *_) = (tidy(feeder.numbers(key)) for key in ("kvs", "taps", "%rs", "kvas"))
+    deltas = [word.strip(" [").startswith("d") for word in feeder.text("conns").split(",")]
     reactances, windings = iter(feeder.numbers("xscarray")), list[Members]()
-    for place, end in enumerate(ends):
-        unit.Wdg = place + 1
-        nodes = end.nodes[:3] if unit.IsDelta and count > 1 else end.nodes
-        winding: Members = {"nodes": nodes, "connection": "delta" if unit.IsDelta else "wye", "tap_pu": tidy(unit.Tap)}
-        windings.append(winding | {"bus": end.bus, "vn_kv": unit.kV, "r_percent": tidy(unit.R), "x_percent": []})
-        if not unit.IsDelta and unit.Rneut >= 0:
-            earth(buses, end.bus, (nodes[-1], 0), complex(unit.Rneut, unit.Xneut))
+    if is_auto:  # its first tap is on the series winding alone
+        taps[0] = tidy((taps[0] * (kvs[0] - kvs[1]) + taps[1] * kvs[1]) / kvs[0])
+    for place, (end, delta) in enumerate(zip(ends, deltas, strict=False)):
+        nodes = end.nodes[:3] if delta and count > 1 else end.nodes
+        winding: Members = {"nodes": nodes, "connection": "delta" if delta else "wye", "tap_pu": taps[place]}
+        windings.append(
+            winding | {"bus": end.bus, "vn_kv": kvs[place], "r_percent": resistances[place], "x_percent": []}
+        )
+        if not delta and not is_auto:
+            unit = feeder.circuit.Transformers
+            unit.Name, unit.Wdg = name, place + 1
+            if unit.Rneut >= 0:
+                earth(buses, end.bus, (nodes[-1], 0), complex(unit.Rneut, unit.Xneut))
     for first in range(len(windings)):
         for later in windings[first + 1 :]:
             later["x_percent"].append(next(reactances))
-    unit.Wdg = 1
     hv, lv = ({key: own.pop(key) for key in ("bus", "vn_kv", "r_percent", "x_percent")} for own in windings[:2])
     resistance, loss = hv["r_percent"] + lv["r_percent"], feeder.number("%noloadloss")
-    rated_amps = unit.kVA / count / (hv["vn_kv"] / (math.sqrt(3) if count > 1 else 1))
+    rated_amps = kva / count / (hv["vn_kv"] / (math.sqrt(3) if count > 1 else 1))
     phases: Members = {"hv": windings[0], "lv": windings[1], "further": windings[2:]}
     phases["hv_r_share"] = tidy(hv["r_percent"] / resistance) if resistance else 0.5
     phases |= {
@@ -196,16 +208,17 @@ def _transformer(feeder: Feeder, name: str, ends: list[End], buses: dict[str, Me
         id=name,
         hv_bus=hv["bus"],
         lv_bus=lv["bus"],
-        sn_mva=unit.kVA / 1000,
+        sn_mva=kva / 1000,
         vn_hv_kv=hv["vn_kv"],
         vn_lv_kv=lv["vn_kv"],
         vk_percent=math.hypot(resistance, lv["x_percent"][0]),
         vkr_percent=resistance,
-        pfe_kw=tidy(loss * unit.kVA / 100),
+        pfe_kw=tidy(loss * kva / 100),
         i0_percent=tidy(math.hypot(loss, feeder.number("%imag"))),
         phases=phases,
     )
-    row["max_loading_percent"] = tidy(100 * feeder.part.NormalAmps / rated_amps) or None
+    share = feeder.number("normhkva") / kva if is_auto else feeder.part.NormalAmps / rated_amps
+    row["max_loading_percent"] = tidy(100 * share) or None
     return row
 
 
@@ -231,7 +244,7 @@ def _shunt(
     power = np.mean(each).conjugate() * rated_kv**2 * len(pairs)
     phases: Members = {"nodes": nodes, "connection": "delta" if is_delta else "wye", "rated_kv": tidy(rated_kv)}
     if states:
-        sizes = sorted(zip(states, feeder.numbers("kvar"), strict=False), key=lambda step: -step[0])
-        phases |= {"steps": [size or 1.0 for _, size in sizes], "steps_on": int(sum(states))}
+        sizes = sorted(zip(states, feeder.numbers("cuf"), strict=False), key=lambda step: -step[0])
+        phases |= {"steps": [tidy(size) or 1.0 for _, size in sizes], "steps_on": int(sum(states))}
     powers = {"p_mw": tidy(max(power.real, 0)), "q_mvar": tidy(power.imag)}
     return feeder.add("shunts", id=element.removeprefix("capacitor."), bus=bus, **powers, phases=phases)

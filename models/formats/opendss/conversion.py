@@ -87,7 +87,7 @@ def _compare(feeder: Feeder, study: Study) -> None:
     node = max(errors, key=errors.__getitem__)
     if not np.less_equal(errors[node], _AGREEMENT_PU):
         what = f"An element that moves node {excerpt(node)} by {errors[node]:.2g} p.u."
-        instead = f"the study differs from OpenDSS by up to {errors[node]:.2g} p.u."
+        instead = f"voltages may be up to {errors[node]:.2g} p.u. off those of OpenDSS"
         feeder.reading.cannot_model("The circuit", what, instead, feeder.options.approximate, "node", node)
         refuse_any(feeder.reading.faults)
 

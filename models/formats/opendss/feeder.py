@@ -17,6 +17,7 @@ from hostcap.models.phases.nameplates import Complexes
 from hostcap.models.refusals import Refusal
 from hostcap.models.wording import excerpt, listing
 
+WOUND = ("transformer", "autotrans")
 _NOMINAL_KV = {0.41: 0.4, 0.42: 0.4, 0.433: 0.4, 0.44: 0.4, 10.5: 10.0, 21.0: 20.0}  # by a winding's rating
 
 
@@ -75,7 +76,10 @@ class Feeder:
 
     def ends(self) -> list[End]:
         nodes, count = self.part.NodeOrder.tolist(), self.part.NumConductors
-        return [End(_bus(bus), nodes[k * count : (k + 1) * count]) for k, bus in enumerate(self.part.BusNames)]
+        ends = [End(_bus(bus), nodes[k * count : (k + 1) * count]) for k, bus in enumerate(self.part.BusNames)]
+        if self.part.Name.lower().startswith("autotrans."):  # at its terminals it is two wyes with one star point
+            return [End(bus, [*own[: count // 2], ends[max(k, 1)].nodes[-1]]) for k, (bus, own) in enumerate(ends)]
+        return ends
 
     def admittance(self) -> Complexes:
         values = phasors(self.part.Yprim)
@@ -120,11 +124,10 @@ class Feeder:
 
     def _inferred_bases(self) -> list[float]:
         rated = {grid.BasekV * (math.sqrt(3) if grid.Phases == 1 else 1) for grid in self.circuit.Vsources}
-        for unit in self.circuit.Transformers:
-            for place, end in enumerate(self.ends()):
-                unit.Wdg = place + 1
+        for _ in (name for kind in WOUND for name in self.each(kind)):
+            for end, kv in zip(self.ends(), self.numbers("kvs"), strict=True):
                 to_neutral = self.part.NumPhases == 1 and not set(end.nodes) <= {1, 2, 3}
-                rated.add(unit.kV * (math.sqrt(3) if to_neutral else 1))
+                rated.add(kv * (math.sqrt(3) if to_neutral else 1))
         bases = sorted({_NOMINAL_KV.get(kv, kv) for kv in (float(f"{kv:.4g}") for kv in rated)})
         self.reading.warn(
             f"The scripts set no voltage bases. Inferred from the sources and transformers: {listing(bases, 20)} kV. "
@@ -158,7 +161,8 @@ class Feeder:
         zones, levels = parts(base, [(ends[0].bus, ends[-1].bus) for ends in series if joins(ends)]), dict[str, float]()
         rated = {
             end.bus: kv * (math.sqrt(3) if self.part.NumPhases == 1 and 0 in end.nodes else 1)
-            for _ in self.each("transformer")
+            for kind in WOUND
+            for _ in self.each(kind)
             for end, kv in zip(self.ends(), self.numbers("kvs"), strict=True)
         }
         for zone in zones:

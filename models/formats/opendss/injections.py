@@ -17,7 +17,8 @@ _LAWS: dict[int, Members] = {
     2: {"model": "impedance"},
     3: {"model": "exponential", "q_exponent": 2.0},
     5: {"model": "current"},
-    7: {"model": "zip", "q_shares": [1.0, 0.0, 0.0]},
+    6: {"model": "fixed_reactive", "v_low_pu": 0.0},  # these two are a plain impedance below their band
+    7: {"model": "zip", "q_shares": [1.0, 0.0, 0.0], "v_low_pu": 0.0},
 }
 _MOST_PERIODS = 105_408  # a leap year in five minutes
 

@@ -37,7 +37,7 @@ OPTIONS = _words(
 CLASSES = _words(
     "vsource line linecode linegeometry linespacing wiredata cndata tsdata xfmrcode transformer load generator "
     "pvsystem storage capacitor reactor regcontrol capcontrol invcontrol expcontrol storagecontroller loadshape "
-    "growthshape xycurve tcc_curve fuse swtcontrol recloser relay energymeter sensor"
+    "growthshape xycurve tcc_curve fuse swtcontrol recloser relay energymeter sensor autotrans fault"
 )
 IDLE_CLASSES = _words("monitor spectrum priceshape tshape")
 LIBRARIES = _words("usermodel shaftmodel dynadll")

@@ -173,7 +173,7 @@ class Script:
     def _value(self, item: Parameter) -> str:
         text = item.value
         if _FILE_ARRAY.match(text):
-            source, *options = parameters(text)
+            source, *options = [*parameters(text)] or [Parameter("file", "")]
             given = {option.name[:1]: option.value.lower() for option in options}
             try:
                 number, header = int(given.get("c", 1)), given.get("h", "n")[:1] in "yt"

@@ -51,11 +51,13 @@ class Jumps:
             self._sides, plants.sides = np.where(fresh, sure, self._sides), np.where(fresh, sure, plants.sides)
         ended, trusted = np.isfinite(self.ceiling), ~fresh & ((error < _TRUSTED) | self._rising)
         wanted = np.where(plants.sides == self._given, plants.sides_at(np.ones(len(gain))), plants.sides)
-        restless = (wanted != plants.sides).any(axis=0) & ~ended
+        restless = (wanted != plants.sides).any(axis=0)
+        hasty = ended & restless & (error < _TRUSTED / 10) & (gain <= self._low * (1 + _RESOLUTION / 10))
+        self._low[hasty] = self._high[hasty] = self._low[hasty] * (1 - _RESOLUTION)
         broken = aim < gain * (1 - _RESOLUTION)
 
         fails = trusted & broken & (plants.sides != self._sides).any(axis=0)
-        self._rising = trusted & ~broken & restless
+        self._rising = trusted & ~broken & restless & ~ended
         fits = trusted & ~broken & ~restless & (error < _TRUSTED) & ~ended
         self._high[fails], self.limit[fails] = gain[fails], crossing.limit[fails]
         self._low[fits], self._sides = np.minimum(gain, aim)[fits], np.where(fits, plants.sides, self._sides)

@@ -59,18 +59,18 @@ def test_a_single_phase_plant_takes_the_worst_phase():
 
 def test_the_limits_on_unbalance_export_and_voltage_step():
     document = study_document(study_of(TOWN, map={"phases": "single", "buses": ["b", "p2", "c"]}))
-    document["criteria"] = {"max_unbalance_percent": 1.2, "max_voltage_step_pu": 0.02, "max_single_phase_kva": 4.6}
+    document["criteria"] = {"max_unbalance_percent": 2, "max_voltage_step_pu": 0.02, "max_single_phase_kva": 4.6}
     document["electricity"]["grids"][0]["max_export_mw"] = 0.1
     rows, judge = rows_of(validate_study(document)), judge_of(TOWN)
     before = judge.port_pu()
     judge.extra = lambda: {
-        "unbalance": judge.unbalance_percent() - 1.2,
+        "unbalance": judge.unbalance_percent() - 2,
         "export": judge.export_mw() - 0.1,
         "voltage_step": np.abs(judge.port_pu() - before).max() - 0.02,
     }
     for bus, name in (("b", "unbalance"), ("p2", "unbalance"), ("b", "export"), ("p2", "voltage_step")):
         least = min(judge.capacity_mw(bus, [port], only=name) for port in judge.ports[bus])
-        assert getattr(rows[bus].by_limit, name) == just_under(least), (bus, name)
+        assert getattr(rows[bus].by_limit, name) == just_under(least) != 0, (bus, name)
     assert (rows["p2"].pv_mw, rows["p2"].limit.kind) == (pytest.approx(0.0046), "single_phase_size")
     assert rows["c"].by_limit.single_phase is None
 
@@ -103,7 +103,7 @@ def test_loads_that_jump_are_followed_as_the_plant_grows():
 
 def test_a_limit_that_is_broken_on_the_way_and_kept_again():
     """Behind a reactance the voltage first rises, and then falls."""
-    script = feeder("new line.x bus1=a bus2=x r1=1.2 x1=5 r0=2 x0=9 length=1 normamps=9000\n")
+    script = feeder("new line.x bus1=a bus2=x r1=0.6 x1=5 r0=2 x0=9 length=1 normamps=9000\n")
     script, found = script.replace("normamps=230", "normamps=9000"), []
     for v_max_pu in np.linspace(1.02, 1.05, 7):
         (row,) = rows_of(study_of(script, v_max_pu=v_max_pu, map={"buses": ["x"]})).values()

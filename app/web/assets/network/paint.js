@@ -19,6 +19,9 @@ const CORNERS = [
 ];
 const MOST_CAPTIONS = 400;
 
+/** A line with fewer than three phases. */
+const isLateral = ({ nodes }) => nodes && ![1, 2, 3].every((phase) => nodes.includes(phase));
+
 export function paint(context, scene, viewport, look, chosen) {
   const radius = Math.min(Math.max(viewport.spacing * 0.3, 1.6), 7.5);
   const place = (element) => [viewport.x(element.x), viewport.y(element.y)];
@@ -46,6 +49,7 @@ export function paint(context, scene, viewport, look, chosen) {
     context.setLineDash(branch.closed ? [] : [3, 4]);
     context.strokeStyle = colour ?? "#8d99a6";
     context.lineWidth = colour && branch.closed ? Math.max(radius * 0.7, 2) : Math.min(radius * 0.5, 1.5);
+    if (isLateral(branch)) context.lineWidth /= 2;
     context.stroke();
   }
   context.setLineDash([]);

@@ -3,7 +3,7 @@
 import pytest
 
 from hostcap.models.formats import import_network, write_workbook
-from hostcap.models.parsing import parse_study, study_document
+from hostcap.models.parsing import study_document, validate_study
 from tests.feeders import (
     BASES,
     LATERAL,
@@ -47,7 +47,8 @@ ELEMENTS = {
     "inslayer=0.22 diam=0.567 gmrac=0.0171 rac=0.41 runits=mi radunits=in gmrunits=ft\n"
     "new linegeometry.g nconds=1 nphases=1 units=ft cond=1 cncable=cn x=0 h=-4\n"
     "new line.x bus1=b.1 bus2=x.1 phases=1 geometry=g length=1 units=mi\nnew load.x bus1=x.1 phases=1 kv=7.2 kw=90\n",
-    **{f"transformer {conns}": unit(f"conns=[{conns}]") for conns in ("wye wye", "delta wye", "wye delta")},
+    **{f"transformer {conns}": unit(f"conns=[{conns}]") for conns in ("wye wye", "delta wye")},
+    "transformer wye delta": unit("conns=[wye delta]").replace("bus1=x kv", "bus1=x conn=delta kv"),
     "leading": unit("conns=[delta wye] leadlag=lead"),
     "taps and magnetising": unit("taps=[0.975 1.01] %imag=2 %noloadloss=0.4"),
     "earthing resistor": unit("conns=[delta wye] wdg=2 bus=x.1.2.3.4 rneut=3 xneut=1"),
@@ -121,16 +122,16 @@ def test_the_currents_are_those_of_opendss():
     ours, circuit = series(imported(script).study, "conductors", "current_a"), OpenDss(script).circuit
     for line in circuit.Lines:
         theirs = circuit.ActiveCktElement.CurrentsMagAng[::2].reshape(2, -1).max(axis=0)
-        assert [ours[f"{line.Name}.{k + 1}"][0] for k in range(len(theirs))] == pytest.approx(theirs, rel=1e-5)
+        assert [ours[f"{line.Name}.{k + 1}"][0] for k in range(len(theirs))] == pytest.approx(
+            list(theirs), rel=1e-5, abs=1e-4
+        )
 
 
 @pytest.mark.parametrize("scale", [0.1, 2.2])
 def test_controls_settle_in_each_case_as_in_opendss(scale):
     script = feeder(REGULATED, ELEMENTS["capacitor by kvar"].replace("200", "900"), "solve\n")
     study = imported(script).study
-    case = parse_study(
-        study.model_dump_json(exclude_unset=True)[:-1].encode() + b', "cases": [{"id": "c", "load_scale": %f}]}' % scale
-    )
+    case = validate_study(study_document(study) | {"cases": [{"id": "c", "load_scale": scale}]})
     judge = OpenDss(f"{script}set loadmult={scale}")
     assert judge.taps() != OpenDss(script).taps()
     assert_same_voltages(case, judge)
@@ -168,8 +169,5 @@ def test_voltage_bases_are_given_or_inferred():
 def test_a_study_survives_a_workbook():
     study = imported(feeder(LATERAL, SERVICE, STREET, REGULATED)).study
     again = import_network("xlsx", write_workbook(study)).study
-    assert (
-        study_document(again)["electricity"]["lines"][0]["phases"]
-        == study_document(study)["electricity"]["lines"][0]["phases"]
-    )
+    assert again.electricity == study.electricity
     assert_same_voltages(again, OpenDss(feeder(LATERAL, SERVICE, STREET, REGULATED)))

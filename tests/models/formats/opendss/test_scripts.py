@@ -33,7 +33,7 @@ SPELLINGS = {
     "commas and blanks": "new object = load.x,\tbus1 = b, kv =12.47 , kw= 150 pf=.9\n",
     "quotes": "new \"load.x\" bus1='b' kv=(12.47) kw={150} pf=[0.9]\n",
     "continued": "new load.x bus1=b\n~kv=12.47\nmore kw=150\nm pf=0.9\n",
-    "like": "new load.x like=mill kw=150 pf=0.9\n",
+    "like": "new load.x like=mill bus1=b kw=150 pf=0.9\n",
     "reverse Polish": "new load.x bus1=b kv=12.47 kw=(100 3 * 2 /) pf=(0.81 sqrt)\n",
     "batch edit": PLAIN.replace("150", "1") + "batchedit load.^x$ kw=150 pf=0.9\n",
     "property": PLAIN.replace("150", "1") + "Load.x.kw=150\nload.x.pf=0.9\n",
