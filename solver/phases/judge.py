@@ -14,7 +14,7 @@ from hostcap.solver.phases.ports import Feeds
 
 MOST_ITERATIONS = 400
 NOISE_PU = 1e-7  # impedances near zero put a floor under the steps
-_TOLERANCE_PU = 2e-8  # of the error that is left
+_TOLERANCE_PU = 1e-7  # of the error that is left
 
 
 class OpenDss:

@@ -56,7 +56,12 @@ def grow(plants: Plants, watches: list[Watch], ceiling: Floats | None = None) ->
         gain = np.where(resting & ~jumps.bisects, free, gain) if jumps else free
         if thorough:
             share = np.exp(move) * squared((1 - plants.turn) / (1 - np.exp(move) * plants.turn))
-            share *= 1 - np.abs(move) / 2 - error / 4 - np.where(stopped, _COLLAPSE_MARGIN, _MARGIN)
+            share *= (
+                1
+                - np.abs(move) / 2
+                - error / 4
+                - np.maximum(stopped * _COLLAPSE_MARGIN, jumps.margin if jumps else _MARGIN)
+            )
             found = plants.power * share, np.where(stopped, stop, crossing.limit), crossing.worsens & ~stopped
             for values, own in zip((*reach, again), (*found, _beyond(crossing) * plants.gain), strict=True):
                 values[places[done]] = own[done]

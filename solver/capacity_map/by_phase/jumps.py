@@ -14,6 +14,7 @@ from hostcap.solver.capacity_map.growth import COLLAPSE
 
 _RESOLUTION = 2e-3  # of the gain
 _TRUSTED = 1e-2  # error in the voltages
+_MARGINS = 5e-4, 4e-3  # of the power, before and after any jump: one on another phase can hide a broken limit
 _SURELY = 0.7  # of the gain at a limit: the jumps up to here are taken untried
 
 
@@ -28,6 +29,10 @@ class Jumps:
 
     def keep(self, kept: NDArray[np.bool_]) -> None:
         vars(self).update({k: v.compress(kept, -1) for k, v in vars(self).items() if isinstance(v, np.ndarray)})
+
+    @property
+    def margin(self) -> Floats:
+        return np.where((self._plants.sides == self._given).all(axis=0), *_MARGINS)
 
     @property
     def bisects(self) -> NDArray[np.bool_]:

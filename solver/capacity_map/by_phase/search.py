@@ -21,7 +21,6 @@ from hostcap.solver.loadflow.branches import Indices
 
 _BATCH = 96  # plants that grow together
 _MOST_VALUES = 400_000  # nodes times periods in a block
-_JUMP_MARGIN = 1e-3  # of the power, where loads jump at a voltage, so that a load flow can have several solutions
 
 
 class Networks:
@@ -61,7 +60,6 @@ class PhaseSearch:
         self._slowly = slowly
         self._networks, self._names, self._power, self._progress = networks, names, power, progress
         self._sites, self._done = np.array(sites, np.intp), 0.0
-        self._keep = 1 - _JUMP_MARGIN * networks.base.circuit.demands.jumps
 
     def largest(self, periods: Indices, output: Floats) -> dict[int, Bound]:
         """`output` is the plant's, per MW of size, in each of the periods. List the likeliest to bind first."""
@@ -138,8 +136,7 @@ class PhaseSearch:
                 for values, own in zip(reach, early, strict=True):
                     values[doubtful[met]] = own[met]
             reaches.append(reach)
-        power, limit, worsens = (np.concatenate(arrays) for arrays in zip(*reaches, strict=True))
-        return Reach(power * self._keep, limit, worsens)
+        return Reach(*(np.concatenate(arrays) for arrays in zip(*reaches, strict=True)))
 
 
 def _split(items: Indices, most: int) -> list[Indices]:
