@@ -14,7 +14,7 @@ from hostcap.solver.capacity_map.growth import COLLAPSE
 
 _RESOLUTION = 2e-3  # of the gain
 _TRUSTED = 1e-2  # error in the voltages
-_MARGINS = 5e-4, 4e-3  # of the power, before and after any jump: one on another phase can hide a broken limit
+_MARGINS = 5e-4, 3e-3  # of the power, before and after several jumps: one on another phase can hide a broken limit
 _SURELY = 0.7  # of the gain at a limit: the jumps up to here are taken untried
 
 
@@ -32,7 +32,7 @@ class Jumps:
 
     @property
     def margin(self) -> Floats:
-        return np.where((self._plants.sides == self._given).all(axis=0), *_MARGINS)
+        return np.where((self._plants.sides != self._given).sum(axis=0) < 3, *_MARGINS)
 
     @property
     def bisects(self) -> NDArray[np.bool_]:

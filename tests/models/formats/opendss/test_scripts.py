@@ -184,10 +184,11 @@ def test_a_child_that_takes_too_long_is_stopped(monkeypatch):
         import_network("opendss", feeder().encode())
 
 
-WORDS = (
+WORDS = re.split(
+    " ",
     "new edit redirect compile export set ~ like= file= sngfile= usermodel= u= debugtrace=y action=d csvfile=x @a var "
-    "( ) [ ] { } \" ' = , . ! // /* */ | \\ \n \r \0 \t ../x.dss x.dss 1e999 -1 load.x generator.g loadshape.s é"
-).split(" ")
+    "( ) [ ] { } \" ' = , . ! // /* */ | \\ \n \r \0 \t ../x.dss x.dss 1e999 -1 load.x generator.g loadshape.s é",
+)
 FORBIDDEN = language.LIBRARIES | language.FILE_PROPERTIES | language.IDLE_PROPERTIES
 VERBS = language.PLAIN_COMMANDS | {"new", "edit", "batchedit", "set", "solve", "clear"}
 
