@@ -51,7 +51,8 @@ def _pairs(net: Net, network: Members) -> Iterator[tuple[str, Members, Row | Non
     """The study's rows, each with the file's if that can say something by phase."""
     sources = {"lines": {"line": ""}, "transformers": {"trafo": ""}, "grids": {"ext_grid": ""}}
     sources |= {table: {name: f"{name}-", name.removeprefix("asymmetric_"): ""} for name, table in _UNEVEN.items()}
-    for table, names in (sources | {"three_winding_transformers": {}}).items():
+    sources["three_winding_transformers"] = {}
+    for table, names in sources.items():
         rows = {prefix + row.id: row for name, prefix in names.items() for row in net.rows(name)}
         yield from ((table, members, rows.get(members.get("id"))) for members in network.get(table, ()))
 
