@@ -50,6 +50,9 @@ class Rules(InputModel):
     max_fault_duty_percent: Positive | None = quantity(
         "%", "Highest fault level, of a bus's `max_fault_current_ka`. Absent: 100", default=None
     )
+    fault_method: Literal["iec60909", "prefault"] | None = None
+    """`prefault` starts from the network's own voltages, as OpenDSS does, and needs a network by phase. Absent: that
+    where the grids have impedances and no short-circuit power, and else `iec60909`."""
     max_penetration_percent: Positive | None = quantity(
         "%", "Most generation on a feeder, of its peak load, unless it stays under the least daytime load", default=None
     )

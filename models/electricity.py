@@ -250,6 +250,11 @@ class Grid(InputModel):
     )
     phases: schema.GridPhases | None = None
 
+    @property
+    def has_impedance(self) -> bool:
+        """In the load flow, as it may in a network by phase."""
+        return bool(self.phases and (self.phases.r_ohm or self.phases.x_ohm or self.phases.x_matrix_ohm))
+
 
 class Electricity(InputModel):
     buses: list[Bus] = Field(min_length=1)

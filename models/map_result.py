@@ -17,7 +17,7 @@ class BaseCase(OutputModel):
 
 
 class FaultLevel(OutputModel):
-    """The initial current of a three-phase short circuit, by IEC 60909, over all planning cases."""
+    """The initial current of a short circuit on all the bus's phases, over all planning cases."""
 
     bus: str
     max_ka: float = quantity("kA", "Highest, with the generators")

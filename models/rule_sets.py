@@ -17,6 +17,7 @@ RULE_SETS: dict[Code, Rules] = {
         v_min_pu=0.9,
         v_max_pu=1.1,
         max_unbalance_percent=2,
+        fault_method="iec60909",
     ),
     "vde": Rules(
         name="German connection rules",
@@ -27,6 +28,7 @@ RULE_SETS: dict[Code, Rules] = {
         max_voltage_rise_pu=ByLevel(lv=0.03, mv=0.02),
         max_voltage_step_pu=ByLevel(lv=0.03, mv=0.05),
         max_single_phase_kva=4.6,
+        fault_method="iec60909",
     ),
     "uk": Rules(
         name="British connection rules",
@@ -36,6 +38,7 @@ RULE_SETS: dict[Code, Rules] = {
         v_max_pu=ByLevel(lv=1.1, mv=1.06),
         max_voltage_step_pu=0.03,
         max_unbalance_percent=2,
+        fault_method="iec60909",
     ),
     "ica": Rules(
         name="California's integration capacity analysis",
@@ -70,6 +73,11 @@ def rules_of(study: Study) -> Rules:
 
 def existing_violations(study: Study) -> str:
     return rules_of(study).existing_violations or ("mend" if study.kind == "optimum" else "no_worse")
+
+
+def fault_method(study: Study) -> str:
+    own = all(grid.has_impedance and not grid.short_circuit_mva for grid in study.electricity.grids)
+    return rules_of(study).fault_method or ("prefault" if own else "iec60909")
 
 
 def names_a_rule_set(study: Study) -> bool:

@@ -8,7 +8,7 @@ from hostcap.models.plant import Design
 from hostcap.models.rule_sets import names_a_rule_set, rules_of
 from hostcap.models.study import Study
 from hostcap.models.wording import named
-from hostcap.solver.faults import has_own_impedance, lacking_grids
+from hostcap.solver.faults import lacking_grids
 
 # What every grid code asks for, and a study cannot hold.
 _BEYOND_A_STUDY = {
@@ -44,7 +44,7 @@ def _steps(study: Study, design: Design | None) -> Iterator[tuple[str, str]]:
     if not design:
         yield from [("voltage_step", "This kind of study tries no new plant.")] if own else []
     elif own or study.map.max_voltage_step_pu:
-        grids = [grid for grid in study.electricity.grids if not has_own_impedance(grid)]
+        grids = [grid for grid in study.electricity.grids if not grid.has_impedance]
         if stiff := [grid.bus for grid in grids if not (grid.short_circuit_mva or grid.min_short_circuit_mva)]:
             cause = f"The grid at {named('bus', stiff)} has no short-circuit power"
             yield "grid_impedance", f"{cause}, so the voltage step leaves out the part that arises upstream."

@@ -9,7 +9,7 @@ from hostcap.models.phases.schema import GridPhases
 from hostcap.models.study import Study
 from hostcap.models.variants import with_tables
 from hostcap.solver import loadflow
-from hostcap.solver.faults import grid_impedance, has_own_impedance
+from hostcap.solver.faults.iec import grid_impedance
 from hostcap.solver.flows import Circuit, State, load_flow
 from hostcap.solver.loadflow.branches import Indices
 
@@ -37,7 +37,7 @@ class Upstream:
         def impedance(grid: Grid) -> complex:
             vn_kv = circuit.network.vn_kv[grid.bus]
             weakest = grid_impedance(grid, vn_kv, highest=False) or grid_impedance(grid, vn_kv, highest=True)
-            return 0j if weakest is None or has_own_impedance(grid) else weakest
+            return 0j if weakest is None or grid.has_impedance else weakest
 
         impedances = [impedance(grid) for grid in circuit.grids]
         return cls(study, circuit, impedances) if any(impedances) else None

@@ -6,6 +6,7 @@ from hostcap.models.checks.common import Faults, fault, kind_of
 from hostcap.models.controls import Control, Curves, curves_of
 from hostcap.models.criteria import at_level
 from hostcap.models.draft import Draft, Path
+from hostcap.models.phases.nameplates import by_phase
 from hostcap.models.rule_sets import rules_of
 from hostcap.models.study import Study
 from hostcap.models.wording import excerpt, shown
@@ -32,6 +33,9 @@ def check_criteria(draft: Draft) -> Faults:
     for index, unit in enumerate(network.generators):
         fixed = "v_pu" if unit.v_pu is not None else None
         yield from check_control(("electricity", "generators", index, "control"), unit.control, fixed)
+        if unit.control is not None and unit.phases and (unit.phases.model != "power" or unit.phases.q_profile):
+            detail = "A generator that follows a control needs the model 'power', and no q_profile."
+            yield fault(("electricity", "generators", index, "phases"), "inconsistent_values", detail)
     for index, station in enumerate(study.stations):
         yield from check_control(("stations", index, "pv", "control"), station.pv.control if station.pv else None)
     yield from check_control(("map", "control"), study.map.control, "power_factor" * (study.map.power_factor < 1))
@@ -48,6 +52,9 @@ def check_criteria(draft: Draft) -> Faults:
         if low is not None and high is not None and low > high:
             detail = f"min_short_circuit_mva ({shown(low)}) is above short_circuit_mva ({shown(high)})."
             yield fault(("electricity", "grids", index, "min_short_circuit_mva"), "inverted_limits", detail)
+    if study.criteria.fault_method == "prefault" and not by_phase(network):
+        detail = "The method 'prefault' needs a network with `phases`. A balanced one takes 'iec60909'."
+        yield fault(("criteria", "fault_method"), "unsupported_criterion", detail)
     yield from _voltage_ranges(study)
     yield from _set_points(study)
     if (kind := kind_of(draft)) and kind.optimises:
@@ -104,6 +111,9 @@ def _voltage_ranges(study: Study) -> Faults:
 def _set_points(study: Study) -> Faults:
     for index, unit in enumerate(study.electricity.transformers):
         tap, path = unit.tap, ("electricity", "transformers", index, "tap")
+        if tap and tap.v_set_pu is not None and unit.phases:
+            detail = "In a network with `phases`, a set point belongs to a winding's `regulator`."
+            yield fault((*path, "v_set_pu"), "unsupported_by_phase", detail)
         if tap and tap.v_set_pu is None and tap.band_pu is not None:
             yield fault((*path, "v_set_pu"), "missing_field", "A band_pu needs the v_set_pu that it lies around.")
         if tap and tap.v_set_pu is not None and tap.step_percent == 0:

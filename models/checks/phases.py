@@ -34,7 +34,7 @@ _UNDERSTOOD = {
     + "hv_bus lv_bus sn_mva vn_hv_kv vn_lv_kv vk_percent vkr_percent pfe_kw i0_percent max_loading_percent tap "
     + "shift_degree",
     "loads": _ANY_ROW + "p_mw q_mvar profile p_impedance_share p_current_share q_impedance_share q_current_share",
-    "generators": _ANY_ROW + "p_mw q_mvar profile follows_irradiance type rated_mw rated_mva fault_factor",
+    "generators": _ANY_ROW + "p_mw q_mvar profile follows_irradiance type rated_mw rated_mva fault_factor control",
     "shunts": _ANY_ROW + "p_mw q_mvar",
     "switches": "id name bus element_type element closed",
     "grids": _ANY_ROW + "v_pu angle_degree max_export_mw short_circuit_mva min_short_circuit_mva r_over_x",

@@ -10,7 +10,7 @@ import numpy as np
 
 from hostcap.models.study import Study
 from hostcap.solver.criteria.criterion import Check, OnSize
-from hostcap.solver.faults import Faults, lacking_grids
+from hostcap.solver.faults import Faults, faults_of, lacking_grids
 from hostcap.solver.flows import Circuit
 from hostcap.solver.loadflow import Added
 
@@ -46,12 +46,12 @@ class FaultLevel(OnSize):
             level, limit = (before + more)[self._rated], duty * np.array([[b.max_fault_current_ka] for b in rated])
             yield Check("fault_level", [bus.id for bus in rated], level, limit, level * (100 / limit) - 100)
         if most := self.rules.max_fault_rise_percent:
-            rise = more * (100 / before)
+            rise = more * (100 / np.where(before > 0, before, np.inf))
             yield Check("fault_rise", [bus.id for bus in self._buses], rise, np.array([[most]]), rise - most)
 
     @cached_property
     def _faults(self) -> Faults:
-        return Faults(self.study)
+        return faults_of(self.study)
 
 
 CRITERION = FaultLevel

@@ -36,7 +36,9 @@ class Inverters:
     """The energised generators that have a `control`. Arrays have a row for each."""
 
     def __init__(self, network: Network, timeline: Timeline) -> None:
-        units = [u for u in network.electricity.generators if u.control and u.in_service and u.bus in network.node_of]
+        every, node_of = network.electricity.generators, network.node_of
+        self.indices = [k for k, unit in enumerate(every) if unit.control and unit.in_service and unit.bus in node_of]
+        units = [every[index] for index in self.indices]
         self.ids = [unit.id or unit.bus for unit in units]
         self.nodes: Indices = np.array([network.node_of[unit.bus] for unit in units], np.intp)
         self.size_mw: Floats = np.array([unit.size_mw for unit in units], float)

@@ -10,6 +10,7 @@ from hostcap.models.series import Table
 from hostcap.models.timeline import Floats
 from hostcap.solver.loadflow.branches import Complexes, Indices
 from hostcap.solver.loadflow.circuit import Circuit
+from hostcap.solver.loadflow.inverters import Inverters
 
 
 def buses(circuit: Circuit, v_pu: Floats) -> Table:
@@ -58,8 +59,8 @@ def holders(circuit: Circuit, held_mvar: Floats) -> Table:
     return Table([unit.id or unit.bus for unit in units.values()], {"q_mvar": q_mvar})
 
 
-def inverters(circuit: Circuit, power: Complexes) -> Table:
-    return Table(circuit.inverters.ids, {"p_mw": power.real.copy(), "q_mvar": power.imag.copy()})
+def inverters(units: Inverters, power: Complexes) -> Table:
+    return Table(units.ids, {"p_mw": power.real.copy(), "q_mvar": power.imag.copy()})
 
 
 def taps(circuit: Circuit, positions: Mapping[str, Indices], converged: NDArray[np.bool_]) -> Table:

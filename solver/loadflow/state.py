@@ -92,7 +92,7 @@ class State:
             "three_winding_transformers": series.stars(circuit, self.branch_load, self.branch_loss_mw),
             "switches": series.rated_switches(circuit, self.branch_load, self.switch_current_a),
             "generators": series.holders(circuit, self.held_mvar),
-            "inverters": series.inverters(circuit, self.inverter_power),
+            "inverters": series.inverters(circuit.inverters, self.inverter_power),
             "taps": series.taps(circuit, self.taps, self.converged),
         }
         curtailed = (circuit.inverters.offered(self.periods) - self.inverter_power).real.sum(axis=0)

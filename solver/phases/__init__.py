@@ -1,6 +1,7 @@
 """The load flow of an unbalanced network, in NumPy and SciPy, and its judge, OpenDSS. `solver.flows` leads here.
 
 engine    settles the controls and iterates, on the matrices of circuit and admittances and the currents of demands
+following settles inverters' curves
 ports     says where voltages are limited and plants connect
 judge     does the same load flows on OpenDSS
 """

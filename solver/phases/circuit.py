@@ -18,6 +18,7 @@ from hostcap.models.phases.wiring import EARTH, Section, Unit, Wiring
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.loadflow.branches import Indices
+from hostcap.solver.loadflow.inverters import Inverters
 from hostcap.solver.loadflow.terminals import Terminals
 from hostcap.solver.phases.admittances import across, assembled, factorised, of_section, of_unit
 from hostcap.solver.phases.demands import Demands
@@ -56,6 +57,7 @@ class Circuit:
         self.end_switches: list[EndSwitch] = []
         self.node_of = self.network.node_of
         self.demands = Demands(wiring, self.timeline)
+        self.inverters = Inverters(self.network, self.timeline)
         self.held = self.demands.heaviest()
         self.load_mw = self.demands.total_mw(~self.demands.generates)
         self.generation_mw = -self.demands.total_mw(self.demands.generates)

@@ -13,6 +13,7 @@ from hostcap.solver.loadflow import Added, Injection
 from hostcap.solver.loadflow.branches import Indices
 from hostcap.solver.phases.circuit import Circuit
 from hostcap.solver.phases.controls import Controls
+from hostcap.solver.phases.following import Following
 from hostcap.solver.phases.judge import MOST_ITERATIONS, NOISE_PU, OpenDss
 from hostcap.solver.phases.ports import Feeds
 from hostcap.solver.phases.state import State
@@ -99,11 +100,17 @@ class LoadFlow(Runner):
                 for columns in (group[first : first + size] for first in range(0, len(group), size)):
                     if progress:
                         progress(done / len(seen))
-                    self._iterate(state, columns, settings, feeds.within(columns))
+                    self._follow(state, columns, settings, feeds.within(columns))
                     moved = [column for column in columns.tolist() if act and self._act(state, column, seen[column])]
                     moving += moved
                     done += len(columns) - len(moved)
             waiting = np.array(sorted(moving), np.intp)
+
+    def _follow(self, state: State, columns: Indices, settings: Settings, feeds: Feeds) -> None:
+        if following := Following.of(state, columns):
+            following.settle(settings, feeds, lambda some, fed: self._iterate(state, some, settings, fed))
+        else:
+            self._iterate(state, columns, settings, feeds)
 
     def _act(self, state: State, column: int, seen: list[Settings]) -> bool:
         now, voltage = state.settings[column], state.voltage[:, column]
@@ -164,7 +171,7 @@ class Judge(Runner):
         return self._repeated(self._flow.solve(periods, feeds, progress), feeds)
 
     def run_from(self, start: Any, added: Added | None = None, act: bool = False) -> State:
-        if act or not added or added.design.curves:
+        if act or not added or added.design.curves or self.circuit.inverters.ids:
             return self._repeated(self._flow.run_from(start, added, act))
         plain, demands = State(self.circuit, start.periods, start.settings), self.circuit.demands
         plain.added, plain.added_power[0] = added, added.power
@@ -177,16 +184,20 @@ class Judge(Runner):
         return state
 
     def _repeated(self, ours: State, feeds: Feeds | None = None) -> State:
-        """With the controls of a state of ours, and its plants unless others are given."""
+        """With the controls of a state of ours, and its plants unless others are given. Curves must hold here too."""
         periods, every = ours.periods, np.arange(len(ours.periods))
         state = State(self.circuit, periods, ours.settings)
-        state.added, state.added_power = ours.added, ours.added_power
+        state.added, state.added_power, state.inverter_power = ours.added, ours.added_power, ours.inverter_power
         if feeds is None:
             added = ours.added
-            feeds = self.circuit.ports.feeds(added.sites, every, ours.added_power[0]) if added else Feeds.none()
+            feeds = self.circuit.ports.feeds(added.sites, every, added.power) if added else Feeds.none()
+        if following := Following.of(ours, every):
+            feeds = feeds.joined(following.changes())
         for own, group in state.by_settings(every).items():
             for period in np.unique(periods[group]).tolist():
                 columns = group[periods[group] == period]
                 start = ours.voltage[:, columns] if self.circuit.demands.jumps else None
                 state.record(columns, *self._engine.solve(period, own, feeds.within(columns), len(columns), start))
+        if following:
+            state.forget(following.disagrees(state.voltage))
         return state

@@ -41,6 +41,9 @@ class Feeds(NamedTuple):
         kept = columns.take(place, mode="clip") == self.column
         return Feeds(place[kept], self.high[kept], self.low[kept], self.power[kept])
 
+    def joined(self, other: "Feeds") -> "Feeds":
+        return Feeds._make(np.concatenate(pair) for pair in zip(self, other, strict=True))
+
     def add_to(self, currents: Complexes, voltage: Complexes) -> None:
         """I = conj(S / V)"""
         column, wired = self.column, self.low != EARTH

@@ -7,6 +7,7 @@ import numpy as np
 
 from hostcap.models.series import NetworkSeries, Table
 from hostcap.models.timeline import Floats
+from hostcap.solver.loadflow.series import inverters
 
 if TYPE_CHECKING:
     from hostcap.solver.phases.state import State
@@ -15,9 +16,14 @@ if TYPE_CHECKING:
 def series_of(state: "State") -> NetworkSeries:
     circuit, periods = state.circuit, state.periods
     tables = {"buses": _buses(state), **_branches(state), "grids": _grids(state), "nodes": _nodes(state)}
-    rare = {"conductors": _conductors(state), **_controls(state)}
+    rare = {
+        "conductors": _conductors(state),
+        **_controls(state),
+        "inverters": inverters(circuit.inverters, state.inverter_power),
+    }
+    curtailed = (circuit.inverters.offered(periods) - state.inverter_power).real.sum(axis=0)
     drawn = circuit.demands.drawn_mw(state.voltage, periods)
-    totals = {"load_mw": drawn[0], "generation_mw": 0.0 - drawn[1], "loss_mw": state.loss_mw}
+    totals = {"load_mw": drawn[0], "generation_mw": 0.0 - drawn[1] - curtailed, "loss_mw": state.loss_mw}
     return NetworkSeries(len(periods), tables | {name: table for name, table in rare.items() if table.ids}, totals)
 
 

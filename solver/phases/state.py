@@ -27,6 +27,7 @@ class State:
         self.grid_power: Complexes = np.full((len(circuit.grids), len(periods)), np.nan, complex)  # into the network
         self.hunting = np.zeros(len(periods), bool)  # where the controls did not come to rest
         self.weakest_bus: int | None = None
+        self.inverter_power: Complexes = np.zeros((len(circuit.inverters.ids), len(periods)), complex)
         self.added: Added | None = None
         self.added_power: Complexes = np.zeros((1, len(periods)), complex)  # what that plant does feed in
 
@@ -69,7 +70,7 @@ class State:
     def during(self, columns: Indices) -> "State":
         """Some of its columns, in any order and with repeats."""
         part = State(self.circuit, self.periods[columns], [self.settings[column] for column in columns])
-        for name in ("voltage", "current", "grid_power", "hunting", "added_power"):
+        for name in ("voltage", "current", "grid_power", "hunting", "inverter_power", "added_power"):
             setattr(part, name, getattr(self, name).take(columns, -1))
         part.added = self.added.during(columns) if self.added else None
         return part
@@ -102,6 +103,10 @@ class State:
             kv = voltage[supply.nodes] * circuit.wiring.base_kv[supply.nodes, None]
             drop = supply.voltage_kv[:, None] * circuit.grid_v_pu[k, self.periods[columns]] - kv
             self.grid_power[k, columns] = (kv * (np.linalg.inv(supply.impedance_ohm) @ drop).conj()).sum(axis=0)
+
+    def forget(self, columns: Indices) -> None:
+        """These have no solution after all."""
+        self.voltage[:, columns] = self.current[:, columns] = self.grid_power[:, columns] = np.nan
 
     def warnings(self) -> list[str]:
         found = []

@@ -1,10 +1,10 @@
 """Three-phase fault levels by IEC 60909, with generators as current sources, in per unit of 1 MVA.
 
-Ik″(i) = (c + Σ_j |Z_ij| · k_j · S_j) / |Z_ii|       Z_grid = c / Sk″       K_T = 0.95 · c_max / (1 + 0.6 · x_T)
+Ik″(i) = (c + Σ_j |Z_ij| · k_j · S_j) / |Z_ii|
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -12,47 +12,21 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from hostcap.models.criteria import is_low
-from hostcap.models.electricity import Grid, ThreeWindingTransformer, Transformer
-from hostcap.models.map_result import FaultLevel
-from hostcap.models.network import lower
+from hostcap.models.electricity import ThreeWindingTransformer, Transformer
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
 from hostcap.models.variants import with_tables
+from hostcap.solver.faults.iec import HOT_LINES, grid_impedance, transformer_factor, voltage_factor
 from hostcap.solver.loadflow.branches import Indices
 from hostcap.solver.loadflow.circuit import Circuit
 from hostcap.solver.loadflow.terminals import Terminals
 
 Unit = TypeVar("Unit", Transformer, ThreeWindingTransformer)
 
-_C_MAX = 1.1
-_HOT_LINES = 1.24  # resistance at 80 °C over that at 20 °C
 _BLOCK = 500_000  # impedances in one array
 
 
-def voltage_factor(vn_kv: float, highest: bool) -> float:
-    return _C_MAX if highest else 0.9 if is_low(vn_kv) else 1.0
-
-
-def grid_impedance(grid: Grid, vn_kv: float, highest: bool) -> complex | None:
-    """Behind its highest or its lowest short-circuit power, if it has that."""
-    mva = grid.short_circuit_mva if highest else grid.min_short_circuit_mva
-    if mva is None:
-        return None
-    return complex(grid.r_over_x, 1) / math.hypot(grid.r_over_x, 1) * voltage_factor(vn_kv, highest) / mva
-
-
-def has_own_impedance(grid: Grid) -> bool:
-    """Whether, in a network by phase, the load flow has it already."""
-    return bool(grid.phases and (grid.phases.r_ohm or grid.phases.x_ohm or grid.phases.x_matrix_ohm))
-
-
-def lacking_grids(grids: Iterable[Grid], highest: bool = True) -> list[str]:
-    """The buses of those without that short-circuit power."""
-    return [grid.bus for grid in grids if grid_impedance(grid, 1.0, highest) is None or grid.phases]
-
-
-class Faults:
+class BalancedFaults:
     """The highest fault levels or the lowest, where each grid has that short-circuit power. Arrays are by node."""
 
     def __init__(self, study: Study, highest: bool = True) -> None:
@@ -101,21 +75,9 @@ class Faults:
             yield slice(first, first + width), np.abs(self._factors.solve(currents)[: len(self._c)])
 
 
-def fault_levels(study: Study) -> list[FaultLevel]:
-    """Of each energised bus. There are none unless each grid has its highest short-circuit power."""
-    network = lower(study)
-    grids, node_of = [source.grid for source in network.sources], network.node_of
-    if not grids or lacking_grids(grids):
-        return []
-    high = Faults(study).current_ka.tolist()
-    low = [None] * len(high) if lacking_grids(grids, highest=False) else Faults(study, False).current_ka.tolist()
-    buses = [bus.id for bus in study.electricity.buses if bus.id in node_of]
-    return [FaultLevel(bus=bus, max_ka=high[node_of[bus]], min_ka=low[node_of[bus]]) for bus in buses]
-
-
 def _as_in_a_fault(study: Study, highest: bool) -> Study:
     """Without loads, shunts, charging, tap positions and phase shifts. The nodes keep their numbers."""
-    network, heat = study.electricity, 1.0 if highest else _HOT_LINES
+    network, heat = study.electricity, 1.0 if highest else HOT_LINES
     pairs = ("_hv_mv", "_mv_lv", "_hv_lv")
     return with_tables(
         study.model_copy(update={"profiles": {}}),
@@ -132,6 +94,6 @@ def _corrected(unit: Unit, pairs: tuple[str, ...], highest: bool) -> Unit:
     changes: dict[str, Any] = {name: 0.0 for name, _ in unit if name.startswith(("shift_", "pfe_", "i0_"))}
     for pair in pairs if highest else ():
         vk, vkr = getattr(unit, f"vk{pair}_percent"), getattr(unit, f"vkr{pair}_percent")
-        factor = 0.95 * _C_MAX / (1 + 0.6 * math.sqrt(vk**2 - vkr**2) / 100)
+        factor = transformer_factor(vk, vkr)
         changes |= {f"vk{pair}_percent": factor * vk, f"vkr{pair}_percent": factor * vkr}
     return unit.model_copy(update=changes | {"tap": None})
