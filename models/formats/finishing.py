@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from hostcap.models.checks import cross_check
 from hostcap.models.checks.suspicions import study_warnings
 from hostcap.models.draft import Draft, read_draft
-from hostcap.models.electricity import Bus, Grid
+from hostcap.models.electricity import Bus
 from hostcap.models.faults import Fault, InvalidInput
 from hostcap.models.formats.options import Imported, ImportOptions
 from hostcap.models.formats.planning import apply_planning_options
@@ -15,7 +15,7 @@ from hostcap.models.formats.reading import Reading
 from hostcap.models.formats.sites import add_sites
 from hostcap.models.formats.spares import drop_faulty_spares
 from hostcap.models.kinds import KINDS
-from hostcap.models.network import Network, lower
+from hostcap.models.network import Network, Source, lower
 from hostcap.models.refusals import refuse_any
 from hostcap.models.wording import excerpt
 
@@ -108,13 +108,18 @@ def _switch_off_islands(reading: Reading, network: Network) -> None:
 def _merge_grids(reading: Reading, network: Network) -> None:
     """Unlimited grids that hold one busbar at one voltage are one grid."""
     grids = reading.document["electricity"]["grids"]
-    first: dict[int, Grid] = {}
-    doubles = set()
-    for origin, node, grid in network.sources:
-        if (other := first.setdefault(node, grid)) is not grid:
+    first: dict[int, Source] = {}
+    doubles: dict[int, int] = {}  # each, and the one that it joins
+    for source in network.sources:
+        origin, node, grid = source
+        if (other := first.setdefault(node, source).grid) is not grid:
             if (grid.v_pu, grid.angle_degree, grid.max_export_mw) != (other.v_pu, other.angle_degree, None):
                 return
             if other.max_export_mw is None:
-                doubles.add(origin.index)
+                doubles[origin.index] = first[node].origin.index
                 reading.warn("Grids that hold the same busbar at the same voltage are merged, at {}.", "bus", grid.bus)
+    for index, kept in doubles.items():
+        for name in ("short_circuit_mva", "min_short_circuit_mva"):  # a part of the sum would be too low
+            if (own := grids[kept].pop(name, None)) and name in grids[index]:
+                grids[kept][name] = own + grids[index][name]
     grids[:] = [grid for index, grid in enumerate(grids) if index not in doubles]

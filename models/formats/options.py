@@ -43,6 +43,8 @@ class ImportOptions(ProfileOptions):
     """Take these shapes of OpenDSS's loads and plants as profiles. Absent: one snapshot."""
     by_phase: bool = False
     """Study a pandapower network by phase, from its zero-sequence data and its asymmetric loads."""
+    tap_control: bool | None = None
+    """Let taps regulate to the set points of pandapower's controllers. Absent: with `cases`, where it can."""
     approximate: bool = False
     """Take voltage-dependent loads and voltage-controlling generators as constant power, which an `optimum` needs, and
     taps without their characteristic tables instead of refusing them."""
@@ -51,6 +53,11 @@ class ImportOptions(ProfileOptions):
     def needs_constant_power(self) -> bool:
         """An `optimum` takes no load or generator whose power goes with the voltage."""
         return self.approximate or self.kind == "optimum" or (self.kind is None and bool(self.sites))
+
+    @property
+    def follows_controllers(self) -> bool:
+        by_default = bool(self.cases) and not (self.needs_constant_power or self.by_phase)
+        return by_default if self.tap_control is None else self.tap_control
 
     @field_validator("sites", mode="before")
     @classmethod

@@ -11,6 +11,7 @@ from hostcap.models.phases.nameplates import Complexes, branch_pairs, positive_s
 
 _DEFAULT_AMPS = 400.0
 _BRANCHES = ("line", *WOUND, "reactor", "capacitor")
+_KM = {"km": 1, "m": 1e-3, "cm": 1e-5, "mm": 1e-6, "mi": 1.609344, "kft": 0.3048, "ft": 3.048e-4, "in": 2.54e-5}
 Openings = dict[str, list[list[bool]]]  # by element: whether each conductor of each end is open
 
 
@@ -161,9 +162,17 @@ def _line(feeder: Feeder, name: str, ends: list[End]) -> Members:
         amps *= '"normamps"' in feeder.circuit.ActiveDSSElement.ToJSON().lower()
     elif amps == _DEFAULT_AMPS:
         feeder.reading.warn("The rating of {} is 400 A, which is what OpenDSS gives a line without one.", "line", name)
+    if feeder.part.Name.lower().startswith("line.") and not feeder.flag("switch"):
+        row["length_km"] = _length_km(feeder)
     nodes = {"from_nodes": ends[0].nodes} | ({"to_nodes": ends[1].nodes} if ends[1].nodes != ends[0].nodes else {})
     buses = {"from_bus": ends[0].bus, "to_bus": ends[1].bus}
     return feeder.add("lines", id=name, **buses, **row, max_current_a=amps if amps > 0 else None, phases=nodes | phases)
+
+
+def _length_km(feeder: Feeder) -> float | None:
+    """None where the line names no unit."""
+    km = _KM.get(feeder.text("units"))
+    return km and tidy(km * abs(feeder.number("length")))
 
 
 def earth(buses: dict[str, Members], bus: str, pair: tuple[int, int], ohm: complex) -> None:

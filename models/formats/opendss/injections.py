@@ -95,6 +95,8 @@ def _plant(feeder: Feeder, kind: str, name: str) -> Members:
         p_mw=round(float(mva.real), 10) + 0.0,
         q_mvar=round(float(mva.imag), 10) + 0.0,
         rated_mw=tidy(max(rated_mw, mva.real, 0)),
+        rated_mva=tidy(max(feeder.number("kva") / 1000, mva.real, 0)),
+        fault_factor=tidy(1 / max(feeder.number("xdpp"), 0.02)) if kind == "generator" and model != 7 else None,
         phases=phases,
     )
 

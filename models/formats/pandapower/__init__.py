@@ -3,7 +3,9 @@
 from hostcap.models.decoding import read_json
 from hostcap.models.formats.options import ImportOptions
 from hostcap.models.formats.pandapower.branches import read_branches
+from hostcap.models.formats.pandapower.controllers import read_controllers
 from hostcap.models.formats.pandapower.excel import workbook_members
+from hostcap.models.formats.pandapower.faults import FaultData
 from hostcap.models.formats.pandapower.geodata import read_geodata
 from hostcap.models.formats.pandapower.injections import read_injections
 from hostcap.models.formats.pandapower.sequences import read_sequences
@@ -33,11 +35,13 @@ def read_pandapower(source: bytes | Workbook, options: ImportOptions) -> Reading
     net = Net(reading, workbook_members(source) if isinstance(source, Workbook) else read_json(source))
     if isinstance(name := net.value("name"), str) and name:
         reading.document["name"] = excerpt(name, 150)
-    kv = _read_buses(net, reading)
+    faults = FaultData(net, reading)
+    kv = _read_buses(net, reading, faults.ratings())
     read_branches(net, reading, kv, options.approximate)
     if options.cases:
         read_load_cases(net, reading)
-    read_injections(net, reading, kv, options, SimbenchYear(net, reading, options))
+    read_injections(net, reading, kv, options, SimbenchYear(net, reading, options), faults)
+    read_controllers(net, reading, options)
     read_sequences(net, reading, options.by_phase)
     _check_the_rest(net, reading)
     refuse_any(reading.faults)
@@ -45,14 +49,14 @@ def read_pandapower(source: bytes | Workbook, options: ImportOptions) -> Reading
     return reading
 
 
-def _read_buses(net: Net, reading: Reading) -> dict[str | None, float]:
+def _read_buses(net: Net, reading: Reading, ratings: dict[str | None, float]) -> dict[str | None, float]:
     """Returns the buses' nominal voltages."""
     kv: dict[str | None, float] = {}
     for row in net.rows("bus"):
         kv[row.id] = row.positive("vn_kv")
         # pandapower fills in 0 and 2 for the buses that were given no limits.
         low, high = row.optional("min_vm_pu") or None, row.optional("max_vm_pu")
-        limits = {"v_min_pu": low, "v_max_pu": None if high == 2 else high}
+        limits = {"v_min_pu": low, "v_max_pu": None if high == 2 else high, "max_fault_current_ka": ratings.get(row.id)}
         reading.add(("electricity", "buses"), row.origin, id=row.id, vn_kv=kv[row.id], **limits, **row.common)
     if not kv:
         reading.refuse("Table 'bus'", "missing_field", "The network has no buses.")
@@ -71,9 +75,6 @@ def _check_the_rest(net: Net, reading: Reading) -> None:
                 reading.warn("Left out, being out of service and of a kind that is not modelled: {}.", table, row.id)
             elif "in_service" in row.cells and row.in_service:
                 reading.warn("The elements in {} are left out: they play no part in an AC load flow.", "table", table)
-    for row in net.rows("controller"):
-        if row.in_service:
-            reading.warn("Taps and set points stay as the file has them, without running {}.", "controller", row.id)
     for name in ("tdpf", "distributed_slack", "neglect_open_switch_branches"):
         if net.setting(name):
             reading.warn("The file's load flow {} is not applied.", "option", name)

@@ -47,6 +47,7 @@ def _line(row: Row, reading: Reading, frequency: float, warming: float) -> None:
         b_us=2e-3 * math.pi * frequency * row.number("c_nf_per_km", 0) * length * parallel or None,
         g_us=row.number("g_us_per_km", 0) * length * parallel or None,
         max_current_a=1000 * rating * parallel * allowed_share(row, reading, "line") if rating and rated else None,
+        length_km=length if length >= 0 else None,
         **row.common,
     )
 

@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from hostcap.models.formats.options import ImportOptions
+from hostcap.models.formats.pandapower.faults import FaultData
 from hostcap.models.formats.pandapower.simbench import SimbenchYear
 from hostcap.models.formats.pandapower.tables import Net, Row
 from hostcap.models.formats.reading import Members, Reading
@@ -16,7 +17,12 @@ _NO_SIZE_MW = 999  # converters write such figures for "no limit"
 
 
 def read_injections(
-    net: Net, reading: Reading, kv: dict[str | None, float], options: ImportOptions, year: SimbenchYear
+    net: Net,
+    reading: Reading,
+    kv: dict[str | None, float],
+    options: ImportOptions,
+    year: SimbenchYear,
+    faults: FaultData,
 ) -> None:
     approximate = options.approximate
 
@@ -25,12 +31,13 @@ def read_injections(
         members = {"id": prefix + row.id, "bus": row.reference("bus"), "p_mw": p_mw * scaling, **row.common}
         if table == "generators":
             members |= {"type": _plant_type(row)} | _rating(row, reading, p_mw, q_mvar, options)
+            members |= faults.generator(row, p_mw)
             if row.flag("reactive_capability_curve") and row.in_service:
                 reading.warn("The reactive capability curve of {} is not applied.", row.table, row.id)
         for part in year.apply(row, members | {"q_mvar": q_mvar * scaling} | more):
             reading.add(("electricity", table), row.origin, **part)
 
-    held = _read_grids(net, reading)
+    held = _read_grids(net, reading, faults)
     for row in net.rows("load"):
         shares = _voltage_dependence(row) if net.setting("voltage_depend_loads", True) else {}
         if shares and options.needs_constant_power:
@@ -67,10 +74,14 @@ def read_injections(
             add("generators", row, "storage-", -p_mw, -q_mvar, type="storage", rated_mw=max(most, 0.0), rated_mvar=None)
         else:
             reading.warn("The power of {} is held at the file's value, as a load.", "storage unit", row.id)
+            faults.left_out(row)
             add("loads", row, "storage-", p_mw, q_mvar)
     for row in net.rows("motor"):
         p_mw = row.number("pn_mech_mw") * row.number("loading_percent", 100) / row.positive("efficiency_percent", 100)
         add("loads", row, "motor-", p_mw, p_mw * math.tan(math.acos(min(1, row.positive("cos_phi")))))
+        if idle := faults.motor(row):
+            place = {"id": f"motor-{row.id}", "bus": row.reference("bus"), **row.common}
+            reading.add(("electricity", "generators"), row.origin, **place, **idle)
     for source, table in (("asymmetric_load", "loads"), ("asymmetric_sgen", "generators")):
         for row in net.rows(source):
             p_mw, q_mvar = (sum(row.number(f.format(phase), 0) for phase in "abc") for f in ("p_{}_mw", "q_{}_mvar"))
@@ -140,7 +151,7 @@ def _rating(row: Row, reading: Reading, p_mw: float, q_mvar: float, options: Imp
     return {"rated_mw": p_mw * max(scaling, 1), "rated_mvar": q_mvar if q_mvar and not scaling else None}
 
 
-def _read_grids(net: Net, reading: Reading) -> set[str | None]:
+def _read_grids(net: Net, reading: Reading, faults: FaultData) -> set[str | None]:
     """Returns the buses whose voltage a grid holds."""
     rows = [("", row) for row in net.rows("ext_grid")] + [("gen-", row) for row in net.rows("gen") if row.flag("slack")]
     held = set()
@@ -153,7 +164,15 @@ def _read_grids(net: Net, reading: Reading) -> set[str | None]:
             reading.warn(text, "external grid", row.id)
         held.add(bus := row.reference("bus"))
         voltage = {"v_pu": row.number("vm_pu"), "angle_degree": row.number("va_degree", 0) or None}
-        reading.add(("electricity", "grids"), row.origin, id=prefix + row.id, name=row.name, bus=bus, **voltage)
+        reading.add(
+            ("electricity", "grids"),
+            row.origin,
+            id=prefix + row.id,
+            name=row.name,
+            bus=bus,
+            **voltage,
+            **faults.grid(row),
+        )
     if not held:
         reading.refuse("Table 'ext_grid'", "no_source", "No external grid or slack generator is in service.")
     return held

@@ -10,6 +10,7 @@ import { action, problem } from "../widgets/notice.js";
 const IMPORT_OPTIONS = {
   approximate: "Approximate what cannot be modelled exactly, instead of refusing it",
   simbench_profiles: "Take a SimBench network's year of profiles, as hourly means",
+  tap_control: "pandapower: let taps regulate to their controllers' set points",
   simbench_quarter_hours: "Take that year in its true quarters of an hour",
 };
 
