@@ -12,6 +12,7 @@ from hostcap.app.report.periods import Periods
 from hostcap.app.report.tables import Cell, DataTable, column, table
 from hostcap.app.report.wording import capitalised, count, device_name, first_few, link_name, number, power
 from hostcap.models.cases import Case
+from hostcap.models.electricity import Tap, TapChanger
 from hostcap.models.kinds import KINDS
 from hostcap.models.network import LINK_TABLES
 from hostcap.models.parsing import study_document
@@ -29,7 +30,7 @@ def input_tables(study: Study, periods: Periods, own_settings: Iterable[tuple[st
     )
     chosen = {unit.id for unit in study.electricity.transformers if optimises and unit.tap and unit.tap.on_load}
     taps: Iterable[list[Cell]] = (
-        [unit.id, tap.step_percent, tap.min, tap.max, tap.position, "chosen" if unit.id in chosen else "fixed"]
+        [unit.id, tap.step_percent, tap.min, tap.max, tap.position, "chosen" if unit.id in chosen else _held(tap)]
         for unit in rows_of(study, "transformer")
         if (tap := unit.tap)
     )
@@ -81,6 +82,10 @@ def span(values: Iterable[float] | float, unit: str) -> str:
     array = np.array(list(values) if isinstance(values, Iterable) else values)
     low, high = number(array.min()), number(array.max())
     return f"{low} {unit}" if low == high else f"{low} to {high} {unit}"
+
+
+def _held(tap: TapChanger) -> str:
+    return f"regulates to {number(tap.v_set_pu)} p.u." if isinstance(tap, Tap) and tap.v_set_pu else "fixed"
 
 
 def _cases(cases: list[Case]) -> DataTable:

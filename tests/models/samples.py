@@ -99,9 +99,9 @@ def everything():
             {"id": "light", "load_scale": 0.15, "generation_by_type": {"pv": 0.9, "wind": 1}},
             {"id": "outage", "switches": {"a; b": False}, "out_of_service": {"lines": [line]}},
         ],
-        "criteria": {"existing_violations": "mend"},
+        "criteria": {"code": "en50160", "v_min_pu": 0.91, "v_max_pu": {"lv": 1.08}, "existing_violations": "mend"},
         "objective": {"loss_weight": 0},
         "solver": {"time_limit_s": 9, "certify_gap": 0.01, "max_iterations": 7},
-        "map": {"buses": ["3", "4"], "reactive": "inject", "per_period": True},
+        "map": {"buses": ["3", "4"], "reactive": "inject", "control": {"volt_var": [[0.95, 0.3], [1.05, -0.3]]}},
     }
     return validate_study(edited(village(**options), edits))

@@ -10,6 +10,7 @@ from hostcap.models.optimum_result import Iteration
 from hostcap.models.result import Result
 from hostcap.models.series import Solution
 from hostcap.models.study import Kind, Study
+from hostcap.models.variants import under_rules
 
 PRESENTERS: dict[Kind, type[Presenter[Result]]] = {
     "optimum": OptimumPresenter,
@@ -19,4 +20,4 @@ PRESENTERS: dict[Kind, type[Presenter[Result]]] = {
 
 
 def present(study: Study, solution: Solution, iterations: Sequence[Iteration] = ()) -> Presenter[Result]:
-    return PRESENTERS[solution.result.kind](study, solution, iterations)
+    return PRESENTERS[solution.result.kind](under_rules(study), solution, iterations)

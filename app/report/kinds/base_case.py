@@ -10,8 +10,10 @@ from hostcap.app.report.dispatch import balance_plots
 from hostcap.app.report.inputs import rows_of
 from hostcap.app.report.kinds.presenter import Presenter
 from hostcap.app.report.plots import electric_plots
+from hostcap.app.report.rules import tap_assumption
 from hostcap.app.report.tables import Cell, DataTable, finding_table
 from hostcap.app.report.wording import power
+from hostcap.models.kinds import KINDS
 from hostcap.models.result import FlowResult, MapResult
 
 R = TypeVar("R", bound=MapResult | FlowResult)
@@ -42,8 +44,8 @@ class BaseCasePresenter(Presenter[R]):
         return ((f"base_case_{name}", value) for name, value in self.result.base_case if name != "violations")
 
     def own_assumptions(self) -> Iterator[str]:
-        if any(unit.tap for unit in rows_of(self.study, "transformer")):
-            yield "Taps stay at their given positions."
+        if any(unit.tap or getattr(unit, "phases", None) for unit in rows_of(self.study, "transformer")):
+            yield tap_assumption(self.study, KINDS[self.study.kind].adds_plant)
 
     def base_figures(self) -> list[Figure]:
         base = self.result.base_case

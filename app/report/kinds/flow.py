@@ -6,6 +6,7 @@ from hostcap.app.report.answer import Answer, breach
 from hostcap.app.report.kinds.base_case import BaseCasePresenter
 from hostcap.app.report.kinds.presenter import Sections, pick
 from hostcap.app.report.ratings import unchecked_branches
+from hostcap.app.report.rules import fault_table
 from hostcap.app.report.state_tables import state_tables
 from hostcap.app.report.tables import DataTable
 from hostcap.app.report.wording import count
@@ -25,11 +26,12 @@ class FlowPresenter(BaseCasePresenter[FlowResult]):
 
     def tables(self) -> list[DataTable]:
         voltages, *branches = state_tables(self.study, self.states)
-        return [voltages, self.violation_table(), *branches]
+        faults = [fault_table(self.study, self.result.faults)] if self.result.faults else []
+        return [voltages, self.violation_table(), *branches, *faults]
 
     def sections(self, tables: Mapping[str, DataTable]) -> Sections:
         return Sections(
             limits=[self.violation_section(tables)],
             verification=["The figures come from a full AC load flow of the network, on power-grid-model."],
-            appendix=pick(tables, "voltages", *self.states.branch_tables),
+            appendix=pick(tables, "voltages", *self.states.branch_tables, "faults"),
         )

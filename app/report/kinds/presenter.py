@@ -11,10 +11,12 @@ from hostcap.app.report.chart import Plot
 from hostcap.app.report.colouring import Colouring
 from hostcap.app.report.inputs import input_tables
 from hostcap.app.report.periods import Periods
+from hostcap.app.report.rules import gaps_in_brief, rule_assumptions, rule_settings
 from hostcap.app.report.states import States
 from hostcap.app.report.tables import Cell, DataTable, Schedule
 from hostcap.app.report.wording import count
 from hostcap.models.optimum_result import Iteration
+from hostcap.models.phases.nameplates import by_phase
 from hostcap.models.result import Result
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
@@ -30,8 +32,6 @@ _SNAPSHOT = (
     "For light and heavy load add planning cases, on the page or with the import option cases=planning."
 )
 _ALWAYS_ASSUMED = (
-    "The network is balanced and in steady state. Unbalance, protection, short-circuit power and harmonics were not "
-    "studied.",
     "Each grid connection holds its bus at the given voltage, and that bus is exempt from the limits.",
     "Only the periods and cases given were studied. A lighter load or a stronger sun than theirs leaves less room.",
 )
@@ -109,6 +109,7 @@ class Presenter(ABC, Generic[R]):
         told, study = self.own_answer(), self.study
         if not study.cases and not (study.profiles and self.periods.count > 1):
             told.detail = f"{told.detail} {_SNAPSHOT}".lstrip()
+        told.detail = f"{told.detail} {gaps_in_brief(self.result.not_assessed)}".strip()
         return told
 
     def notes(self) -> list[str]:
@@ -120,10 +121,14 @@ class Presenter(ABC, Generic[R]):
         return [warning for warning in self.result.warnings if warning not in notes]
 
     def assumptions(self) -> list[str]:
-        return [*_ALWAYS_ASSUMED, *_element_assumptions(self.study), *self.own_assumptions()]
+        balanced = not by_phase(self.study.electricity)
+        state, unstudied = ("balanced and in", "Unbalance, protection") if balanced else ("in", "Protection")
+        general = f"The network is {state} steady state. {unstudied} and harmonics were not studied."
+        own = [*_element_assumptions(self.study), *self.own_assumptions()]
+        return [general, *_ALWAYS_ASSUMED, *own, *rule_assumptions(self.study, self.result.not_assessed)]
 
     def inputs(self) -> list[DataTable]:
-        return input_tables(self.study, self.periods, self.own_settings())
+        return input_tables(self.study, self.periods, [*rule_settings(self.study), *self.own_settings()])
 
 
 def _element_assumptions(study: Study) -> Iterator[str]:

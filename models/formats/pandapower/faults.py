@@ -31,9 +31,14 @@ class FaultData:
             self._reading.warn("The rx_max of {} serves for the lowest fault level too.", "external grid", row.id)
         return {"short_circuit_mva": high, "min_short_circuit_mva": low, "r_over_x": next(iter(ratios), None)}
 
-    def generator(self, row: Row, p_mw: float) -> Members:
+    def generator(self, row: Row, p_mw: float, vn_kv: float) -> Members:
         """A rotating machine counts as a source of the current that it feeds into a fault at its own terminals."""
-        if row.table == "gen":
+        rating, peak_ka, kappa = (self._figure(row, name) for name in ("sn_mva", "max_ik_ka", "kappa"))
+        if row.text("generator_type") == "async_doubly_fed" and rating and peak_ka and kappa:
+            factor: float | None = min(
+                _VOLTAGE_FACTOR * math.sqrt(1.5) * vn_kv * peak_ka / kappa / rating, _MOST_FACTOR
+            )
+        elif row.table == "gen":
             reactance = self._figure(row, "xdss_pu")
             factor = self._assumed(row, reactance and 1 / reactance, 1 / _XDSS_PU, f"an xdss_pu of {_XDSS_PU}")
         elif row.text("generator_type").startswith("async"):
@@ -42,7 +47,6 @@ class FaultData:
             )
         else:
             factor = self._figure(row, "k", 0, _MOST_FACTOR)
-        rating = self._figure(row, "sn_mva")
         return {"rated_mva": rating and max(rating, abs(p_mw)), "fault_factor": factor}
 
     def motor(self, row: Row) -> Members | None:

@@ -31,7 +31,7 @@ def read_injections(
         members = {"id": prefix + row.id, "bus": row.reference("bus"), "p_mw": p_mw * scaling, **row.common}
         if table == "generators":
             members |= {"type": _plant_type(row)} | _rating(row, reading, p_mw, q_mvar, options)
-            members |= faults.generator(row, p_mw)
+            members |= faults.generator(row, p_mw, kv.get(row.reference("bus"), 1))
             if row.flag("reactive_capability_curve") and row.in_service:
                 reading.warn("The reactive capability curve of {} is not applied.", row.table, row.id)
         for part in year.apply(row, members | {"q_mvar": q_mvar * scaling} | more):

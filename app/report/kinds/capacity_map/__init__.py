@@ -19,12 +19,15 @@ from hostcap.app.report.palette import BLUE, ORANGE
 from hostcap.app.report.periods import Periods
 from hostcap.app.report.plots import band
 from hostcap.app.report.ratings import unrated_in_any_case
+from hostcap.app.report.rules import control_name
 from hostcap.app.report.state_tables import state_tables
 from hostcap.app.report.tables import Cell, DataTable, Schedule
 from hostcap.app.report.wording import count, number
 from hostcap.models.findings import describe
 from hostcap.models.map_result import BusCapacity
+from hostcap.models.plant import Design
 from hostcap.models.result import MapResult
+from hostcap.models.rule_sets import existing_violations
 
 _MOST_MARKS = 5  # of the limits: those that most buses share, then those of the weakest buses
 
@@ -115,12 +118,19 @@ class MapPresenter(BaseCasePresenter[MapResult]):
         options = self.study.map
         reactive = f", {options.reactive}ing reactive power" * (options.power_factor < 1)
         yield "Power factor of the plant", number(options.power_factor) + reactive
+        if options.control:
+            yield "Control of the plant", control_name(options.control)
         if options.max_voltage_step_pu:
             yield "Largest voltage step", span(options.max_voltage_step_pu, "p.u.")
 
     def own_assumptions(self) -> Iterator[str]:
         yield SIZES
-        yield "A limit that is already broken counts against a bus only where the plant makes it worse."
+        if existing_violations(self.study) == "mend":
+            yield "A limit that is already broken must hold with the plant. A smaller plant may fail to mend it."
+        else:
+            yield "A limit that is already broken counts against a bus only where the plant makes it worse."
+        if Design.of(self.study.map).curtails:
+            yield "The plant's volt-watt curve curtails it. Its size is the largest that loses no more than is allowed."
         yield from super().own_assumptions()
 
 

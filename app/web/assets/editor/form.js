@@ -95,6 +95,7 @@ export class Form {
     if (!paths.length) return null;
     const { fallback } = describeField(paths[0]);
     const values = new Set(paths.map((path) => String(this.get(path) ?? fallback ?? "")));
+    const own = typeof (this.get(paths[0]) ?? "") === "object" ? "your own" : [...values];
     const chosen = values.size === 1 && options.find(([value]) => values.has(value));
     const onchange = () => {
       for (const path of paths) this.set(path, select.value || undefined);
@@ -103,7 +104,7 @@ export class Form {
     const select = h(
       "select",
       { "data-key": label, onchange },
-      !chosen && h("option", { disabled: true, selected: true }, values.size > 1 ? "varies" : [...values]),
+      !chosen && h("option", { disabled: true, selected: true }, values.size > 1 ? "varies" : own),
       options.map(([value, text]) => h("option", { value, selected: value === chosen?.[0] }, text)),
     );
     select.id = uniqueId();

@@ -1,6 +1,7 @@
 // The options that go with each kind of study.
 
 import { h } from "../dom.js";
+import { CONTROLS } from "./criteria.js";
 import { isProposed, PICKS, pickByName } from "./picks.js";
 
 export function objectiveSection(form) {
@@ -53,6 +54,7 @@ export function mapSection(form) {
         ["absorb", "absorbed"],
         ["inject", "fed in"],
       ]),
+      form.select("Inverter curves", at("control"), CONTROLS),
       form.number("Largest voltage step", at("max_voltage_step_pu"), { empty: "unlimited" }),
     ),
     form.toggle("Also give each period's capacity, for a flexible offer", at("per_period")),

@@ -3,6 +3,7 @@
 import { post } from "../api.js";
 import { fill, h, saveFile } from "../dom.js";
 import { currentDraft, keepDraft, run } from "../draft.js";
+import { criteriaSection } from "../editor/criteria.js";
 import { Form } from "../editor/form.js";
 import { elementSection, limitsSection, tapSection } from "../editor/limits.js";
 import { proposedSection } from "../editor/options.js";
@@ -58,6 +59,7 @@ export async function editorView({ show, signal }) {
       section("Proposed plants", proposedSection(form, kind)),
       section("Missing ratings", ratingsSection(form)),
       section("Limits", limitsSection(form, kind)),
+      section("Grid code", criteriaSection(form)),
       section("Planning cases", casesSection(form)),
       kind.sections?.map(own),
       section("Tap changers", tapSection(form, kind)),
