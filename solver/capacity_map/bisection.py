@@ -15,6 +15,7 @@ FIRST_MW = 1e-2
 GROWTH = 4.0
 RUNGS = 16  # equal steps up to a power that fails, to find a limit that is broken and then kept again
 RESOLUTION = 4e-5
+_AT_COLLAPSE = 1e-3  # the resolution there, where load flows are slow
 _SMALLEST_MW = 1e-10
 _SAMPLE = 16  # of the likeliest periods, and as many of the others
 TRIALS = 40  # about as many as one crossing takes
@@ -25,6 +26,10 @@ def sample(periods: Indices) -> list[Indices]:
     if len(periods) <= 4 * _SAMPLE:
         return [periods]
     return [np.append(periods[:_SAMPLE], periods[_SAMPLE :: len(periods) // _SAMPLE]), periods]
+
+
+def is_wide(low: Floats, high: Floats, collapses: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    return np.asarray(high - low > np.where(collapses, _AT_COLLAPSE, RESOLUTION) * low)
 
 
 class Bisection:
@@ -97,7 +102,7 @@ class Bisection:
         low[:], step = 0, np.minimum(high, most) / RUNGS
         for rung in range(1, RUNGS):
             attempt(rung * step < high, rung * step)
-        while (wide := np.isfinite(high) & (high - low > RESOLUTION * low + _SMALLEST_MW)).any():
+        while (wide := np.isfinite(high) & is_wide(low, high - _SMALLEST_MW, limit == COLLAPSE)).any():
             attempt(wide, (low + high) / 2)
 
         worsens = np.zeros(len(nodes), bool)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hostcap.models.timeline import Floats
-from hostcap.solver.capacity_map.bisection import FIRST_MW, GROWTH, RESOLUTION, sample
+from hostcap.solver.capacity_map.bisection import FIRST_MW, GROWTH, is_wide, sample
 from hostcap.solver.capacity_map.search import Bound
 from hostcap.solver.capacity_map.trials import Trials
 from hostcap.solver.criteria.energy_lost import EnergyLost
@@ -16,9 +16,10 @@ _SMALLEST_MW = 1e-7
 
 
 def by_energy(trials: Trials, cap: EnergyLost, sites: list[int], periods: Indices) -> dict[int, Bound]:
-    """`periods` has one of each situation in which the sun shines."""
+    """`periods` has one for each pair of a situation and a sun that shines."""
     circuit = trials.base.circuit
-    sun, situations = circuit.timeline.sun(), circuit.situations()
+    sun = circuit.timeline.sun()
+    situations = np.unique([circuit.situations(), sun], axis=1, return_inverse=True)[1]
     energy = np.bincount(situations, sun * circuit.timeline.hours)[situations]  # per MW, in all that are alike
     size, growth = np.full(len(sites), FIRST_MW), GROWTH
     for chosen in sample(periods):
@@ -56,7 +57,7 @@ def _search(
         attempt(places, np.maximum(np.maximum(start, _SMALLEST_MW), low * growth), True)
     # A period without loss at a larger size is left out, until the result has been tried in all.
     for everywhere in (False, True):
-        while len(places := np.flatnonzero(high - low > RESOLUTION * low + _SMALLEST_MW)):
+        while len(places := np.flatnonzero(is_wide(low, high - _SMALLEST_MW, np.isnan(lost).any(axis=1)))):
             attempt(places, (low + high) / 2, everywhere)
         if not everywhere:
             size, low[:] = low.copy(), 0

@@ -99,7 +99,10 @@ class Survey(Found):
         circuit, design = base.circuit, Design.of(options)
         self._situations, sun = circuit.situations(), circuit.timeline.sun()
         net_load = circuit.load_mw - circuit.generation_mw
-        lit = self.distinct(np.lexsort((net_load, -sun))[: np.count_nonzero(sun)])
+        lit = np.lexsort((net_load, -sun))[: np.count_nonzero(sun)]
+        # Without curves, a lower output is that of a smaller plant, which has been tried on the way.
+        alike = [self._situations[lit], sun[lit] * bool(design.curves)]
+        lit = lit[np.sort(np.unique(alike, axis=1, return_index=True)[1])]
         every = self.distinct(np.argsort(-net_load, kind="stable"))
         self._solved = every[base.converged[every]]
         trials = partial(Trials, flow, base, check=lambda: progress(self._share, self._message))

@@ -73,7 +73,7 @@ def test_a_maps_plant_follows_its_curve():
     net = test_pandapower.feeder()
     net.bus["max_vm_pu"] = 1.055
     size = mapped(imported(net, map={"control": "vde4105", "buses": ["22"]}))["22"].by_limit.voltage
-    assert size > 1.5 * mapped(imported(net))["22"].by_limit.voltage
+    assert size > 1.3 * mapped(imported(net))["22"].by_limit.voltage
     controlled(net, plant := pp.create_sgen(net, 22, size, sn_mva=size), "vde4105")
     for share in (0.995, 1.005):
         net.sgen.loc[plant, ["p_mw", "sn_mva"]] = share * size

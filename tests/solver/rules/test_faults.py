@@ -70,12 +70,14 @@ def test_public_grids_agree_with_pandapower(name):
     net = with_fault_data(grids.net(name))
     net.pop("profiles", None)
     high, low = levels(net)
-    assert high == pytest.approx(judged(net), rel=1e-3)
-    assert low == pytest.approx(judged(net, "min"), rel=1e-3)
+    theirs = judged(net)  # it adds the generators' currents as phasors, and the standard by their magnitudes
+    assert high == pytest.approx(theirs, rel=0.01)
+    assert all(high[bus] > (1 - 1e-9) * level for bus, level in theirs.items())
+    assert low == pytest.approx(judged(net, "min"), rel=1e-6)
 
 
 def test_a_plant_of_the_maps_size_reaches_the_rating_or_the_rise():
-    net = with_fault_data(feeder(setting("sgen", sn_mva=1.1)))
+    net = with_fault_data(feeder(setting("sgen", sn_mva=1.1, in_service=False)))
     before = judged(net)
     net.bus["max_fault_current_ka"] = [np.nan, before[20] + 0.25, np.nan, np.nan]
     study = study_document(read(net).study) | {"criteria": {"max_fault_rise_percent": 5}}

@@ -147,7 +147,8 @@ def test_the_fast_forms_agree_with_trials(monkeypatch, seed):
     monkeypatch.setattr(CRITERIA["voltage_rise"], "circles", Criterion.circles)
     monkeypatch.setattr(CRITERIA["voltage_step"], "elsewhere", Criterion.elsewhere)
     for bus, row in mapped(study).items():
-        assert dict(row.by_limit) == pytest.approx(dict(fast[bus].by_limit), rel=3e-3)
+        sizes = [each.by_limit.model_dump(exclude_none=True) for each in (row, fast[bus])]
+        assert sizes[0] == pytest.approx(sizes[1], rel=3e-3)
 
 
 def test_fields_override_the_rule_set_level_by_level():

@@ -33,8 +33,6 @@ calcvoltagebases
 CURVES = """
 new xycurve.vars npts=6 xarray=[0.5 0.92 0.98 1.02 1.08 1.5] yarray=[0.44 0.44 0 0 -0.44 -0.44]
 new xycurve.watts npts=4 xarray=[0.5 1.06 1.1 1.5] yarray=[1 1 0 0]
-new invcontrol.all combimode=vv_vw vvc_curve1=vars voltwatt_curve=watts refreactivepower=varmax voltwattyaxis=pmpppu
-~ deltaq_factor=0.1 deltap_factor=0.1 voltagechangetolerance=1e-7 varchangetolerance=1e-6 activepchangetolerance=1e-6
 """
 
 
@@ -44,6 +42,14 @@ def pv(name, bus, mw):
     return f"new pvsystem.{name} bus1={bus} {single} {rating} vmaxpu=1.3 %cutin=0 %cutout=0\n"
 
 
+def invcontrol(name):
+    return (
+        f"new invcontrol.{name} derlist=[pvsystem.{name}] combimode=vv_vw vvc_curve1=vars voltwatt_curve=watts "
+        "refreactivepower=varmax voltwattyaxis=pmpppu deltaq_factor=0.1 deltap_factor=0.1 "
+        "voltagechangetolerance=1e-7 varchangetolerance=1e-6 activepchangetolerance=1e-6\n"
+    )
+
+
 def opendss(script):
     engine = DSS.NewContext()
     engine.Text.Commands(f"{script}\nset tolerance=1e-9 maxiterations=99 maxcontroliter=999\nsolve")
@@ -51,7 +57,8 @@ def opendss(script):
 
 
 def voltages(script):
-    circuit = opendss(script).ActiveCircuit
+    engine = opendss(script)
+    circuit = engine.ActiveCircuit
     nodes = zip(circuit.AllNodeNames, circuit.AllBusVmagPu, strict=True)
     return np.array([v_pu for node, v_pu in nodes if not node.startswith("grid")])
 
@@ -82,7 +89,7 @@ def test_by_iec_a_symmetric_network_gives_what_the_balanced_one_does():
         line["phases"] = {"r0_ohm": 3, "x0_ohm": 1}
     by_phase = validate_study(document)
     for ours, theirs in zip(fault_levels(by_phase), fault_levels(balanced), strict=True):
-        assert dict(ours) == pytest.approx(dict(theirs), rel=1e-6)
+        assert (ours.max_ka, ours.min_ka) == pytest.approx((theirs.max_ka, theirs.min_ka), rel=1e-6)
     ours, theirs = (by_name(Host(each).assess(Plant("a", 1))) for each in (by_phase, balanced))
     assert ours["fault_level"].value == pytest.approx(theirs["fault_level"].value, rel=1e-6)
     assert ours["voltage_step"].value == pytest.approx(theirs["voltage_step"].value, rel=0.01)
@@ -100,8 +107,8 @@ def test_rise_and_step():
 
 @pytest.fixture
 def following():
-    """A single-phase plant that exists and a new three-phase one, both far enough along their curves to be curtailed."""
-    controlled = study(FEEDER + pv("old", "spur.2", 1.0))
+    """A single-phase plant that exists and a new three-phase one, both far along their curves."""
+    controlled = study(FEEDER + pv("old", "spur.2", 1.6))
     controlled.electricity.generators[0].control = "ieee1547-b"
     base = Host(controlled).bases[None]
     sites = np.array(base.state.circuit.sites("far"))
@@ -111,11 +118,12 @@ def following():
 def test_curves_act_as_invcontrol_does(following):
     base, added = following
     ours, replayed = (flow.run_from(base.state, added) for flow in (base.flow, base.flow.judge))
-    assert base.state.v_pu[:, 0] == pytest.approx(voltages(FEEDER + pv("old", "spur.2", 1.0) + CURVES), abs=2e-5)
-    script = FEEDER + pv("old", "spur.2", 1.0) + pv("new", "far", 6) + CURVES
+    script = FEEDER + CURVES + pv("old", "spur.2", 1.6) + invcontrol("old")
+    assert base.state.v_pu[:, 0] == pytest.approx(voltages(script), abs=2e-5)
+    script += pv("new", "far", 6) + invcontrol("new")
     assert ours.v_pu[:, 0] == pytest.approx(voltages(script), abs=2e-5)
     assert replayed.v_pu == pytest.approx(ours.v_pu, abs=1e-6)
-    assert ours.inverter_power[0, 0].real < 0.99
+    assert ours.inverter_power[0, 0].real < 1.59
     assert ours.added_power[0, 0].imag < -0.5
 
 
