@@ -174,7 +174,7 @@ class Survey(Found):
                 self._by_size(name, criterion, sites)
                 done.add(name)
         # The fast solver knows neither inverters' curves nor taps that move with the plant.
-        if (isinstance(base, loadflow.State) and base.circuit.inverters.groups) or trials.flow.acts:
+        if base.circuit.inverters.groups or trials.flow.acts:
             return [name for name in criteria if name not in done], list(criteria)
         plants = not trials.design.curves
         for name, criterion in criteria.items() if plants else ():
