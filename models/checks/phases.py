@@ -55,8 +55,6 @@ def check_phases(draft: Draft) -> Faults:
             )
             yield fault(("map", "phases"), "unsupported_by_phase", detail)
         return
-    if study.map.control is not None:
-        yield fault(("map", "control"), "unsupported_by_phase", "A network with `phases` cannot have `control`.")
     if study.kind not in (*KINDS_BY_PHASE, UNREAD):
         others = f" The kinds by phase are {listing([shown(kind) for kind in KINDS_BY_PHASE])}."
         detail = f"A study of kind {shown(study.kind)} needs a balanced network, and this one has `phases`.{others}"

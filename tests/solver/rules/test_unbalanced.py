@@ -30,6 +30,7 @@ new load.two bus1=spur.2 phases=1 kv=7.2 kw=120 pf=0.95
 set voltagebases=[69 12.47]
 calcvoltagebases
 """
+HIGH = FEEDER.replace("pu=1.03", "pu=1.06")
 CURVES = """
 new xycurve.vars npts=6 xarray=[0.5 0.92 0.98 1.02 1.08 1.5] yarray=[0.44 0.44 0 0 -0.44 -0.44]
 new xycurve.watts npts=4 xarray=[0.5 1.06 1.1 1.5] yarray=[1 1 0 0]
@@ -108,7 +109,7 @@ def test_rise_and_step():
 @pytest.fixture
 def following():
     """A single-phase plant that exists and a new three-phase one, both far along their curves."""
-    controlled = study(FEEDER + pv("old", "spur.2", 1.6))
+    controlled = study(HIGH + pv("old", "spur.2", 1.6))
     controlled.electricity.generators[0].control = "ieee1547-b"
     base = Host(controlled).bases[None]
     sites = np.array(base.state.circuit.sites("far"))
@@ -118,7 +119,7 @@ def following():
 def test_curves_act_as_invcontrol_does(following):
     base, added = following
     ours, replayed = (flow.run_from(base.state, added) for flow in (base.flow, base.flow.judge))
-    script = FEEDER + CURVES + pv("old", "spur.2", 1.6) + invcontrol("old")
+    script = HIGH + CURVES + pv("old", "spur.2", 1.6) + invcontrol("old")
     assert base.state.v_pu[:, 0] == pytest.approx(voltages(script), abs=2e-5)
     script += pv("new", "far", 6) + invcontrol("new")
     assert ours.v_pu[:, 0] == pytest.approx(voltages(script), abs=2e-5)
@@ -136,3 +137,12 @@ def test_the_replay_rejects_powers_that_are_off_the_curves(following, monkeypatc
 
     monkeypatch.setattr(Following, "settle", faulty)
     assert not base.flow.judge.run_from(base.state, added).converged.any()
+
+
+def test_a_map_follows_a_curve_on_the_worst_phase():
+    options = {"buses": ["far"], "control": "vde4105", "phases": "single"}
+    mapped = study(kind="map", map=options, criteria={"v_max_pu": 1.07, "max_fault_rise_percent": 20})
+    result, host = solve(mapped).result, Host(mapped)
+    assert (result.verification.passed, result.verification.buses_corrected) == (True, 0)
+    sizes = [share * result.buses[0].pv_mw for share in (0.995, 1.005)]
+    assert [host.assess(Plant("far", size, Design.of(mapped.map))).passed for size in sizes] == [True, False]
