@@ -57,7 +57,7 @@ def _search(
         attempt(places, np.maximum(np.maximum(start, _SMALLEST_MW), low * growth), True)
     # A period without loss at a larger size is left out, until the result has been tried in all.
     for everywhere in (False, True):
-        while len(places := np.flatnonzero(is_wide(low, high - _SMALLEST_MW, np.isnan(lost).any(axis=1)))):
+        while len(places := np.flatnonzero(is_wide(low, high - _SMALLEST_MW, np.isnan(lost @ weights)))):
             attempt(places, (low + high) / 2, everywhere)
         if not everywhere:
             size, low[:] = low.copy(), 0

@@ -23,7 +23,11 @@ def read_controllers(net: Net, reading: Reading, options: ImportOptions) -> None
         if not settings or any(name not in taps or setting is None for name, setting in settings):
             reading.warn(_NOT_RUN, "controller", row.id)
         elif not options.follows_controllers:
-            advice = "" if options.needs_constant_power or options.by_phase else " The option tap_control takes its set point."
+            advice = (
+                ""
+                if options.needs_constant_power or options.by_phase
+                else " The option tap_control takes its set point."
+            )
             reading.warn(_NOT_RUN + advice, "controller", row.id)
         else:
             for name, setting in settings:
