@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.peers.exact import solve_exact
+from hostcap.models.meshes import is_plain_tree
 from hostcap.models.result import OptimumResult
 from hostcap.models.study import Study
 from hostcap.models.timeline import Timeline
@@ -55,9 +56,9 @@ def judge(study: Study, result: OptimumResult, peer_mwh: float | None) -> list[V
     verdicts = []
     if not (result.verification and result.verification.passed):
         verdicts.append(Verdict(WRONG[0], str(result.verification)))
-    if bound is None:
+    if bound is None and is_plain_tree(study):
         verdicts.append(Verdict(WEAK[3], str(result.reason)))
-    elif bound < ours:
+    elif bound is not None and bound < ours:
         verdicts.append(Verdict(WRONG[2], f"{bound:.9g} < {ours:.9g} MWh"))
     if peer_mwh is not None:
         reachable = peer_mwh - rounding_mwh(study, peer_mwh)

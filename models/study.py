@@ -14,6 +14,7 @@ from hostcap.models.pipes import Gas, Heat
 from hostcap.models.stations import Station
 
 Kind = Literal["optimum", "map", "flow"]
+Sharing = Literal["total", "equal", "proportional", "max_min"]
 Weight = Annotated[float, Field(ge=0, le=1e6)]
 
 
@@ -33,7 +34,7 @@ class Objective(InputModel):
     loss_weight: Weight = quantity("1", "Cost of a MWh lost in the electric or heat network", default=1.0)
     storage_loss_weight: Weight = quantity("1", "Cost of a MWh lost in a battery or heat store", default=0.0)
     tap_step_mwh: Weight = quantity("MWh", "Cost of one step of an on-load tap changer", default=0.0)
-    sharing: Literal["total", "equal", "proportional", "max_min"] = "total"
+    sharing: Sharing = "total"
     """How the PV sizes relate: freely, all alike, as their `max_mw` do, or each as large as the smaller ones allow."""
 
 

@@ -1,6 +1,7 @@
 """`hostcap run`: solves one study here, with no service and no database."""
 
 import signal
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -27,6 +28,7 @@ def run(
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
 ) -> None:
     """Solve a study or a network file here."""
+    began = time.monotonic()
     from hostcap.app.cli.progress import TerminalMonitor
     from hostcap.app.cli.summary import print_summary
     from hostcap.solver.monitor import NoAnswer
@@ -43,7 +45,7 @@ def run(
     usual = signal.signal(signal.SIGINT, signal.SIG_DFL)  # or Ctrl-C would wait for a solver's native code to return
     try:
         with TerminalMonitor(quiet) as monitor:
-            solution = solve(study, monitor, time_limit_s)
+            solution = solve(study, monitor, _time_left(study, time_limit_s, time.monotonic() - began))
     except NoAnswer as reason:
         stop(f"{reason.detail} ({reason.code})")
     finally:
@@ -62,6 +64,12 @@ def run(
             print_summary(study, solution)
     if refusals:
         stop("\n".join(refusals), BAD_INPUT)
+
+
+def _time_left(study: Study, time_limit_s: float | None, spent_s: float) -> float | None:
+    """Loading counts towards the limit, but for its first second, and takes at most half of it."""
+    limits = [limit for limit in (time_limit_s, study.solver.time_limit_s) if limit is not None]
+    return max(min(limits) - round(max(spent_s - 1, 0), 1), min(limits) / 2) if limits else None
 
 
 def _save(path: Path, suffix: str, study: Study, solution: Solution, history: list[Iteration]) -> str | None:

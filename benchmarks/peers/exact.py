@@ -217,20 +217,38 @@ class _Model:
                 self._balance["p", at] -= shunt.p_mw * v[at]
                 self._balance["q", at] -= shunt.q_mvar * v[at]
         kv = {bus.id: bus.vn_kv for bus in network.buses}
-        first: dict[frozenset[object], tuple[object, Callable[[], Expression]]] = {}
+        phase = self._phases() if next(self._network.loops(), None) else None
+        first: dict[frozenset[object], tuple[object, Callable[[], tuple[Expression, Expression]]]] = {}
         for number, (origin, _, _, *ends) in enumerate(self._network.branches):
             element = getattr(network, origin.table)[origin.index]
             start, end = (("open", number) if node is None else node for node in ends)
             v |= {node: program.variable(0, start=1) for node in (start, end) if node not in v}
             angle = self._branch(section_of(element, kv), start, end, v)
             its_start, its_angle = first.setdefault(frozenset((start, end)), (start, angle))
-            if its_angle is not angle:  # parallel branches span the same angle
-                program.zero(its_angle() - (1 if start == its_start else -1) * angle())
+            if phase is not None and start in phase and end in phase:  # the angles add up round each loop
+                across = phase[start] - phase[end] - math.radians(getattr(element, "shift_degree", 0))
+                real, imaginary = angle()
+                program.zero(imaginary * ca.cos(across) - real * ca.sin(across))
+            elif its_angle is not angle:  # parallel branches span the same angle
+                program.zero(its_angle()[1] - (1 if start == its_start else -1) * angle()[1])
+
+    def _phases(self) -> dict[object, Expression]:
+        """The voltages' angles. Each starts at that of its grid, less the transformers' shifts on the way."""
+        network = self._network
+        start = {source.node: math.radians(source.grid.angle_degree) for source in network.sources}
+        held, shift = dict(start), {}
+        for branch in network.branches:
+            turn = math.radians(getattr(branch.nameplate, "shift_degree", 0))
+            shift |= {(branch.start, branch.end): -turn, (branch.end, branch.start): turn}
+        for node, (_, _, parent) in enumerate(network.nodes):
+            if parent >= 0:
+                start[node] = start[parent] + shift[parent, node]
+        return {n: held[n] if n in held else self.program.variable(start=start[n]) for n in start}
 
     def _branch(
         self, section: Section, start: object, end: object, v: dict[object, Expression]
-    ) -> Callable[[], Expression]:
-        """DistFlow across a branch. The result builds the imaginary part of V_start times the conjugate of V_end."""
+    ) -> Callable[[], tuple[Expression, Expression]]:
+        """DistFlow across a branch. The result builds both parts of V_start times the conjugate of V_end."""
         program, (z, y, ratio, start_limit, end_limit) = self.program, section
         r, x = z.real, z.imag
         near, far = v[start] if ratio == 1 else v[start] / ratio**2, v[end]
@@ -249,7 +267,7 @@ class _Model:
             self._balance["p", node] -= active
             self._balance["q", node] -= reactive
         self._power["loss"] += lost
-        return lambda: ratio * (x * p - r * q)
+        return lambda: (ratio * (near - r * p - x * q), ratio * (x * p - r * q))
 
     def _demands(self, carrier: str, network: Gas | Heat) -> None:
         for node in network.nodes:

@@ -65,13 +65,24 @@ def _faults(reading: Reading, draft: Draft) -> Iterator[Fault]:
         yield from (reading.locate(fault) for fault in faults if fault.pointer not in told)
 
 
+# The options that are a field of the study, with the part that holds each.
+_SETTINGS: dict[str, tuple[str, ...]] = {
+    "loss_weight": ("objective",),
+    "sharing": ("objective",),
+    "max_sites": (),
+    "certify_gap": ("solver",),
+    "existing_violations": ("criteria",),
+}
+
+
 def _set_limits(reading: Reading, options: ImportOptions) -> None:
     for table, names in (("buses", {"v_min_pu", "v_max_pu"}), ("grids", {"max_export_mw"})):
         limits = options.model_dump(include=names, exclude_none=True)
         for row in reading.document["electricity"].get(table, ()):
             row.update(limits)
-    if options.loss_weight is not None:
-        reading.holder(("objective",))["loss_weight"] = options.loss_weight
+    for name, path in _SETTINGS.items():
+        if (value := getattr(options, name)) is not None:
+            reading.holder(path)[name] = value
 
 
 def _assume_limits(reading: Reading) -> None:

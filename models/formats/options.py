@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from hostcap.models.fields import OutputModel, quantity
 from hostcap.models.formats.profiles.options import ProfileOptions
-from hostcap.models.study import Kind, Study
+from hostcap.models.study import Kind, Sharing, Study
 
 
 class ImportOptions(ProfileOptions):
@@ -31,6 +31,14 @@ class ImportOptions(ProfileOptions):
     max_export_mw: float | None = quantity("MW", "Highest reverse flow, for every grid", default=None, ge=0, le=1e9)
     site_max_mw: float | None = quantity("MW", "Largest plant at each of the sites", default=None, ge=0, le=1e9)
     loss_weight: float | None = quantity("1", "0 asks for the most PV whatever it loses", default=None, ge=0, le=1e6)
+    sharing: Sharing | None = None
+    """How an optimum shares the capacity among its sites."""
+    max_sites: int | None = quantity("station", "An optimum uses at most this many", default=None, ge=1, le=10**6)
+    certify_gap: float | None = quantity(
+        "1", "Tighten an optimum's bound to this gap, such as 0.01", default=None, ge=0, le=1
+    )
+    existing_violations: Literal["mend", "no_worse"] | None = None
+    """Whether a limit that is already broken must hold, or only get no worse."""
     simbench_profiles: bool = False
     """Take the year of profiles in a SimBench network, as hourly means."""
     simbench_quarter_hours: bool = False

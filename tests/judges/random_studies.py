@@ -311,3 +311,13 @@ def _sums_along(parents, values):
     for node, parent in parents.items():
         sums[node] = sums.get(parent, 0) + values[node]
     return sums
+
+
+def with_loops(document, seed, loops=2):
+    """Ties between buses of the first feeder, with the data of lines that are there."""
+    rng, network = random.Random(seed), document["electricity"]
+    buses = sorted(bus["id"] for bus in network["buses"] if bus["id"][0] == "b" and bus["id"][1:].isdigit())
+    lines = [line for line in network["lines"] if line["from_bus"] in buses and line["to_bus"] in buses]
+    pairs = (rng.sample(buses, 2) for _ in range(loops))
+    ties = [rng.choice(lines) | {"id": f"loop{n}", "from_bus": a, "to_bus": b} for n, (a, b) in enumerate(pairs)]
+    return document | {"electricity": network | {"lines": network["lines"] + ties}}

@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from hostcap.models.meshes import is_plain_tree
 from hostcap.models.parsing import validate_study
 from hostcap.solver.monitor import Monitor
 from hostcap.solver.run import solve
@@ -34,6 +35,10 @@ def answer(document, monitor=None, **solver):
     assert result.verification.passed
     assert result.verification.periods == study.periods
     assert result.violations == []
+    if not is_plain_tree(study):
+        assert (result.outcome, result.upper_bound_mwh, result.optimality_gap) == ("feasible", None, None)
+        assert result.reason.startswith("There is no upper bound: the network ")
+        return result
     assert result.upper_bound_mwh is not None, result.reason  # one below the answer is withheld
     if abs(result.objective_mwh) > 1e-3:
         gap = (result.upper_bound_mwh - result.objective_mwh) / abs(result.objective_mwh)
@@ -62,6 +67,19 @@ def two_buses(sun=(1000,), pv=None, grid=None, load_mw=0, **station):
         "stations": [{"id": "plant", "bus": "end", "pv": {"max_mw": 5} | (pv or {})} | station],
         "objective": {"loss_weight": 0},
     }
+
+
+def regulated(study, **tap):
+    """The two-bus feeder behind an on-load tap changer."""
+    network = study["electricity"]
+    unit = {"id": "t", "hv_bus": "hv", "lv_bus": "grid", "vn_hv_kv": 110, "vn_lv_kv": 10, "sn_mva": 10, "pfe_kw": 20}
+    tap = {"side": "hv", "step_percent": 1.5, "min": -3, "max": 3, "on_load": True} | tap
+    more = {
+        "buses": [*network["buses"], {"id": "hv", "vn_kv": 110}],
+        "transformers": [unit | {"vk_percent": 8, "vkr_percent": 0.5, "i0_percent": 0.3, "tap": tap}],
+        "grids": [{"bus": "hv"}],
+    }
+    return study | {"electricity": network | more}
 
 
 def voltage_limited_mw(mvar_per_mw=0.0, grid_v_pu=1.0):

@@ -69,7 +69,7 @@ def test_a_tightened_bound_stays_above_ipopts_optimum(seed):
 
 def test_at_the_time_limit_the_best_verified_answer_comes_with_its_gap():
     news = Recorder()
-    result = judged_answer(document("day-pv"), news, certify_gap=0, time_limit_s=3)
+    result = judged_answer(document("day-pv"), news, certify_gap=0, time_limit_s=2)
     best = expected("day-pv")["objective_mwh"]
     assert result.outcome == "feasible"
     assert result.objective_mwh == pytest.approx(best, rel=1e-3)

@@ -21,7 +21,7 @@ from hostcap.models.result import OptimumResult
 
 
 class OptimumPresenter(Presenter[OptimumResult]):
-    terminal_tables = ("stations", "limits", "measures", "violations")
+    terminal_tables = ("stations", "limits", "measures", "violations", "existing_violations")
 
     @cached_property
     def _unrated(self) -> set[str]:
@@ -72,7 +72,7 @@ class OptimumPresenter(Presenter[OptimumResult]):
     def sections(self, tables: Mapping[str, DataTable]) -> Sections:
         return Sections(
             answer=pick(tables, "stations", "measures"),
-            limits=pick(tables, "violations", "limits") or ["No limit binds."],
+            limits=pick(tables, "violations", "limits", "existing_violations") or ["No limit binds."],
             verification=[tables.get("verification", "There is no answer to verify."), *pick(tables, "energy")],
             appendix=pick(tables, "iterations"),
             most_appendix_rows=200,

@@ -1,11 +1,16 @@
 """The answer of an `optimum` in words."""
 
+from collections.abc import Iterator
+from typing import Literal
+
 from hostcap.app.report.answer import Answer, Figure, breach
+from hostcap.app.report.kinds.optimum.inputs import SHARING
 from hostcap.app.report.periods import Periods
 from hostcap.app.report.ratings import GET_RATINGS, current_a, is_credible
-from hostcap.app.report.wording import count, gap_percent, limit_name, listing, number, power
+from hostcap.app.report.wording import count, first_few, gap_percent, limit_name, listing, number, power
 from hostcap.models.optimum_result import Capacity
 from hostcap.models.result import OptimumResult
+from hostcap.models.rule_sets import existing_violations
 from hostcap.models.study import Study
 from hostcap.models.wording import named
 
@@ -50,6 +55,13 @@ def _feasible(study: Study, periods: Periods, result: OptimumResult, capacity: C
     else:
         detail = ["No limit was found to bind, so the size is set by the study's weights on output and losses."]
 
+    detail += _shares(study, result)
+    if result.existing_violations:
+        terms = "holds only because they mend that" if existing_violations(study) == "mend" else "makes that no worse"
+        detail.append(
+            f"Without the new plants the network {breach(periods, result.existing_violations)} The answer {terms}."
+        )
+
     checks = ["an AC load flow", *["a gas flow"] * bool(study.gas), *["a heat balance"] * bool(study.heat)]
     passed = result.verification is not None and result.verification.passed
     span = f" in all {study.periods:,} periods" * (study.periods > 1)
@@ -64,7 +76,9 @@ def _feasible(study: Study, periods: Periods, result: OptimumResult, capacity: C
     if gap is None and result.reason:
         detail.append(result.reason)
     if gap is not None and gap > _WIDE_GAP and study.solver.certify_gap is None:
-        detail.append("That bound is quick and often loose: set a gap to certify (certify_gap) to narrow it.")
+        fair = study.objective.sharing == "max_min"
+        advice = "That bound is quick and often loose: set a gap to certify (certify_gap) to narrow it."
+        detail.append("That bound is for any sharing, so it holds the price of fairness." if fair else advice)
 
     figures = [Figure(label="PV", value=power(capacity.pv_mw), note="the most that is ever fed in")] * has_pv
     figures += [Figure(label="Solar collectors", value=power(capacity.collector_mw))] * has_collector
@@ -84,7 +98,17 @@ def _feasible(study: Study, periods: Periods, result: OptimumResult, capacity: C
             share = energy.curtailed_mwh / (energy.pv_mwh + energy.curtailed_mwh or 1)
             note = f"{number(100 * share, 1)} % of the available energy"
             figures.append(Figure(label="Curtailed", value=f"{number(energy.curtailed_mwh, 3)} MWh", note=note))
-    return Answer(verdict="good" if passed else "bad", headline=headline, detail=" ".join(detail), figures=figures)
+    verdict: Literal["good", "caution"] = "caution" if result.existing_violations else "good"
+    return Answer(verdict=verdict if passed else "bad", headline=headline, detail=" ".join(detail), figures=figures)
+
+
+def _shares(study: Study, result: OptimumResult) -> Iterator[str]:
+    built = [station for station in result.stations if station.pv_mw + station.collector_mw > 1e-6]
+    if study.max_sites is not None and built:
+        yield f"Of {count(len(study.stations), 'site')}, it uses {first_few([station.id for station in built])}."
+    if study.objective.sharing != "total" and (sizes := [station.pv_mw for station in built if station.pv_mw]):
+        ends = " to ".join(dict.fromkeys(map(power, (min(sizes), max(sizes)))))
+        yield f"With {SHARING[study.objective.sharing]}, that is {ends} at each of {count(len(sizes), 'site')}."
 
 
 def _infeasible(periods: Periods, result: OptimumResult) -> Answer:

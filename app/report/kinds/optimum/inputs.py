@@ -5,8 +5,14 @@ from collections.abc import Iterator
 from hostcap.app.report.inputs import span
 from hostcap.app.report.kinds.presenter import SIZES
 from hostcap.app.report.wording import count, number
+from hostcap.models.phases.nameplates import by_phase
 from hostcap.models.study import Study
 
+SHARING = {
+    "equal": "all plants of one size",
+    "proportional": "each plant the same share of its largest size",
+    "max_min": "each plant as large as the smaller ones allow",
+}
 _METHODS = {"refined": "a cone relaxation, then sequential quadratic programming", "paper": "the paper's cuts alone"}
 
 
@@ -21,8 +27,14 @@ def settings(study: Study) -> Iterator[tuple[str, str]]:
     weights, solver = study.objective, study.solver
     yield (
         "Weights",
-        f"PV {weights.pv_weight:g}, collectors {weights.collector_weight:g}, losses {weights.loss_weight:g}",
+        f"PV {weights.pv_weight:g}, collectors {weights.collector_weight:g}, losses {weights.loss_weight:g}"
+        + f", storage losses {weights.storage_loss_weight:g}" * bool(weights.storage_loss_weight)
+        + f", {weights.tap_step_mwh:g} MWh a tap step" * bool(weights.tap_step_mwh),
     )
+    if weights.sharing != "total":
+        yield "Sharing", SHARING[weights.sharing]
+    if study.max_sites is not None:
+        yield "Sites", f"the best {study.max_sites:,} of {len(study.stations):,}, at most"
     yield (
         "Method",
         f"{_METHODS[solver.method]}, gaps to {solver.electric_tolerance:g} p.u. and {solver.gas_tolerance:g} mbar",
@@ -44,6 +56,8 @@ def assumptions(study: Study) -> Iterator[str]:
         "The objective is weighted solar energy minus weighted network losses. Of equal answers, the one that loses "
         "least is taken."
     )
+    if by_phase(study.electricity):
+        yield "Each station is spread equally over its bus's phases. Regulators and banks stay where they are without it."
     if study.gas:
         yield "The gas network is at low pressure and stores no gas. A source never takes gas back."
     if study.heat:

@@ -40,7 +40,10 @@ def optimum_tables(
         *states,
         _iterations(rounds),
     ]
-    return [broken, *others] if result.capacity is None else [*others, broken]
+    title = "Limits broken without the new plants"
+    existing = [finding_table("existing_violations", title, result.existing_violations, periods)]
+    tables = [broken, *others] if result.capacity is None else [*others, broken]
+    return tables + existing * bool(result.existing_violations)
 
 
 def schedules(result: OptimumResult) -> list[Schedule]:
