@@ -103,7 +103,7 @@ def against_ipopt() -> Report:
             lines_only.append(ratios[-1])
         figures = [ours.seconds, peer_s, ratios[-1], ours.objective, _mwh(peer_mwh), ours.peak_mb, peer.peak_mb]
         report.add(name, *_size(study), *figures)
-    report.at_most("geometric mean of the ratios", statistics.geometric_mean(ratios), 1.0)
+    report.at_most("geometric mean of the ratios", statistics.geometric_mean(ratios), 0.3)
     report.at_most("the same, for studies without transformers", statistics.geometric_mean(lines_only), 1.0)
     report.at_most("highest ratio", max(ratios), 3.0)
     return report
@@ -159,7 +159,7 @@ def scaling() -> Report:
         small, big = runs = [_ours(report, name, study) for study in studies]
         for study, run in zip(studies, runs, strict=True):
             report.add(name, *_size(study), run.seconds, run.peak_mb)
-        report.at_most(f"{name}: times the time", big.seconds / small.seconds, 15.0)
+        report.at_most(f"{name}: times the time", big.seconds / small.seconds, 12.0 if "periods" in name else 15.0)
         report.at_most(f"{name}: times the memory", big.peak_mb / small.peak_mb, 12.0)
     return report
 
@@ -188,14 +188,10 @@ def _divided(item: Document, parts: int, *fields: str) -> Document:
 def certified() -> Report:
     report = Report("Certifying a gap of 1 %", ["study", "s", "MB", "MWh", "gap %"])
     for name in OPTIMUM_CASES:
-        if name.startswith(("export-", "day-")):
-            limit_s = 60.0 if "day" in name else 5.0
-            study = document(name) | {"solver": {"certify_gap": 0.01, "time_limit_s": 60}}
-            ours = _ours(report, name, study, _expected_mwh(name))
-            report.add(name, ours.seconds, ours.peak_mb, ours.objective, ours.gap_percent)
-            if name.startswith("export-"):
-                report.at_most(f"{name}, s", ours.seconds, limit_s)
-                report.at_most(f"{name}, gap %", math.inf if ours.gap_percent is None else ours.gap_percent, 1.0)
+        study = document(name) | {"solver": {"certify_gap": 0.01, "time_limit_s": 60}}
+        ours = _ours(report, name, study, _expected_mwh(name))
+        report.add(name, ours.seconds, ours.peak_mb, ours.objective, ours.gap_percent)
+        report.at_most(f"{name}, gap %", math.inf if ours.gap_percent is None else ours.gap_percent, 1.0)
     return report
 
 

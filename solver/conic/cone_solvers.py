@@ -56,21 +56,26 @@ def presolving(program: Program, solve: Callable[[Program], Solved | Failure]) -
 
 
 class ConeSolvers:
-    def __init__(self, first: str, clock: Clock) -> None:
+    def __init__(self, first: str, clock: Clock, budget: float = math.inf) -> None:
+        """With a `budget` of work, time is up once that is spent, and the first solver works alone."""
         self.clock = clock
-        self._first = first
+        self.budget, self._names = budget, installed(first)[: 1 if math.isfinite(budget) else None]
         self.work = 0.0  # entries times iterations: a measure of effort that is the same on every machine
+
+    @property
+    def spent(self) -> bool:
+        return self.clock.remaining <= 0 or self.work >= self.budget
 
     def solve(self, program: Program, *, confirm: bool = False) -> Solved | Failure:
         """With `confirm`, a program counts as infeasible only when the second solver does not solve it either."""
-        if self.clock.remaining <= 0:
+        if self.spent:
             return Failure.TIME_LIMIT
         return presolving(program, lambda rest: self._solve(rest, confirm))
 
     def _solve(self, program: Program, confirm: bool) -> Solved | Failure:
         assembly = Assembly(program)
         failure = Failure.TROUBLE
-        for name in installed(self._first):
+        for name in self._names:
             raw = self._run(name, assembly.form)
             self.work += USUAL_ITERATIONS * len(assembly.form.matrix.data)
             if isinstance(raw, Raw):

@@ -38,7 +38,8 @@ class Ranging:
         self._free = free = np.flatnonzero(program.low != program.high)
         rows, columns, values = program.triplets()
         kinds, slack, duals = program.row_kinds(), -program.residuals(x), solved.row_duals
-        rows, values = _with_flat_cones(program, rows, values, kinds, slack)
+        self._cones = _Cones(program, solved, kinds, slack)
+        rows, values = self._cones.head[rows], values * self._cones.factor[rows]
         place = np.full(len(x), -1)
         place[free] = np.arange(len(free))
         kept = place[columns] >= 0
@@ -90,7 +91,7 @@ class Ranging:
         x = np.zeros(len(self._program.low))
         x[free] = change * scale
         gain = float((self._duals * self._size) @ rates + self._bound_duals @ x[free])
-        bend = float((rates[self._squares] ** 2).sum()) * self._program.objective_scale
+        bend = float((rates[self._squares] ** 2).sum()) * self._program.objective_scale + self._cones.bend(x)
         reach = reach_of(self._slack, (rates - shift) * self._limits, noise)
         bounds = reach_of(self._room, np.array([change - lift, -change]), noise)
         return Move(x, gain, bend, reach, float(bounds.min(initial=np.inf)))
@@ -106,15 +107,23 @@ def _stiffness(slack: Floats) -> Floats:
     return BARRIER / (slack**2 + BARRIER / STIFFEST)
 
 
-def _with_flat_cones(program: Program, rows: Any, values: Floats, kinds: Any, slack: Floats) -> tuple[Any, Floats]:
-    """Each cone's first row becomes its tangent, ‖rest‖ − first ≤ 0. Sets that row's slack."""
-    places = np.flatnonzero(kinds == Row.CONE)
-    if not len(places):
-        return rows, values
-    level, head, factor = 2 * program.rhs() - slack, np.arange(len(kinds)), np.ones(len(kinds))
-    for many, dimension in program.cone_shapes:
-        block, places = places[: many * dimension].reshape(many, dimension), places[many * dimension :]
-        norm = np.linalg.norm(level[block[:, 1:]], axis=1)
-        head[block], factor[block] = block[:, :1], level[block] / np.maximum(norm, 1e-12)[:, None]
-        factor[block[:, 0]], slack[block[:, 0]] = -1, level[block[:, 0]] - norm
-    return head[rows], values * factor[rows]
+class _Cones:
+    """Each cone's first row stands for its tangent, ‖rest‖ − first ≤ 0. A row adds to its `head` by its `factor`."""
+
+    def __init__(self, program: Program, solved: Solved, kinds: Any, slack: Floats) -> None:
+        """Sets the first rows' slack."""
+        self._program, places, level = program, np.flatnonzero(kinds == Row.CONE), 2 * program.rhs() - slack
+        self.head, self.factor, self._stiffness = np.arange(len(kinds)), np.ones(len(kinds)), np.zeros(len(kinds))
+        for many, dimension in program.cone_shapes:
+            block, places = places[: many * dimension].reshape(many, dimension), places[many * dimension :]
+            first, norm = block[:, :1], np.maximum(np.linalg.norm(level[block[:, 1:]], axis=1, keepdims=True), 1e-9)
+            self.head[block], self.factor[block] = first, level[block] / norm
+            self.factor[first], slack[first] = -1, level[first] - norm
+            self._stiffness[block[:, 1:]] = solved.row_duals[first] / norm
+
+    def bend(self, change: Floats) -> float:
+        """What their curvature costs: dual / ‖rest‖ times the squared change of the rest at right angles to itself."""
+        if not self._program.cone_shapes:
+            return 0.0
+        rest = (self._program.residuals(change) + self._program.rhs()) * np.sqrt(np.maximum(self._stiffness, 0))
+        return float(rest @ rest - (np.bincount(self.head, self.factor * rest) ** 2).sum())

@@ -17,7 +17,7 @@ from hostcap.solver.optimum.stages.refine import Answer, Start
 from hostcap.solver.optimum.stages.relax import Relaxed, group_periods, relax
 from hostcap.solver.optimum.stages.search import at_rest, search
 from hostcap.solver.optimum.stages.sqp import Sqp
-from hostcap.solver.optimum.stages.tighten import tighten
+from hostcap.solver.optimum.stages.tighten import tighten, tighten_quickly
 from hostcap.solver.optimum.stages.verify import Replayer, verify
 
 # Set aside from the time limit, so that the best answer can still be verified: by the study's size, or by how long
@@ -91,6 +91,7 @@ def _finished(
             bound = min(bound, finer.bound)
         elif finer is Failure.TIME_LIMIT:
             notes.append("The time limit ended the work on the bound.")
+    bound = None if bound is None else tighten_quickly(sqp, bound, found)
     answered = Answered(problem, verify(sqp, replayer, found), bound, notes, existing(sqp, replayer))
     return _certified(sqp, replayer, monitor, found, answered) if problem.is_radial else answered
 

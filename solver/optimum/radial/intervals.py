@@ -15,7 +15,7 @@ from hostcap.solver.optimum.radial.distflow import FlowVariables
 from hostcap.solver.optimum.radial.feeder import Feeder
 from hostcap.solver.optimum.radial.load_flow import LOWEST_V
 
-PASSES = 4
+PASSES = 3
 MARGIN = 1e-7  # keeps an interior where an interval is a single point
 
 
@@ -60,23 +60,27 @@ def sweep_intervals(
         _narrow(v, node, v[:, inner] * (low, high))
         _narrow(v, inner, v[:, node] / (high, low))
 
-    c = np.zeros_like(v)
+    c, has_impedance = np.zeros_like(v), feeder.z2 > 0
+    levels = [(level, tree.parent[level]) for level in tree.levels[1:]]
+    # An interval times a negative reactance has its ends swapped.
+    series = np.array([feeder.r, np.maximum(feeder.x, 0)])[:, None]
+    negative_x = np.minimum(feeder.x, 0) if (feeder.x < 0).any() else None
     for _ in range(PASSES):
-        rated = rated_c(v[1])
-        p, q = p_demand + _times(feeder.g, v), q_demand + _times(-feeder.b, v)  # first as received, then as sent
-        drop = np.zeros_like(v)
-        for level in reversed(tree.levels[1:]):
-            r, x = feeder.r[level], feeder.x[level]
-            square = _squared(p[:, level]) + _squared(q[:, level])
-            c[:, level] = np.minimum(square / v[::-1, level], rated[level]) * (feeder.z2[level] > 0)
-            drop[:, level] = 2 * (r * p[:, level] + _times(x, q[:, level])) + feeder.z2[level] * c[:, level]
-            p[:, level] += r * c[:, level]
-            q[:, level] += _times(x, c[:, level])
-            for end in (*p, *q):
-                np.add.at(end, tree.parent[level], end[level])
-        for level in tree.levels[1:]:
-            _narrow(v, level, v[:, tree.parent[level]] * boost[:, level] - drop[::-1, level])
-    reach = np.sqrt(c[1] * v[1, feeder.sending])
+        rated, drop = np.where(has_impedance, rated_c(v[1]), 0), np.zeros_like(v)
+        flows = np.array([p_demand + _times(feeder.g, v), q_demand + _times(-feeder.b, v)])  # as received, then as sent
+        for level, parents in reversed(levels):
+            own, factors = flows[:, :, level], series[:, :, level]
+            c[:, level] = current = np.minimum(_squared(own).sum(1) / v[::-1, level], rated[level])
+            along, lost = (factors * own).sum(0), factors * current
+            if negative_x is not None:
+                along += negative_x[level] * own[1, ::-1]
+                lost[1] += negative_x[level] * current[::-1]
+            drop[:, level] = 2 * along + feeder.z2[level] * current
+            flows[:, :, level] = own = own + lost
+            np.add.at(flows, (slice(None), slice(None), parents), own)
+        for level, parents in levels:
+            _narrow(v, level, v[:, parents] * boost[:, level] - drop[::-1, level])
+    reach, (p, q) = np.sqrt(c[1] * v[1, feeder.sending]), flows
     return Intervals(np.clip(p, -reach, reach), np.clip(q, -reach, reach), c, v)
 
 
@@ -92,5 +96,6 @@ def _times(factor: Floats, ranges: Floats) -> Floats:
 
 
 def _squared(ranges: Floats) -> Floats:
-    nearest = np.clip(0, ranges[0], ranges[1])
-    return np.array([nearest**2, (ranges**2).max(0)])
+    """From (kinds, ends, ...) to (ends, kinds, ...)."""
+    low, high = ranges[:, 0], -ranges[:, 1]
+    return np.array([np.maximum(np.maximum(low, high), 0), np.minimum(low, high)]) ** 2

@@ -44,20 +44,36 @@ def relax(sqp: Sqp, groups: Groups) -> Relaxed | Failure:
 
 def group_periods(problem: Problem, *, fine: bool, point: Point | None = None) -> Groups:
     """Periods in which a limit binds at `point` stay on their own, as do those with the most load or surplus sun."""
-    electric, base_mw = problem.radial, problem.scales.base_mw
-    feeder, limits = electric.feeder, electric.limits
-    count = max(FINE_BRANCH_PERIODS // feeder.tree.size, FINE_GROUPS) if fine else COARSE_GROUPS
+    electric = problem.radial
+    count = max(FINE_BRANCH_PERIODS // electric.nodes, FINE_GROUPS) if fine else COARSE_GROUPS
     if len(electric.live) <= count + 1:
         return Groups.separate(electric.hours)
-    sun = np.array(list({row.tobytes(): row for row in problem.stations.factors[:, electric.live]}.values()))
-    load, exports = feeder.p_demand.sum(0) / base_mw, limits.bound[limits.exports] / base_mw
-    features = np.vstack((sun, load, 5 * feeder.grid_v, exports))
+    sun, load, exports = _features(problem)
     surplus = sun / np.maximum(load - load.min() + 0.1 * np.ptp(load) + exports.sum(0), 1e-9)
     alone = [np.array([load.argmax()]), surplus.argmax(1)[: count // 2 + 1]]
     if point is not None:
         worst = point.electric_excess.max(0, initial=-1)
         alone.append(np.argsort(-worst)[: min(int((worst > -1e-4).sum()), count)])
-    return Groups.alike(features, electric.hours, count, np.unique(np.concatenate(alone)))
+    return _alike(problem, count, np.unique(np.concatenate(alone)))
+
+
+def group_around(problem: Problem, duals: Floats) -> Groups:
+    """As few as will do: the periods that hold an answer back, and the sunnier and the darker of the others."""
+    by_period = duals.sum(0)
+    alone = np.argsort(-by_period)[: min(int((by_period > 1e-2 * by_period.max()).sum()), COARSE_GROUPS)]
+    return _alike(problem, 2, alone)
+
+
+def _alike(problem: Problem, count: int, alone: Indices) -> Groups:
+    features = np.vstack((*_features(problem), 5 * problem.radial.feeder.grid_v))
+    return Groups.alike(features, problem.radial.hours, count, alone)
+
+
+def _features(problem: Problem) -> tuple[Floats, Floats, Floats]:
+    """Each distinct sun, the load, and the export limits."""
+    electric, base_mw = problem.radial, problem.scales.base_mw
+    sun = np.array(list({row.tobytes(): row for row in problem.stations.factors[:, electric.live]}.values()))
+    return sun, electric.feeder.p_demand.sum(0) / base_mw, electric.limits.bound[electric.limits.exports] / base_mw
 
 
 class Relaxation:

@@ -74,7 +74,7 @@ class Sqp:
 
     @property
     def out_of_time(self) -> bool:
-        return self.solvers.clock.remaining <= 0
+        return self.solvers.spent
 
     def for_seconds(self, seconds: float) -> "Sqp":
         first = self.problem.study.solver.cone_solver

@@ -8,11 +8,12 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from hostcap.solver.conic.cone_solvers import Failure
+from hostcap.solver.conic.cone_solvers import USUAL_ITERATIONS, ConeSolvers, Failure
 from hostcap.solver.conic.program import Indices, Solved
 from hostcap.solver.optimum.history import Round
 from hostcap.solver.optimum.model.problem import Box
@@ -21,11 +22,15 @@ from hostcap.solver.optimum.radial.groups import Groups
 from hostcap.solver.optimum.radial.load_flow import electric_gap
 from hostcap.solver.optimum.stages.multistart import improve
 from hostcap.solver.optimum.stages.refine import Answer
-from hostcap.solver.optimum.stages.relax import Relaxation
+from hostcap.solver.optimum.stages.relax import Relaxation, group_around
 from hostcap.solver.optimum.stages.sites import box_of, every_choice
 from hostcap.solver.optimum.stages.sqp import Sqp
 
 WORTH_SHRINKING_AGAIN = 0.85  # mean width after a pass, over the width before
+QUICK_GAP = 0.025  # that every study is tightened to, if it is cheap
+QUICK_WORK = 1.5e6  # of the cone solver: about a tenth of a second
+VERY_LOOSE, VERY_LOOSE_FACTOR = 0.25, 6  # a wider gap says next to nothing, and gets this many times the work
+ENTRIES_PER_NODE = 40  # of a relaxation, in each group of periods
 
 
 class Tightened(NamedTuple):
@@ -43,8 +48,28 @@ def tighten(
     return Tightened(search.bound if math.isfinite(search.bound) else None, search.bound == -math.inf, search.best)
 
 
+def tighten_quickly(sqp: Sqp, bound: float, best: Answer) -> float:
+    """The cheap part: it only shrinks the sizes' ranges, and only if a pass over all fits in a small budget of work."""
+    problem, options, objective = sqp.problem, sqp.problem.study.solver, best.point.objective
+    if bound - objective <= QUICK_GAP * abs(objective) or problem.dispatches or chooses_sites(problem.study):
+        return bound
+    if options.certify_gap is not None or problem.study.objective.sharing == "max_min":
+        return bound
+    groups = group_around(problem, best.step.electric_duals)
+    budget = QUICK_WORK * (VERY_LOOSE_FACTOR if bound - objective > VERY_LOOSE * abs(objective) else 1)
+    per_solve = USUAL_ITERATIONS * ENTRIES_PER_NODE * problem.radial.nodes * groups.count
+    if per_solve * (len(problem.sizes) + 2) * 2 > budget:
+        return bound
+    limited = replace(sqp, solvers=ConeSolvers(options.cone_solver, sqp.solvers.clock, budget))
+    search = _BranchAndBound(limited, groups, bound, best, QUICK_GAP, quick=True)
+    search.run(1)
+    return min(search.bound, bound)
+
+
 class _BranchAndBound:
-    def __init__(self, sqp: Sqp, groups: Groups, bound: float, best: Answer | None, gap: float) -> None:
+    def __init__(
+        self, sqp: Sqp, groups: Groups, bound: float, best: Answer | None, gap: float, quick: bool = False
+    ) -> None:
         self._sqp, self._problem, self._groups, self._gap = sqp, sqp.problem, groups, gap
         self.best = best
         self._order = itertools.count()
@@ -52,7 +77,8 @@ class _BranchAndBound:
         self._closed = -math.inf  # the highest bound among boxes that were set aside
         self._recorded = bound
         study = sqp.problem.study
-        self._any_point_answers = not chooses_sites(study) and study.objective.sharing != "max_min"
+        self._quick = quick
+        self._any_point_answers = not quick and not chooses_sites(study) and study.objective.sharing != "max_min"
         if chooses_sites(study) and (choices := every_choice(sqp.problem)):
             self._open = [(-bound, next(self._order), box_of(sqp.problem, choice)) for choice in choices]
 
@@ -107,7 +133,7 @@ class _BranchAndBound:
             before, box = box, shrunk
             if _mean_shrinkage(before, box, problem.sizes) > WORTH_SHRINKING_AGAIN:
                 break
-        halves = self._split(relaxation, box, solved)
+        halves = [box] if self._quick else self._split(relaxation, box, solved)
         if not halves:
             self._closed = max(self._closed, bound)
         yield from ((bound, half) for half in halves)

@@ -20,7 +20,7 @@ SUN = np.outer([500, 400, 1000, 300, 950, 500, 200, 600, 400, 300, 550, 450], DA
 BATTERY = {"max_power_mw": 0.3, "energy_mwh": 0.6}
 STUDIES = {
     "battery": two_buses(SUN, battery=BATTERY),
-    "inverter": two_buses(SUN, pv={"min_power_factor": 0.95, "max_curtailment": 0.02, "max_apparent_mva": 1.6}),
+    "inverter": two_buses(SUN * 2, pv={"min_power_factor": 0.95, "max_curtailment": 0.02, "max_apparent_mva": 1.6}),
     "taps": regulated(two_buses(SUN)),
 }
 

@@ -1,11 +1,11 @@
 """Loops, voltage-dependent loads, held voltages and phases."""
 
 import dss
-import numpy as np
 import pytest
 
 from benchmarks.sweep import ipopt_best, judge
-from hostcap.models.formats import Bundle, ImportOptions, read_upload
+from hostcap.app.uploads import read_upload
+from hostcap.models.formats import Bundle, ImportOptions
 from hostcap.models.parsing import study_document, validate_study
 from hostcap.solver.monitor import NoAnswer
 from hostcap.solver.optimum.model import build
@@ -39,7 +39,7 @@ RADIAL = {
     "hv tap": regulated(two_buses([1000, 0], load_mw=1)) | {"objective": {}},
     "lv tap": regulated(two_buses([1000, 0], load_mw=1), side="lv", position=1) | {"objective": {}},
     "cases": two_buses(load_mw=1) | {"cases": [{"id": "light", "load_scale": 0.2}, {"id": "heavy"}]},
-    "long": two_buses(np.tile([0, 500, 800, 0], 60).tolist() + [1000], battery={"max_power_mw": 0.2, "energy_mwh": 1}),
+    "long": two_buses([0, 500, 800, 0] * 60 + [1000], battery={"max_power_mw": 0.2, "energy_mwh": 1}),
 }
 
 
@@ -114,7 +114,7 @@ def test_an_unbalanced_answer_is_at_the_limit_on_opendss():
 
 
 def test_the_unbalance_limits_a_single_phase_plant():
-    study = village(criteria={"max_unbalance_percent": 0.6})
+    study = village(criteria={"max_unbalance_percent": 0.85})
     study["stations"] = study["stations"][1:]
     limit = answer(study).limits[0]
-    assert (limit.kind, limit.value) == ("unbalance", pytest.approx(0.6, abs=1e-4))
+    assert (limit.kind, limit.value) == ("unbalance", pytest.approx(0.85, abs=1e-4))

@@ -57,7 +57,7 @@ def assumptions(study: Study) -> Iterator[str]:
         "least is taken."
     )
     if by_phase(study.electricity):
-        yield "Each station is spread equally over its bus's phases. Regulators and banks stay where they are without it."
+        yield "Each station is spread equally over its bus's phases. Regulators and banks do not move for it."
     if study.gas:
         yield "The gas network is at low pressure and stores no gas. A source never takes gas back."
     if study.heat:
