@@ -8,7 +8,7 @@ from hostcap.models.rule_sets import existing_violations
 from hostcap.models.study import Study
 from hostcap.solver.conic.cone_solvers import ConeSolvers, Failure
 from hostcap.solver.monitor import Clock, Monitor, NoAnswer
-from hostcap.solver.optimum.answers import DEFAULT_GAP, Answered, Infeasible, optimality_gap
+from hostcap.solver.optimum.answers import DEFAULT_GAP, ROUNDING, Answered, Infeasible, optimality_gap
 from hostcap.solver.optimum.history import History
 from hostcap.solver.optimum.model.build import build
 from hostcap.solver.optimum.model.plans import plan_of
@@ -101,7 +101,7 @@ def prepare(study: Study, monitor: Monitor, clock: Clock) -> Sqp:
     replay_s = (
         REPLAY_S_PER_BUS_PERIOD * max(len(study.cases), 1) * len(study.electricity.buses) * problem.timeline.periods
     )
-    replay_s = max(replay_s, REPLAY_PER_BASE_CASE * (clock.elapsed - began))
+    replay_s = max(replay_s, min(REPLAY_PER_BASE_CASE * (clock.elapsed - began), clock.remaining / 5))
     before_replay = clock.within(clock.remaining - min(replay_s, clock.remaining / 2))
     return Sqp(problem, ConeSolvers(study.solver.cone_solver, before_replay), History(monitor, clock))
 
@@ -140,8 +140,12 @@ def _certified(sqp: Sqp, replayer: Replayer, monitor: Monitor, best: Answer, ans
     limited = sqp.for_seconds(TIGHTENING_S) if options.time_limit_s is None else sqp
     tightened = tighten(limited, group_periods(problem, fine=True, point=best.point), bound, best, gap)
     notes = answered.notes + [f"Time ran out before the gap was down to {100 * gap:g} %."] * limited.out_of_time
-    try:
-        verified = verify(sqp, replayer, tightened.best or best)
-    except NoAnswer:  # a better point turned up but failed its replay
-        verified = verify(sqp, replayer, best)
+    verified = answered.verified
+    if tightened.best and tightened.best.point.objective > best.point.objective + ROUNDING * abs(best.point.objective):
+        with suppress(NoAnswer):  # it may fail its replay
+            verified = verify(sqp, replayer, tightened.best)
+    if verified is answered.verified:
+        sqp.history.record(
+            "verify", best.step.measured._replace(objective=verified.replay.objective_mwh), "Passed before."
+        )
     return answered._replace(verified=verified, bound=tightened.bound, notes=notes)

@@ -11,6 +11,7 @@ from hostcap.solver.optimum.stages.refine import MOST_RESTORATIONS, Answer, Star
 from hostcap.solver.optimum.stages.relax import group_periods
 from hostcap.solver.optimum.stages.restore import Ending, Restored, restore
 from hostcap.solver.optimum.stages.search import search
+from hostcap.solver.optimum.stages.sites import box_of, busiest
 from hostcap.solver.optimum.stages.sqp import Sqp
 from hostcap.solver.optimum.stages.tighten import tighten
 
@@ -26,6 +27,8 @@ def diagnose(sqp: Sqp, ruled_out: bool) -> LeastViolation | Answer | None:
     """An answer if one turns up after all, and None if nothing can be said."""
     problem = sqp.problem
     least, box = _least_violation(sqp)
+    if least and chooses_sites(problem.study):  # what all stations could mend together, a few may not
+        least, box = _least_violation(sqp.within(box_of(problem, busiest(problem, least.point.x))))
     sqp.solvers.clock.check()
     if least and least.ending is Ending.FEASIBLE and not problem.broken_regardless:
         return search(sqp.within(box), Start(least.point.x), None, quick=True)

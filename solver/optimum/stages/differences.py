@@ -6,16 +6,19 @@ The curvature is that of the losses in the network without load, and that of eac
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.program import Flags, Indices, Program
-from hostcap.solver.loadflow.branches import Complexes
 from hostcap.solver.optimum.model.networks import MeshedNetwork
 from hostcap.solver.optimum.model.problem import Point, Problem
 from hostcap.solver.optimum.nodal.mesh import MeshFlow
 from hostcap.solver.optimum.stages.tangents import Prediction, Tangent, add_convex_part
 
 NUDGE = 2e-4  # of an injection's typical size, or of ten tap steps
+NOISE = 1e-5  # of a limit's strongest slope
+MANY_SITES = 100
 LOAD_FLOW_VALUES = 1_000_000  # of limits, in one batch of nudged load flows
 
 
@@ -41,8 +44,9 @@ class Differences(Tangent):
         self._flow: MeshFlow = point.flow
         fed, sites = electric.injections, electric.nodes
         reactive = np.unique(fed.node[fed.q.any(1)])
-        self._turn: Complexes = np.hstack((np.eye(sites), 1j * np.eye(sites)[:, reactive]))  # power by site and input
-        self._powers = self._turn.shape[1]
+        at, unit = np.concatenate((np.arange(sites), reactive)), np.repeat([1, 1j], [sites, len(reactive)])
+        self._powers = len(at)
+        self._turn = sparse.csr_array((unit, (at, np.arange(len(at)))), (sites, len(at)))  # power by site and input
         typical = np.full(sites, problem.scales.base_mw)
         stations = [problem.stations.levels[level].station for level in fed.level]
         np.minimum.at(typical, fed.node, np.array(problem.scales.plant_mw)[stations])
@@ -55,7 +59,7 @@ class Differences(Tangent):
             np.vstack((fed.variables, fed.variables[with_q])),
             np.vstack((fed.p, fed.q[with_q])),
         )
-        self._hessian: Floats = 2 * (self._turn.conj().T @ electric.feeder.reach.loss @ self._turn).real
+        self._hessian: Floats = 2 * (unit.conj()[:, None] * electric.feeder.reach.loss[np.ix_(at, at)] * unit).real
         self._known: dict[int, _Slopes] = {}  # by period
         self._by_loss: Floats | None = None
 
@@ -73,14 +77,20 @@ class Differences(Tangent):
             sized = np.flatnonzero(self._problem.stations.is_plant[self._level])
             own, per_mw = self._input[sized], self._factors[sized]
             hessian = self._hessian[np.ix_(own, own)] * ((per_mw * self._loss_cost * ~dispatched) @ per_mw.T)
-            add_convex_part(program, self._variables[sized, 0], hessian, x)
+            sizes = self._variables[sized, 0]
+            count_apart, apart = (
+                connected_components(sparse.csr_array(hessian)) if len(sizes) > MANY_SITES else (1, 0 * sizes)
+            )
+            for part in range(count_apart):  # each grid's sites on their own
+                members = np.flatnonzero(apart == part)
+                add_convex_part(program, sizes[members], hessian[np.ix_(members, members)], x, f"curvature {part}")
         if dispatched.any():
             self._add_loss_curvature(program, np.flatnonzero(dispatched))
 
         places = list(zip(limits.tolist(), periods.tolist(), strict=True))
         slopes = np.reshape([self._known[t].values[:, row] for row, t in places], (-1, count)).T
         own_variables, own_factors = variables[:, periods], factors[:, periods]
-        gradient = slopes[inputs] * own_factors * electric.limits.weight[limits, 0]
+        gradient = _without_noise(slopes)[inputs] * own_factors * electric.limits.weight[limits, 0]
         # gradient · (decisions − their values at the point) ≤ the room that the limit has there
         rhs = self._room[limits, periods] + (gradient * x[own_variables]).sum(0)
         program.add(program.at_most("electric_limits", rhs), own_variables, gradient)
@@ -91,7 +101,7 @@ class Differences(Tangent):
             across = np.reshape([self._known[places[k][1]].across[:, places[k][0]] for k in turning], (-1, count)).T
             # ½ · dual · (the change at right angles)² / the current
             root = np.sqrt(duals[turning] / np.maximum(self._flow.values[limits[turning], periods[turning]], 0.1))
-            terms, moved = root * across[inputs] * own_factors[:, turning], own_variables[:, turning]
+            terms, moved = root * _without_noise(across)[inputs] * own_factors[:, turning], own_variables[:, turning]
             program.add(program.squares("turning", (terms * x[moved]).sum(0)), moved, terms)
         return np.zeros((0, len(electric.live)))
 
@@ -126,16 +136,20 @@ class Differences(Tangent):
         return self._by_loss
 
     def _slopes(self, periods: Indices) -> _Slopes:
-        flow, count, nudges = self._flow, len(self._typical), -NUDGE * np.diag(self._typical)
-        columns, nudges = np.tile(periods, count), nudges.repeat(len(periods), axis=1)
-        power, positions = flow.power[:, columns], flow.positions[:, columns] + nudges[self._powers :]
-        guesses = [voltage[:, columns] for voltage in flow.voltages]
-        nudged = self._electric.feeder.during(columns).solve(
-            power + self._turn @ nudges[: self._powers], positions, guesses
-        )
-        if nudged is None:
+        flow, inputs = self._flow, np.arange(len(self._typical))
+        size = max(LOAD_FLOW_VALUES // (max(len(flow.values), 1) * len(periods)), 1)
+        found = [self._nudged(periods, inputs[first : first + size]) for first in range(0, len(inputs), size)]
+        return _Slopes(*(np.concatenate(part) for part in zip(*found, strict=True)))
+
+    def _nudged(self, periods: Indices, inputs: Indices) -> _Slopes:
+        flow, count, step = self._flow, len(inputs), -NUDGE * self._typical[inputs].repeat(len(periods))
+        columns, nudges = np.tile(periods, count), np.zeros((len(self._typical), len(step)))
+        nudges[inputs.repeat(len(periods)), np.arange(len(step))] = step
+        power = flow.power[:, columns] + self._turn @ nudges[: self._powers]
+        positions, guesses = flow.positions[:, columns] + nudges[self._powers :], [v[:, columns] for v in flow.voltages]
+        if (nudged := self._electric.feeder.during(columns).solve(power, positions, guesses)) is None:
             raise NoSlope
-        loading, step = flow.loading[:, columns], nudges.sum(0)
+        loading = flow.loading[:, columns]
         across = (nudged.loading * loading.conj()).imag / np.maximum(np.abs(loading), 1e-9)
         changes = nudged.values - flow.values[:, columns], across, nudged.loss_mw - flow.loss_mw[columns]
         return _Slopes(*(np.moveaxis((c / step).reshape(*c.shape[:-1], count, len(periods)), -2, 0) for c in changes))
@@ -153,3 +167,7 @@ class Differences(Tangent):
         loss_mw, powers = flow.loss_mw + (nudged.loss_mw - flow.loss_mw) / share, inputs[: self._powers]
         gap = float((powers * (self._hessian @ powers)).sum(0).max()) / 2
         return Prediction(excess, float(loss_mw @ electric.hours), gap)
+
+
+def _without_noise(slopes: Floats) -> Floats:
+    return np.where(np.abs(slopes) < NOISE * np.abs(slopes).max(0, initial=0), 0, slopes)

@@ -53,7 +53,7 @@ def state_gains(sqp: Sqp, step: Step, bindings: list[Binding]) -> None:
         found, slight = binding.finding, binding.weight <= SLIGHT * sqp.problem.program.objective_scale
         if step.basis and (slight or (found.kind, found.element, found.device) in grouped):
             found.gain_mwh_per_unit = 0.0
-        elif not (binding.easing and step.basis and left) or sqp.out_of_time:
+        elif not (binding.easing and step.basis and left) or (sqp.out_of_time and sqp.problem.heavy):
             found.gain_mwh_per_unit = None
         else:
             ranger, left = ranger or _Ranger(sqp, step, *step.basis), left - 1

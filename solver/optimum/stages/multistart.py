@@ -7,6 +7,7 @@ import numpy as np
 from hostcap.models.timeline import Floats
 from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.optimum.model.problem import Point, Problem
+from hostcap.solver.optimum.radial.feeder import Feeder
 from hostcap.solver.optimum.stages.exchange import without_exchange
 from hostcap.solver.optimum.stages.integers import choose_exactly
 from hostcap.solver.optimum.stages.refine import Answer, Refined, Start, best_of, refine
@@ -148,19 +149,22 @@ def _worth_pushing(problem: Problem, best: Answer) -> list[tuple[int, float]]:
 
     Each comes with how much more a MW of it would be worth once it has grown.
     """
-    if not problem.is_radial:
-        return []
     x, total, fed = best.point.x, best.point.x[problem.sizes].sum(), problem.electric.injections
     hopes = []
     for row, level in enumerate(problem.stations.levels):
         if level.name == "pv":
             size = int(level.variables[0])
             own = np.flatnonzero(fed.level == row)
-            paths = problem.radial.feeder.tree.covers(fed.node[own]).any(1)
-            bend = np.minimum(best.step.curvature[paths] @ fed.p[own[0]] ** 2, 0).sum()
+            if isinstance(feeder := problem.electric.feeder, Feeder):
+                paths = feeder.tree.covers(fed.node[own]).any(1)
+                bend = np.minimum(best.step.curvature[paths] @ fed.p[own[0]] ** 2, 0).sum()
+            else:  # as if each MW that it loses made room for another
+                bend = -2 * feeder.reach.loss.diagonal().real[fed.node[own]].sum() * best.gain[size]
             largest = min(problem.box.high[size], total, 2 * max(problem.program.scale[size], x[size]))
             hopes.append((-bend * (largest**2 - x[size] ** 2) / 2, size, -bend * largest))
     least = CLOSE * abs(best.point.objective)
+    if problem.shares or not (problem.is_radial or best.step.electric_duals.max(initial=0) > least):
+        return []
     return [(size, push) for hope, size, push in sorted(hopes, reverse=True) if hope > least]
 
 

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from hostcap.models.timeline import Floats
 from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.conic.integer_solver import solve_with_integers
 from hostcap.solver.conic.program import Indices, Program, Solved
@@ -45,6 +46,12 @@ def box_of(problem: Problem, choice: Collection[int]) -> Box:
     return box
 
 
+def busiest(problem: Problem, x: Floats) -> Choice:
+    used = np.zeros(len(problem.study.stations))
+    np.add.at(used, [level.station for level in problem.stations.levels], problem.stations.values(x).max(1))
+    return frozenset(np.argsort(-used, kind="stable")[: problem.study.max_sites].tolist())
+
+
 def choose_sites(sqp: Sqp, start: Start) -> list[tuple[Choice, Start]]:
     """The best few choices, the best first."""
     problem, tried = sqp.problem, dict[Choice, Answer | None]()
@@ -73,9 +80,7 @@ def _propose(sqp: Sqp, start: Start, tried: dict[Choice, Answer | None]) -> None
     problem, free = sqp.problem, refine(sqp, start, rough=sqp.problem.heavy)
     if (point := free.point) is None:
         return
-    used = np.zeros(len(problem.study.stations))
-    np.add.at(used, [level.station for level in problem.stations.levels], problem.stations.values(point.x).max(1))
-    choice = frozenset(np.argsort(-used, kind="stable")[: problem.study.max_sites].tolist())
+    choice = busiest(problem, point.x)
     best = tried[choice] = _answer(sqp, choice, Start(point.x))
     warm, failures = WarmStart(free.warm.working_set), 0
     for _ in range(MOST_PROPOSALS):

@@ -24,6 +24,7 @@ WIDEST = 8.0  # trust radius, in units of each decision's typical size
 NEAR = 0.03  # limits with a scaled margin below this are candidates for the first working set
 STILL_NEAR = 0.003  # the same, in a heavy problem
 CAN_WAIT = 1e-3  # a heavy problem takes in a limit that is broken by less in its next round
+MOST_JOINING = 200  # limits of one kind, at once
 VAST = 200_000  # limits times periods, from which restoration does not take in every broken one
 FIRST_PERIODS = 16  # that join a long problem's working set at once. Later as many join as it has
 
@@ -211,7 +212,7 @@ class Sqp:
         excess, chosen = np.where(working, -np.inf, excess), np.zeros_like(working)
         if not (excess > above).any():
             return chosen
-        periods, few = np.arange(excess.shape[1]), 2 * self.problem.electric.sites + 2
+        periods, few = np.arange(excess.shape[1]), min(2 * self.problem.electric.sites + 2, MOST_JOINING)
         if not self.problem.dispatches:
             excess = np.where(periods == excess.argmax(1)[:, None], excess, -np.inf)
         elif excess.size >= 500:  # each period has its own decisions, and so its own binding limits

@@ -176,12 +176,12 @@ class Condensed(RadialTangent):
         return all_flows, values, gradients
 
 
-def add_convex_part(program: Program, sizes: Indices, hessian: Floats, x: Floats) -> None:
+def add_convex_part(program: Program, sizes: Indices, hessian: Floats, x: Floats, name: str = "curvature") -> None:
     """Charges ½ · Δsizesᵀ · (the convex part of the Hessian) · Δsizes."""
     scale = program.scale[sizes]
     strengths, directions = np.linalg.eigh(hessian * scale * scale[:, None])
     root = (directions * np.sqrt(np.maximum(strengths, 0))).T / scale
-    program.add(program.squares("curvature", root @ x[sizes])[:, None], sizes, root)
+    program.add(program.squares(name, root @ x[sizes])[:, None], sizes, root)
 
 
 class Sparse(RadialTangent):

@@ -51,18 +51,18 @@ def test_a_bound_that_goes_wrong_only_in_tightening_is_withheld_too(monkeypatch)
     assert (result.outcome, result.upper_bound_mwh) == ("feasible", None)
 
 
-def test_tightening_shows_in_the_history_and_only_on_request():
-    plain, certified = Recorder(), Recorder()
-    answer(document("export-three-sites"), plain)
-    answer(document("export-three-sites"), certified, certify_gap=1e-3)
-    assert "tighten" not in {row.stage for row in plain.rounds}
-    assert "tighten" in {row.stage for row in certified.rounds}
+def test_the_cheap_part_of_tightening_is_the_default_and_the_rest_comes_on_request():
+    news = Recorder()
+    plain = answer(document("export-three-sites"), news)
+    assert "tighten" in {row.stage for row in news.rounds}
+    assert 1e-3 < plain.optimality_gap < 0.03
+    assert answer(document("export-three-sites"), certify_gap=1e-3).outcome == "optimal"
 
 
 @pytest.mark.parametrize("seed", [0, 1, 3, 6])
 def test_a_tightened_bound_stays_above_ipopts_optimum(seed):
     study = random_document(seed, real_elements=seed % 2, devices=seed % 4 == 3, buses=8, periods=2, pipes=seed == 6)
-    result = answer(study, certify_gap=0.005, time_limit_s=3)
+    result = answer(study, certify_gap=0.005, time_limit_s=2)
     parsed = validate_study(study)
     assert judge(parsed, result, ipopt_best(parsed, starts=2)) == []
 

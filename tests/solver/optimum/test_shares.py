@@ -59,6 +59,14 @@ def test_a_station_that_is_not_chosen_stays_idle():
     assert (other.pv_mw, *other.dispatch.battery_charge_mw) == (0, 0, 0)
 
 
+def test_too_few_sites_to_mend_the_network_are_infeasible():
+    study = star(5, 5, sharing="total")
+    study["electricity"]["loads"] = [{"bus": "1", "p_mw": 3}, {"bus": "2", "p_mw": 1.5}]
+    answer(study)
+    result = solve(validate_study(study | {"max_sites": 1})).result
+    assert (result.outcome, [found.kind for found in result.violations]) == ("infeasible", ["voltage_min"])
+
+
 def test_the_gap_of_a_choice_of_sites_can_be_certified():
     assert answer(feeder(BUSES[:3], max_sites=1), certify_gap=0.01).outcome == "optimal"
 
