@@ -86,4 +86,4 @@ def _burning_periods(study: Study, plan: Plan) -> int:
     if len(powers) < 2:
         return 0
     ways = [sum(own.dispatch.get(f"battery_{way}_mw", 0.0) for own in plan.stations) for way in ("charge", "discharge")]
-    return int((np.min(ways, axis=0) > BURNING * max(powers)).sum())
+    return int((np.array(ways).min(0) > BURNING * max(powers)).sum())

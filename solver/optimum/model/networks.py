@@ -130,7 +130,7 @@ class RadialNetwork(ElectricNetwork):
 
     @property
     def places(self) -> Indices:
-        return self.stretches.nearest[self.limits.node]
+        return self.stretches.nearest.take(self.limits.node)
 
     @cached_property
     def stretches(self) -> Stretches:

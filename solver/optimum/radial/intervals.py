@@ -77,7 +77,7 @@ def sweep_intervals(
                 lost[1] += negative_x[level] * current[::-1]
             drop[:, level] = 2 * along + feeder.z2[level] * current
             flows[:, :, level] = own = own + lost
-            np.add.at(flows, (slice(None), slice(None), parents), own)
+            np.add.at(flows.transpose(2, 0, 1, 3), parents, own.transpose(2, 0, 1, 3))
         for level, parents in levels:
             _narrow(v, level, v[:, parents] * boost[:, level] - drop[::-1, level])
     reach, (p, q) = np.sqrt(c[1] * v[1, feeder.sending]), flows
@@ -98,4 +98,4 @@ def _times(factor: Floats, ranges: Floats) -> Floats:
 def _squared(ranges: Floats) -> Floats:
     """From (kinds, ends, ...) to (ends, kinds, ...)."""
     low, high = ranges[:, 0], -ranges[:, 1]
-    return np.array([np.maximum(np.maximum(low, high), 0), np.minimum(low, high)]) ** 2
+    return np.square([np.maximum(np.maximum(low, high), 0), np.minimum(low, high)])
