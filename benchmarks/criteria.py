@@ -51,8 +51,8 @@ def criteria() -> Report:
     from hostcap.solver.run import solve
 
     report = Report("A map under further criteria and controls", ["grid", "with", "s", "over the plain map"])
-    for name, options in (("mv_oberrhein", {"cases": "planning"}), ("cigre_mv", {"cases": "planning"})):
-        document, plain = study_document(_imported(name, **options)[1]), None
+    for name in ("cigre_mv", "mv_oberrhein"):
+        document, plain = study_document(_imported(name, cases="planning")[1]), None
         for label, fields in ({"nothing": {}} | _VARIANTS).items():
             study, start = validate_study(document | fields), time.process_time()
             replay = solve(study).result.verification

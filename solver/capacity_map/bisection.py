@@ -16,7 +16,7 @@ GROWTH = 4.0
 RUNGS = 16  # equal steps up to a power that fails, to find a limit that is broken and then kept again
 RESOLUTION = 4e-5
 _AT_COLLAPSE = 1e-3  # the resolution there, where load flows are slow
-_SMALLEST_MW = 1e-10
+_SMALLEST_MW, _LARGEST_MW = 1e-10, 1e4
 _SAMPLE = 16  # of the likeliest periods, and as many of the others
 TRIALS = 40  # about as many as one crossing takes
 
@@ -74,6 +74,16 @@ class Bisection:
                 resize(places, size[places])
                 places = places[size[places] > 0]
         return bounds
+
+    def beyond_the_first(self, period: int, output: float) -> dict[int, float]:
+        """For each node that meets a limit in this period: 2 to 4 times the size at which it does."""
+        sizes, nodes, size = dict[int, float](), self._nodes, FIRST_MW
+        while len(nodes) and size < _LARGEST_MW:
+            every = np.ones(len(nodes))
+            fails = self._worst(nodes, np.full(len(nodes), period), output * every, size * every)[0] > 0
+            sizes |= dict.fromkeys(nodes[fails].tolist(), 2 * size)
+            nodes, size = nodes[~fails], size * 2
+        return sizes
 
     def by_period(self, periods: Indices) -> dict[int, Floats]:
         nodes, most = self._nodes.repeat(len(periods)), self._most.repeat(len(periods))

@@ -9,6 +9,7 @@ from hostcap.solver.loadflow import Added
 
 _BLOCK = 500_000  # nodes times sites
 _SHORT = 1 - 1e-9  # of the limit, against rounding
+_NO_ROOM = 1e8  # the share of it that a MW takes, where the room is rounding alone
 
 
 def by_size(criterion: OnSize, design: Design, sites: list[int], period: int) -> dict[int, Bound]:
@@ -25,5 +26,5 @@ def by_size(criterion: OnSize, design: Design, sites: list[int], period: int) ->
         for site, row, share in zip(some, taken.argmax(axis=0).tolist(), taken.max(axis=0).tolist(), strict=True):
             if share > 0:
                 worsens = bool(broken[row, 0]) and not criterion.allowance.granted
-                bounds[site] = Bound(_SHORT / share, names[row][0], names[row][1], period, worsens)
+                bounds[site] = Bound(_SHORT / share * (share < _NO_ROOM), names[row][0], names[row][1], period, worsens)
     return bounds

@@ -1,6 +1,7 @@
 """The largest plant that loses no more than its share of energy to a volt-watt curve, by trials in every period."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -15,16 +16,22 @@ _NEAR_GROWTH = 1.2  # from the size that a sample of the periods gave
 _SMALLEST_MW = 1e-7
 
 
-def by_energy(trials: Trials, cap: EnergyLost, sites: list[int], periods: Indices) -> dict[int, Bound]:
-    """`periods` has one for each pair of a situation and a sun that shines."""
+def by_energy(
+    trials: Trials, cap: EnergyLost, sites: list[int], periods: Indices, most_mw: Mapping[int, float]
+) -> dict[int, Bound]:
+    """`periods` has one for each pair of a situation and a sun that shines.
+
+    It looks no further than a site's size in `most_mw`, and answers infinity if that loses little enough.
+    """
     circuit = trials.base.circuit
     sun = circuit.timeline.sun()
     situations = np.unique([circuit.situations(), sun], axis=1, return_inverse=True)[1]
     energy = np.bincount(situations, sun * circuit.timeline.hours)[situations]  # per MW, in all that are alike
     size, growth = np.full(len(sites), FIRST_MW), GROWTH
+    most = np.array([most_mw.get(site, math.inf) for site in sites])
     for chosen in sample(periods):
         weights = energy[chosen] / energy[chosen].sum()
-        size, collapses, worst = _search(trials, cap.limit, np.array(sites), chosen, weights, size, growth)
+        size, collapses, worst = _search(trials, cap.limit, np.array(sites), chosen, weights, size, most, growth)
         growth = _NEAR_GROWTH
     return {
         site: Bound(size_mw, "voltage_collapse" if collapse else "energy_lost", None, period, False)
@@ -33,7 +40,14 @@ def by_energy(trials: Trials, cap: EnergyLost, sites: list[int], periods: Indice
 
 
 def _search(
-    trials: Trials, limit: float, sites: Indices, periods: Indices, weights: Floats, start: Floats, growth: float
+    trials: Trials,
+    limit: float,
+    sites: Indices,
+    periods: Indices,
+    weights: Floats,
+    start: Floats,
+    most: Floats,
+    growth: float,
 ) -> tuple[Floats, list[bool], Indices]:
     """The sizes, whether a collapse stops them, and the periods of the greatest loss."""
     sun, power = trials.base.circuit.timeline.sun(), complex(1, trials.design.mvar_per_mw)
@@ -53,13 +67,16 @@ def _search(
             shares[~fits],
         )
 
-    while len(places := np.flatnonzero(np.isinf(high))):
-        attempt(places, np.maximum(np.maximum(start, _SMALLEST_MW), low * growth), True)
+    while len(places := np.flatnonzero(np.isinf(high) & (low < most))):
+        attempt(places, np.minimum(np.maximum(start, np.maximum(low * growth, _SMALLEST_MW)), most), True)
+        growth = min(growth**2, GROWTH)
+    bounded = np.isfinite(high)
     # A period without loss at a larger size is left out, until the result has been tried in all.
     for everywhere in (False, True):
-        while len(places := np.flatnonzero(is_wide(low, high - _SMALLEST_MW, np.isnan(lost @ weights)))):
+        while len(places := np.flatnonzero(bounded & is_wide(low, high - _SMALLEST_MW, np.isnan(lost @ weights)))):
             attempt(places, (low + high) / 2, everywhere)
         if not everywhere:
             size, low[:] = low.copy(), 0
-            attempt(np.flatnonzero(size), size, True)
+            attempt(np.flatnonzero(size * bounded), size, True)
+    low[~bounded] = math.inf
     return low, [bool(np.isnan(row).any()) for row in lost], periods[np.nan_to_num(lost, nan=2.0).argmax(axis=1)]

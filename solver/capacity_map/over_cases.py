@@ -4,6 +4,7 @@ from hostcap.models.map_result import BusCapacity, ByLimit, MapVerification
 from hostcap.models.network import Network
 from hostcap.models.ratings import unrated_buses
 from hostcap.models.result import MapResult
+from hostcap.solver.capacity_map.rows import NOT_SOUGHT
 
 
 def least_over_cases(maps: list[tuple[Network, MapResult]]) -> MapResult:
@@ -29,9 +30,7 @@ def _least(rows: list[BusCapacity]) -> BusCapacity:
     """A value that one case lacks is not known."""
     pv = min(rows, key=lambda row: -1 if row.pv_mw is None else row.pv_mw)
     load = min(rows, key=lambda row: -1 if row.load_mw is None else row.load_mw)
-    by_limit = {
-        name: None if pv.pv_mw is None else min(_known(rows, name), default=None) for name in ByLimit.model_fields
-    }
+    by_limit = {name: None if pv.pv_mw is None else _under(rows, name) for name in ByLimit.model_fields}
     row = pv.model_copy(
         update={"load_mw": load.load_mw, "load_limit": load.load_limit, "by_limit": ByLimit(**by_limit)}
     )
@@ -45,8 +44,11 @@ def _least(rows: list[BusCapacity]) -> BusCapacity:
     return row
 
 
-def _known(rows: list[BusCapacity], criterion: str) -> list[float]:
-    return [size for row in rows if (size := getattr(row.by_limit, criterion)) is not None]
+def _under(rows: list[BusCapacity], criterion: str) -> float | None:
+    """None also where a case that did not look so far might have a lower value."""
+    least = min((size for row in rows if (size := getattr(row.by_limit, criterion)) is not None), default=None)
+    sought = [2 * (row.pv_mw or 0) for row in rows if row.reasons.get(criterion) == NOT_SOUGHT]
+    return least if least is not None and least <= min(sought, default=least) else None
 
 
 def _verification(results: list[MapResult], rows: list[BusCapacity]) -> MapVerification | None:

@@ -12,6 +12,7 @@ from hostcap.solver.capacity_map.search import Bound
 from hostcap.solver.capacity_map.survey import Survey
 from hostcap.solver.criteria import CRITERIA
 
+NOT_SOUGHT = "It was not met up to twice the capacity, and was looked for no further."
 _OUT_OF_REACH = "A plant at this bus does not bear on any such limit."
 
 
@@ -76,7 +77,7 @@ class Rows:
                 absent = _OUT_OF_REACH if name in self._survey.pv and name != "voltage_rise" else CRITERIA[name].absent
                 reasons[name] = absent if bounds else self._no_pv
             elif math.isinf(bounds[name].size_mw):
-                reasons[name] = "The volt-watt curve keeps the plant from these limits, well beyond its cap on energy."
+                reasons[name] = NOT_SOUGHT
             elif bounds[name].kind == "voltage_collapse" and name != "voltage":
                 reasons[name] = f"Voltage collapse comes first, at about {bounds[name].size_mw:.4g} MW."
             else:

@@ -1,5 +1,6 @@
 """The searches that make up a map: one for each criterion, one for extra load, and one for the values by period."""
 
+import math
 from collections.abc import Callable, Container, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -32,6 +33,7 @@ from hostcap.solver.flows import LoadFlow, State
 from hostcap.solver.loadflow.branches import Indices
 from hostcap.solver.loadflow.terminals import Terminals
 
+_FEW_SITES = 10
 _BEYOND_THE_CAP = 4.0  # how far the other limits are looked for, in multiples of the size that loses too much energy
 
 Searcher = Search | PhaseSearch | Bisection
@@ -291,15 +293,23 @@ class Survey(Found):
             trials = addition.trials.under(chosen)
             return Bisection(trials, nodes, addition.power, most) if trials.limits and nodes else None
 
+        # Limits that lie far beyond the first are slow to find, as the network is near collapse there.
+        near = dict[int, float]()
+        by_trials = plant.trials.design.curves or plant.trials.flow.acts or self.base.circuit.inverters.groups
+        hurried = by_trials and (len(nodes) > _FEW_SITES or not self._loads)
+        if hurried and self.pv and (ready := search(plant, for_plants, {})):
+            near = ready.beyond_the_first(plant.periods[0], plant.output[plant.periods[0]])
         for name in for_plants:
             if isinstance(cap := criteria[name], EnergyLost):
                 if name not in self.pv:
                     return
                 self.report("Capacity by the energy lost")
-                found.pv[name] = by_energy(plant.trials.under({}), cap, nodes, plant.periods)
-                most = {node: max(_BEYOND_THE_CAP * own.size_mw, FIRST_MW) for node, own in found.pv[name].items()}
+                found.pv[name] = bounds = by_energy(plant.trials.under({}), cap, nodes, plant.periods, near)
+                most = {node: max(_BEYOND_THE_CAP * own.size_mw, FIRST_MW) for node, own in bounds.items()}
+                most = {node: size_mw if math.isfinite(size_mw) else near[node] for node, size_mw in most.items()}
+        near = {node: min(near.get(node, math.inf), most.get(node, math.inf)) for node in nodes}
         for number, name in enumerate(for_plants):
-            if name in self.pv and (ready := search(plant, [name], most)):
+            if name in self.pv and (ready := search(plant, [name], near)):
                 self.report(f"Capacity by {name.replace('_', ' ')} limits", number / len(for_plants))
                 found.pv[name] = plant.largest(ready)
         if self._loads and for_loads and (ready := search(self.extra_load, for_loads, {})):

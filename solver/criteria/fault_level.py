@@ -30,9 +30,6 @@ class FaultLevel(OnSize):
     def applies(self) -> bool:
         return bool(self._rated or self.rules.max_fault_rise_percent) and not lacking_grids(self.circuit.grids)
 
-    def tolerance(self, power_mw: float) -> float:
-        return 1e-3
-
     def check_size(self, added: Added | None) -> Iterator[Check]:
         faults, nodes = self._faults, [self.circuit.node_of[bus.id] for bus in self._buses]
         before = faults.current_ka[nodes, None]

@@ -22,6 +22,7 @@ _MOST_ROUNDS = 60
 _MOST_NEWTON_STEPS = 20
 _MOST_HALVINGS = 14
 _NUDGE_PU = 1e-9
+_SCALES = 0.7, 3.0  # least and most, of the gain
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,8 @@ class Units:
         power = self.power(np.ones(self.offered.shape))
         power[self.existing :] = 0  # at full output the new plant might leave no solution to start from
         busy, settled = np.arange(power.shape[1]), np.zeros(power.shape[1], bool)
-        assumed = np.full(power.shape, np.inf)
-        for _ in range(_MOST_ROUNDS):
+        assumed, last, scale = np.full(power.shape, np.inf), np.zeros(power.shape), np.ones(len(busy))
+        for round_ in range(_MOST_ROUNDS):
             units, v_pu = self.only(busy), solve(busy, power[:, busy])
             agrees = np.abs(units.power(v_pu) - power[:, busy]) <= _ACCURACY * units.size_mw
             # A steep curve may ask for more accuracy than the voltage has.
@@ -79,7 +80,13 @@ class Units:
             if not len(going):
                 break
             busy, units = busy[going], units.only(going)
-            assumed[:, busy] = units._on_linear_network(gain(busy), v_pu[:, going], power[:, busy])
+            v_pu = v_pu[:, going]
+            if round_ > 1:  # the loads' reaction, which G leaves out, shows in how far the voltages moved
+                expected, seen = assumed[:, busy] - last[:, busy], v_pu - last[:, busy]
+                ratio = ((expected * seen).sum(axis=0) + 1e-20) / ((expected**2).sum(axis=0) + 1e-20)
+                scale[busy] = (scale[busy] * ratio).clip(*_SCALES)
+            last[:, busy] = v_pu
+            assumed[:, busy] = units._on_linear_network(gain(busy) * scale[busy, None, None], v_pu, power[:, busy])
             power[:, busy] = units.power(assumed[:, busy])
         power[:, ~settled] = np.nan
         return power, settled

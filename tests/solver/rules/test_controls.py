@@ -87,7 +87,7 @@ def test_volt_watt_is_capped_by_the_energy_lost():
     # The peak may lose 0.14 of the size. It feeds in 0.86 of it at 1.0328 p.u., behind 0.02 p.u.
     assert just_below(row.pv_mw, 1.0328 * 0.0328 / 0.02 / 0.86)
     assert (row.limit.kind, row.limit.period, row.by_limit.voltage) == ("energy_lost", 0, None)
-    assert "volt-watt" in row.reasons["voltage"]
+    assert "no further" in row.reasons["voltage"]
     found = Host(study).assess(Plant("b", row.pv_mw, Design.of(study.map)))
     assert by_name(found)["energy_lost"].value == pytest.approx(0.1, rel=1e-3)
     np.testing.assert_allclose(found.delivered_mw[None] / row.pv_mw, [0.86, 0.2, 0.2, 0], rtol=1e-3)
@@ -145,3 +145,12 @@ def test_controllers_are_taken_only_when_asked_or_for_planning():
 
     assert (tap(cases="planning").v_set_pu, tap(cases="planning").band_pu) == (1.01, 0.02)
     assert tap().v_set_pu is tap(cases="planning", sites="22").v_set_pu is None
+
+
+def test_a_far_limit_that_one_case_did_not_look_for_is_not_taken_from_another():
+    cases = [{"id": "light", "load_scale": 0}, {"id": "heavy"}]
+    tables = {"loads": [{"bus": "b", "p_mw": 1.5}]}
+    host = Host(feeder({"max_export_mw": 0.3}, tables=tables, cases=cases))
+    found = host.capacity(["b"], Design(control="vde4105"))
+    assert [rows[0].by_limit.voltage is None for rows in found.by_case.values()] == [True, False]
+    assert (found.rows[0].by_limit.voltage, "no further" in found.rows[0].reasons["voltage"]) == (None, True)
