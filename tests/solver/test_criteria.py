@@ -58,7 +58,7 @@ def test_a_flow_reports_it(with_loss_limit):
     assert (found.element, found.value, found.limit) == ("whole", pytest.approx(0.18), LOSS_MW)
 
 
-@pytest.mark.parametrize("name", CRITERIA)
+@pytest.mark.parametrize("name", ["voltage", "thermal", "export", "voltage_step"])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_map_is_the_same_without_a_fast_form(monkeypatch, name, seed):
     study = random_map(seed, buses=5, periods=3)
