@@ -23,9 +23,9 @@ class StudyKind:
     """Refuses islands and parallel transformers that do not match, and with the paper's method loops too."""
     adds_plant: bool
     """Tries a plant of its own in the study's sun, so there must be some."""
-    options: str | None
-    """The study's field that this kind alone reads."""
-    sites: Literal["stations", "map.buses"] | None
+    options: tuple[str, ...]
+    """The study's fields that this kind alone reads."""
+    sites: Literal["stations", "map.buses", "requests"] | None
     """What the import option `sites` fills. None: it is ignored."""
 
 
@@ -36,7 +36,7 @@ KINDS: dict[Kind, StudyKind] = {
         uses_pipes=True,
         needs_radial=True,
         adds_plant=False,
-        options=None,
+        options=(),
         sites="stations",
     ),
     "map": StudyKind(
@@ -45,7 +45,7 @@ KINDS: dict[Kind, StudyKind] = {
         uses_pipes=False,
         needs_radial=False,
         adds_plant=True,
-        options="map",
+        options=("map",),
         sites="map.buses",
     ),
     "flow": StudyKind(
@@ -54,7 +54,16 @@ KINDS: dict[Kind, StudyKind] = {
         uses_pipes=False,
         needs_radial=False,
         adds_plant=False,
-        options=None,
+        options=(),
         sites=None,
+    ),
+    "connection": StudyKind(
+        title="Connection request",
+        optimises=False,
+        uses_pipes=False,
+        needs_radial=False,
+        adds_plant=True,
+        options=("requests", "upgrades", "connection"),
+        sites="requests",
     ),
 }

@@ -180,6 +180,14 @@ class Network:
         for branch, start, end in closing.values():
             yield [branch, *(feeding[node] for node in sorted(self._way_up(start) ^ self._way_up(end)))]
 
+    def feeding(self, nodes: Iterable[int]) -> list[Branch]:
+        """The branches that carry some of what these nodes draw: those on any way to a grid."""
+        ways = {frozenset[int | None]((node, self.nodes[node].parent)) for at in nodes for node in self._way_up(at)}
+        loops = [{branch.ends for branch in loop} for loop in self.loops()]
+        while touched := [loop for loop in loops if not loop.isdisjoint(ways) and not loop <= ways]:
+            ways.update(*touched)
+        return [branch for branch in self.branches if branch.ends in ways]
+
     def _way_up(self, node: int) -> set[int]:
         way = set()
         while not self.at_grid(node):

@@ -5,8 +5,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field, TypeAdapter
 
+from hostcap.models.connection_result import RequestResult
 from hostcap.models.fields import OutputModel, quantity
-from hostcap.models.findings import Finding, NotAssessed
+from hostcap.models.findings import CriterionCheck, Finding, NotAssessed
 from hostcap.models.map_result import BaseCase, BindingLimit, BusCapacity, FaultLevel, MapVerification
 from hostcap.models.optimum_result import (
     Capacity,
@@ -18,6 +19,8 @@ from hostcap.models.optimum_result import (
     Verification,
 )
 
+Dated = Finding | BindingLimit | CriterionCheck
+
 
 class CommonResult(OutputModel):
     seconds: float = quantity("s", "Computing time, without queueing", default=0.0)
@@ -27,7 +30,7 @@ class CommonResult(OutputModel):
     versions: dict[str, str] = {}
     """Of the service and its solvers."""
 
-    def findings(self) -> Iterator[Finding | BindingLimit]:
+    def findings(self) -> Iterator[Dated]:
         """All that names a period."""
         raise NotImplementedError
 
@@ -58,7 +61,7 @@ class OptimumResult(CommonResult):
     measures: list[Measure] | None = None
     """Ranked by the objective that each adds. Null unless `rank_measures` is set."""
 
-    def findings(self) -> Iterator[Finding | BindingLimit]:
+    def findings(self) -> Iterator[Dated]:
         yield from (*self.limits, *self.violations, *self.existing_violations)
 
 
@@ -69,7 +72,7 @@ class MapResult(CommonResult):
     verification: MapVerification | None = None
     """Null in a result that version 0.1.0 stored."""
 
-    def findings(self) -> Iterator[Finding | BindingLimit]:
+    def findings(self) -> Iterator[Dated]:
         yield from self.base_case.violations
         yield from (limit for row in self.buses for limit in (row.limit, row.load_limit) if limit)
 
@@ -80,9 +83,19 @@ class FlowResult(CommonResult):
     faults: list[FaultLevel] = []
     """For each energised bus. Empty unless each grid has a `short_circuit_mva`."""
 
-    def findings(self) -> Iterator[Finding | BindingLimit]:
+    def findings(self) -> Iterator[Dated]:
         yield from self.base_case.violations
 
 
-Result = Annotated[OptimumResult | MapResult | FlowResult, Field(discriminator="kind")]
+class ConnectionResult(CommonResult):
+    kind: Literal["connection"] = "connection"
+    base_case: BaseCase
+    requests: list[RequestResult]
+
+    def findings(self) -> Iterator[Dated]:
+        yield from self.base_case.violations
+        yield from (found for request in self.requests for found in request.findings())
+
+
+Result = Annotated[OptimumResult | MapResult | FlowResult | ConnectionResult, Field(discriminator="kind")]
 RESULT: TypeAdapter[Result] = TypeAdapter(Result)

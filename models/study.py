@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from hostcap.models.cases import MOST_CASES, Case
+from hostcap.models.connection import MOST_REQUESTS, MOST_UPGRADES, ConnectionOptions, Request, Upgrade
 from hostcap.models.controls import Control
 from hostcap.models.criteria import Rules
 from hostcap.models.electricity import Electricity
@@ -13,7 +14,7 @@ from hostcap.models.fields import Count, Id, InputModel, Irradiance, Note, Numbe
 from hostcap.models.pipes import Gas, Heat
 from hostcap.models.stations import Station
 
-Kind = Literal["optimum", "map", "flow"]
+Kind = Literal["optimum", "map", "flow", "connection"]
 Sharing = Literal["total", "equal", "proportional", "max_min"]
 Weight = Annotated[float, Field(ge=0, le=1e6)]
 
@@ -73,7 +74,8 @@ class MapOptions(InputModel):
 class Study(InputModel):
     name: Text | None = None
     kind: Kind = "optimum"
-    """`optimum` sizes all stations together, `map` gives each bus's capacity alone, `flow` is a load flow."""
+    """`optimum` sizes all stations together, `map` gives each bus's capacity alone, `flow` is a load flow, and
+    `connection` answers `requests`."""
     reference: Id | None = None
     """The caller's own reference, to filter the list of studies by."""
     tags: list[Id] = Field(default=[], max_length=50)
@@ -103,6 +105,11 @@ class Study(InputModel):
     map: MapOptions = MapOptions()
     rank_measures: bool = False
     """Also solve an `optimum` study without each device and measure in turn, and rank what each is worth."""
+    requests: list[Request] = Field(default=[], max_length=MOST_REQUESTS)
+    """For a `connection` study, in the order of the queue."""
+    upgrades: list[Upgrade] = Field(default=[], max_length=MOST_UPGRADES)
+    """The catalogue from which a request's cheapest upgrade is chosen."""
+    connection: ConnectionOptions = ConnectionOptions()
 
     @property
     def periods(self) -> int:

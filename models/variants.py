@@ -72,10 +72,10 @@ def with_taps_held(study: Study) -> Study:
     return with_tables(study, transformers=units)
 
 
-def with_plant(study: Study, plant: Plant, name: str, nodes: list[int] | None = None) -> Study:
+def with_plant(study: Study, plant: Plant, name: str, phases: PowerPhases | None = None) -> Study:
     """With the plant as an existing generator of that id, which a case's `generation` then governs like the others.
 
-    In a network by phase, `nodes` are its phases and then its star point. Absent: 1, 2 and 3 against the earth.
+    In a network by phase, `phases` wires it. Absent: from 1, 2 and 3 to the earth.
     """
     design, profile = plant.design, None
     if plant.export_limit_mw is not None and plant.pv_mw > 0:
@@ -92,9 +92,25 @@ def with_plant(study: Study, plant: Plant, name: str, nodes: list[int] | None = 
         profile=profile,
         follows_irradiance=profile is None,
         control=design.control,
-        phases=PowerPhases(nodes=nodes) if nodes else None,
+        phases=phases,
     )
     return with_tables(study, generators=[*study.electricity.generators, unit])
+
+
+def in_periods(study: Study, periods: Sequence[int]) -> Study:
+    """The electric network in some periods alone. Include the sunniest, as plants' sizes go by it."""
+
+    def picked(row: InputModel, *names: str) -> dict[str, Any]:
+        lists = {name: values for name in names if isinstance(values := getattr(row, name), list)}
+        return {name: [values[period] for period in periods] for name, values in lists.items()}
+
+    grids = _changed(study.electricity.grids, lambda grid: picked(grid, "v_pu", "max_export_mw"))
+    sun = study.irradiance_w_m2
+    changes = {
+        "irradiance_w_m2": [sun[period] if isinstance(sun, list) else sun for period in periods],
+        "profiles": {name: [values[period] for period in periods] for name, values in study.profiles.items()},
+    }
+    return with_tables(study, grids=grids).model_copy(update=changes | {"cycles": [], "start": None, "stations": []})
 
 
 def under_rules(study: Study) -> Study:

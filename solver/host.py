@@ -4,9 +4,10 @@ host = Host(study)                                            # of any kind
 plant = Plant("13", 3.0, Design(power_factor=0.95))           # or Design(control="ieee1547-b"), from models.plant
 host.assess(plant)                                            # .passed, .checks, .offered_mw, .delivered_mw
 host.capacity(["13"], plant.design, per_period=True)          # .rows, .by_case, .verification, .warnings
-Host(with_plant(study, plant, "request 1"))                   # with that plant connected, from models.variants
+host.changed(lambda case: with_plant(case, plant, "first"))   # with that plant connected, from models.variants
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -52,14 +53,22 @@ class Host:
     """Raises `NoAnswer` once the clock runs out."""
 
     def __init__(self, study: Study, monitor: Monitor | None = None, clock: Clock | None = None) -> None:
-        self.study, self._monitor, self._clock = under_rules(as_studied(study)), monitor or Monitor(), clock or Clock()
-        self._timeline = Timeline(study)
+        self.study, self._monitor, self.clock = under_rules(as_studied(study)), monitor or Monitor(), clock or Clock()
+        self.timeline = Timeline(study)
+        self._changed: dict[str | None, Study] = {}
+
+    def changed(self, change: Callable[[Study], Study]) -> "Host":
+        """With a change made to each planning case as it stands, so that no case undoes it."""
+        host = Host(self.study, None, self.clock)
+        host._changed = {case: change(base.study) for case, base in self.bases.items()}
+        return host
 
     @cached_property
     def bases(self) -> dict[str | None, Base]:
         """By planning case, or under None."""
-        cases = each_case(self.study, self._monitor)
-        return {case: Base(variant, self.study, monitor, self._clock) for case, variant, monitor in cases}
+        changed = [(case, variant, self._monitor) for case, variant in self._changed.items()]
+        cases = changed or each_case(self.study, self._monitor)
+        return {case: Base(variant, self.study, monitor, self.clock) for case, variant, monitor in cases}
 
     def flow(self) -> Solution:
         """The network as it stands: its base case, warnings and series."""
@@ -76,10 +85,10 @@ class Host:
 
         Under `no_worse` a limit that is broken already passes while it gets no more than negligibly worse.
         """
-        offered_mw = plant.output_mw(self._timeline.sun())
+        offered_mw = plant.output_mw(self.timeline.sun())
         trials: dict[str | None, Trial] = {}
         for case, base in self.bases.items():
-            if trial := try_plant(base, plant, offered_mw, self._clock.check):
+            if trial := try_plant(base, plant, offered_mw, self.clock.check):
                 trials[case] = trial
         checks = checks_of(self.study, plant, trials, [base.state.circuit.network for base in self.bases.values()])
         for check in checks:
@@ -95,7 +104,7 @@ class Host:
         options = (design or Design()).options(self.study.map, buses=buses, per_period=per_period)
         results: dict[str | None, MapResult] = {}
         for case, base in self.bases.items():
-            results[case] = map_case(base, options, lambda *_: self._clock.check(), loads=False)
+            results[case] = map_case(base, options, lambda *_: self.clock.check(), loads=False)
             for row in results[case].buses:
                 if row.limit:
                     row.limit.case, row.limit.time = case, self._time(row.limit.period)
@@ -104,5 +113,5 @@ class Host:
         return Capacities(least.buses, {case: own.buses for case, own in results.items()}, least.verification, warnings)
 
     def _time(self, period: int | None) -> str | None:
-        times = self._timeline.times
+        times = self.timeline.times
         return times[period] if times and period is not None else None

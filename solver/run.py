@@ -81,7 +81,7 @@ class _Stamping(Monitor):
             for found in solution.result.findings():
                 if isinstance(found, Finding):
                     found.times = [times[period] for period in found.periods]
-                else:
+                elif found.period is not None:
                     found.time = times[found.period]
         solution.result.versions = dict(_versions())
         solution.result.seconds = self._clock.elapsed

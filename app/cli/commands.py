@@ -13,6 +13,7 @@ cli = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 cli.command()(service.serve)
 cli.command()(service.worker)
 cli.command("map")(files.takes_a_study(planning.capacity_map))
+cli.command()(files.takes_a_study(planning.connect))
 cli.command()(files.takes_a_study(run.run))
 cli.command("import")(files.takes_a_study(files.import_study))
 cli.command()(files.template)

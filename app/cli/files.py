@@ -42,10 +42,8 @@ class Source:
 
     def load(self, outputs: Collection[Path]) -> Imported:
         """Also checks the files to be written, so that no work is done in vain."""
-        inputs = {path.resolve() for path in (self.file, *(self.profiles or ()))}
+        refuse_to_overwrite([self.file, *(self.profiles or ())], outputs)
         for path in outputs:
-            if path.resolve() in inputs:
-                stop(f"{path} is an input, and is not overwritten.", BAD_INPUT)
             if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
                 stop(f"{path} cannot be written: it is a folder, is read-only, or its folder is missing.", BAD_INPUT)
         try:
@@ -53,13 +51,21 @@ class Source:
         except ValidationError as error:
             faults = (f"--{str(item['loc'][0]).replace('_', '-')}: {item['msg']}" for item in error.errors())
             stop("\n".join(faults), BAD_INPUT)
-        profiles = [Bundle.of(_read(path), str(path)) for path in self.profiles or ()]
+        profiles = [Bundle.of(read_file(path), str(path)) for path in self.profiles or ()]
         try:
-            return read_upload(with_includes(self.file, _read(self.file), self.format), self.format, options, profiles)
+            return read_upload(
+                with_includes(self.file, read_file(self.file), self.format), self.format, options, profiles
+            )
         except UnusableProfiles as error:
             stop(f"The profiles cannot be used:\n{error}", BAD_INPUT)
         except InvalidInput as error:
             stop(f"{self.file} cannot be used:\n{error}", BAD_INPUT)
+
+
+def refuse_to_overwrite(inputs: Collection[Path], outputs: Collection[Path]) -> None:
+    for path in outputs:
+        if path.resolve() in map(Path.resolve, inputs):
+            stop(f"{path} is an input, and is not overwritten.", BAD_INPUT)
 
 
 def takes_a_study(command: Callable[..., None]) -> Callable[..., None]:
@@ -126,7 +132,7 @@ def write_file(path: Path, data: bytes) -> None:
         stop(f"{path} cannot be written: {error.strerror}.")
 
 
-def _read(path: Path) -> bytes:
+def read_file(path: Path) -> bytes:
     try:
         return sys.stdin.buffer.read() if path == Path("-") else path.read_bytes()
     except OSError as error:

@@ -1,17 +1,26 @@
-"""The commands that ask their question under planning cases: `hostcap map`."""
+"""The commands that ask their question under planning cases: `hostcap map` and `hostcap connect`."""
 
+import inspect
 import sys
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import wraps
+from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from hostcap.app.cli.common import BAD_INPUT, stop
-from hostcap.app.cli.files import Source
+from hostcap.app.cli.files import Source, read_file, refuse_to_overwrite
 from hostcap.app.cli.run import run
-from hostcap.models.formats import Imported
+from hostcap.models.controls import PresetName
+from hostcap.models.faults import InvalidInput
+from hostcap.models.formats import Bundle, Imported
+from hostcap.models.formats.queue import with_requests
+
+_PANEL = "Request"
 
 
 class PlanningSource(Source):
@@ -40,6 +49,73 @@ def _kept(argument: Any, copy: Path) -> Any:
 @wraps(run, assigned=())  # for its options
 def capacity_map(source: Source, **outputs: Any) -> None:
     """Map the capacity of every bus, at light and heavy load unless the study has cases or profiles."""
-    if source.options["kind"] not in (None, "map"):
-        stop("--kind: this command always makes a map. Use hostcap run for another kind.", BAD_INPUT)
+    _refuse_other_kinds(source, "map", "makes a map")
     run(replace(PlanningSource(**vars(source)), options=source.options | {"kind": "map"}), **outputs)
+
+
+def _refuse_other_kinds(source: Source, kind: str, job: str) -> None:
+    if source.options["kind"] not in (None, kind):
+        stop(f"--kind: this command always {job}. Use hostcap run for another kind.", BAD_INPUT)
+
+
+@dataclass(frozen=True)
+class _Requests(Source):
+    request: dict[str, Any] | None = None
+    tables: dict[str, Path] = field(default_factory=dict)
+
+    def load(self, outputs: Collection[Path]) -> Imported:
+        refuse_to_overwrite(self.tables.values(), outputs)
+        tables = {name: _table(name, path) for name, path in self.tables.items()}
+        network = PlanningSource(self.file, self.options | {"kind": "flow"}, self.format, self.profiles).load(outputs)
+        if not (self.request or "requests" in tables or network.study.requests):
+            stop("Give a request with --bus and --mw, or a table of them with --queue.", BAD_INPUT)
+        if self.request and "id" not in self.request:
+            self.request["id"] = "new" if "requests" in tables or network.study.requests else "1"
+        try:
+            return with_requests(network, tables, self.request)
+        except InvalidInput as error:
+            stop(f"The requests cannot be judged:\n{error}", BAD_INPUT)
+
+
+def _table(name: str, path: Path) -> Bundle:
+    is_example = (name, str(path)) == ("upgrades", "example") and not path.exists()
+    data = (files("hostcap.examples") / "upgrades.json").read_bytes() if is_example else read_file(path)
+    return Bundle.of(data, str(path))
+
+
+def _option(text: str, **settings: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel=_PANEL, show_default=False, **settings)
+
+
+def connect(
+    source: Source,
+    bus: Annotated[str | None, _option("Where the plant is to connect: an id, or a unique name.")] = None,
+    mw: Annotated[float | None, _option("The most that it ever feeds in.")] = None,
+    name: Annotated[str | None, _option("The plant's name, for the letter.")] = None,
+    power_factor: Annotated[float | None, _option("Its fixed power factor, absorbing.")] = None,
+    control: Annotated[PresetName | None, _option("The curves that its inverter follows.")] = None,
+    single_phase: Annotated[
+        bool, typer.Option("--single-phase", help="It is on one phase, the worst.", rich_help_panel=_PANEL)
+    ] = False,
+    queue: Annotated[Path | None, _option("Requests in CSV, xlsx or JSON. One given by --bus comes last.")] = None,
+    upgrades: Annotated[Path | None, _option("A catalogue of upgrades likewise, or `example`.")] = None,
+    **outputs: Any,
+) -> None:
+    """Answer a connection request, at light and heavy load unless the study has cases or profiles."""
+    _refuse_other_kinds(source, "connection", "answers requests")
+    if source.options["sites"]:
+        stop("--sites: give a request's bus with --bus, or several requests with --queue.", BAD_INPUT)
+    given = {"bus": bus, "pv_mw": mw, "name": name, "power_factor": power_factor, "control": control}
+    request = {key: value for key, value in given.items() if value is not None} | (
+        {"phases": "single"} if single_phase else {}
+    )
+    if request and (bus is None or mw is None):
+        stop("A request needs both --bus and --mw.", BAD_INPUT)
+    tables = {table: path for table, path in (("requests", queue), ("upgrades", upgrades)) if path is not None}
+    run(_Requests(**vars(source), request=request or None, tables=tables), **outputs)
+
+
+# It takes the options of `run` in place of `outputs`.
+vars(connect)["__signature__"] = inspect.Signature(
+    [*list(inspect.signature(connect).parameters.values())[:-1], *list(inspect.signature(run).parameters.values())[1:]]
+)

@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from hostcap.app.report.drawing import draw
 from hostcap.app.report.inputs import fingerprint
 from hostcap.app.report.kinds import present
+from hostcap.app.report.kinds.connection import of_one_request
 from hostcap.app.report.layout import lay_out
 from hostcap.app.report.summary import summary_of
 from hostcap.app.report.wording import number
@@ -24,8 +25,9 @@ _templates = Environment(
 _templates.filters["number"] = number
 
 
-def render_report(study: Study, solution: Solution, iterations: Sequence[Iteration]) -> str:
-    presenter = present(study, solution, iterations)
+def render_report(study: Study, solution: Solution, iterations: Sequence[Iteration], request: str | None = None) -> str:
+    """With `request`, the letter and the annex for that one alone."""
+    presenter = present(study, solution if request is None else of_one_request(solution, request), iterations)
     summary = summary_of(presenter)
     sections = presenter.sections({table.name: table for table in summary.tables})
     layout = lay_out(study.electricity)

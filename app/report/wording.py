@@ -41,6 +41,15 @@ def power(mw: float) -> str:
     return f"{number(mw * 1000, 1)} kW" if 5e-5 <= abs(mw) < 0.1 else f"{number(mw, 3)} MW"
 
 
+def rounded_down(value: float, decimals: int) -> float:
+    return float(math.floor(value * 10**decimals + 1e-6) / 10**decimals)
+
+
+def power_at_most(mw: float) -> str:
+    """Rounded down, as someone may build to it."""
+    return power(rounded_down(mw, 4 if mw < 0.1 else 3))
+
+
 def gap_percent(gap: float) -> str:
     """Rounded up, since it is stated as "at most"."""
     return f"{max(math.ceil(gap * 1e4 - 1e-6), 1) / 100:g} %"

@@ -75,10 +75,14 @@ async def get_result_geojson(
 
 
 @router.get("/studies/{id}/report", response_class=HTMLResponse, responses=_NO_RESULT)
-async def get_report(app: App, done: Finished) -> Response:
+async def get_report(
+    app: App,
+    done: Finished,
+    request: Annotated[str | None, Query(description="The id of a request, to leave out the queue's others.")] = None,
+) -> Response:
     """One HTML file to print or pass on: answer, limits, verification, plots, inputs, assumptions and versions."""
     headers = named_file(_filename(done.job, ".html"), "inline") | {"Content-Security-Policy": REPORT_POLICY}
-    return HTMLResponse(await done.compute(app, _export, render_report), headers=headers)
+    return HTMLResponse(await done.compute(app, _export, render_report, request), headers=headers)
 
 
 @router.get("/studies/{id}/summary", response_model=Summary, responses=_NO_RESULT)

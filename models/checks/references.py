@@ -79,7 +79,8 @@ def _tables(study: Study) -> Iterator[tuple[Path, Sequence[Any]]]:
             yield (name, "pipes"), network.pipes
     if study.gas:
         yield ("gas", "sources"), study.gas.sources
-    yield ("stations",), study.stations
+    for name in ("stations", "requests", "upgrades"):
+        yield (name,), getattr(study, name)
 
 
 def _references(study: Study) -> Iterator[tuple[Path, str, Path]]:

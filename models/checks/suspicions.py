@@ -7,19 +7,22 @@ from hostcap.models.checks.common import highest
 from hostcap.models.checks.layout import branch_name, parallel_groups, shifts_differ
 from hostcap.models.checks.pipes import pipe_parts
 from hostcap.models.checks.references import profile_references
+from hostcap.models.checks.requests import catalogue_warnings
 from hostcap.models.electricity import Tap
 from hostcap.models.kinds import KINDS
 from hostcap.models.network import Conductor, Network, Windings, lower
-from hostcap.models.study import MapOptions, Objective, SolverOptions, Study
+from hostcap.models.study import Objective, SolverOptions, Study
 from hostcap.models.wording import excerpt, listing, named, shown
 
-_DEFAULT_MAP, _DEFAULT_OBJECTIVE, _DEFAULT_SOLVER = MapOptions(), Objective(), SolverOptions()
+_DEFAULT_OBJECTIVE, _DEFAULT_SOLVER = Objective(), SolverOptions()
 _LOW_PRESSURE_MBAR = 200
 
 
 def study_warnings(study: Study) -> list[str]:
     network = lower(study)
     found = [*_ignored(study), *_inputs(study), *_supply(network), *_branches(network), *_controls(network)]
+    if "upgrades" in KINDS[study.kind].options:
+        found += catalogue_warnings(study, network)
     if KINDS[study.kind].optimises:
         found += _stations(study)
     if KINDS[study.kind].uses_pipes:
@@ -29,8 +32,10 @@ def study_warnings(study: Study) -> list[str]:
 
 def _ignored(study: Study) -> Iterator[str]:
     kind = KINDS[study.kind]
-    if kind.options != "map" and study.map != _DEFAULT_MAP:
-        yield f"The options under `map` are ignored, as the study's kind is `{study.kind}`."
+    for name in (name for other in KINDS.values() for name in other.options if name not in kind.options):
+        if (value := getattr(study, name)) != Study.model_fields[name].default:
+            what = f"The `{name}`" if isinstance(value, list) else f"The options under `{name}`"
+            yield f"{what} are ignored, as the study's kind is `{study.kind}`."
     if kind.optimises:
         return
     if held := [f"`{name}`" for name in ("gas", "heat", "stations") if getattr(study, name)]:

@@ -16,7 +16,7 @@ class ImportOptions(ProfileOptions):
     """Absent: `optimum` if sites are given, else what a workbook says, else `map`."""
     sites: list[str] = Field(default=[], max_length=100_000)
     """Buses by id or unique name, repeated or separated by commas; or `all`, or `loads` for those with a load. An
-    `optimum` gets a PV site at each; a `map` maps them."""
+    `optimum` gets a PV site at each; a `map` maps them; a `connection` gets a request for `site_max_mw` at each."""
     cases: Literal["planning"] | None = None
     """`planning` adds the file's own load cases, or else as given, light load and heavy load."""
     load_scale: float | None = quantity("1", "Multiplies the loads", default=None, ge=0, le=100)

@@ -44,6 +44,12 @@ def add_sites(reading: Reading, options: ImportOptions, kind: Kind, network: Net
         reading.warn(f"The option sites is ignored in a `{kind}` study. {advice}", is_note=False)
     elif KINDS[kind].sites == "map.buses":
         reading.holder(("map",))["buses"] = sites or None
+    elif KINDS[kind].sites == "requests":
+        if options.site_max_mw is None:
+            reading.refuse("Option site_max_mw", "missing_field", "It gives the size that is asked for at each site.")
+        for bus in (_every_site(network) if sites is None else sites) if options.site_max_mw is not None else ():
+            origin = f"The request at bus {excerpt(bus)}"
+            reading.add(("requests",), origin, id=f"site-{bus}"[:200], bus=bus, pv_mw=options.site_max_mw)
     else:
         taken = {station["bus"] for station in reading.document.get("stations", ()) if station.get("pv") is not None}
         for bus in _every_site(network) if sites is None else sites:

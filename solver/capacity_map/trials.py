@@ -35,6 +35,7 @@ class Judgement(NamedTuple):
     collapsed: NDArray[np.bool_]
     checks: list[Check]  # whose rows are the limits
     delivered_mw: Floats
+    excess: Floats  # (limits, trials): beyond the limit itself
 
 
 class Trials:
@@ -102,7 +103,8 @@ class Trials:
             overshoot = (excess - allowed[:, column]) / self._tolerance
             overshoot[:, collapsed] = np.inf
             worsening = (excess - before[:, column]) / self._tolerance
-            yield part, Judgement(overshoot, worsening, broken[:, column], collapsed, checks, state.added_power[0].real)
+            delivered, excess = state.added_power[0].real, excess / self._tolerance
+            yield part, Judgement(overshoot, worsening, broken[:, column], collapsed, checks, delivered, excess)
 
     def worst(
         self, sites: Indices, periods: Indices, power: Powers, size_mw: Floats | None = None

@@ -13,7 +13,7 @@ from scipy import sparse
 from hostcap.models.network import EndSwitch
 from hostcap.models.phases.nameplates import Complexes
 from hostcap.models.phases.replica import Settings
-from hostcap.models.phases.schema import MOST_CONDUCTORS
+from hostcap.models.phases.schema import MOST_CONDUCTORS, PowerPhases
 from hostcap.models.phases.wiring import EARTH, Section, Unit, Wiring
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
@@ -165,6 +165,14 @@ class Circuit:
             return []
         chosen = range(self.ports.phases(bus)) if phases == "single" else [None]
         return [self.ports.site(bus, phase) for phase in chosen]
+
+    def wired(self, site: int) -> PowerPhases:
+        """How a generator of the study would connect at a site."""
+        numbers = {node: number for (_, number), node in self.wiring.index.items()} | {EARTH: 0}
+        highs, lows = zip(*(self.ports.pairs[row] for row in self.ports.sites[site]), strict=True)
+        if len(set(lows)) > 1:
+            return PowerPhases(nodes=[numbers[node] for node in highs], connection="delta")
+        return PowerPhases(nodes=[numbers[node] for node in (*highs, lows[0])])
 
     def site_nodes(self, sites: Indices) -> Indices:
         """The network's node of each site."""

@@ -87,6 +87,7 @@ def everything():
         "/stations/1/irradiance_w_m2": rising,
         "/stations/1/pv": {"min_power_factor": 0.95, "max_apparent_mva": 3, "max_curtailment": 0.05},
     }
+    unit = {"sn_mva": 0.63, "vn_hv_kv": 20, "vn_lv_kv": 0.4, "vk_percent": 6, "cost": 1e4}
     options = {
         "reference": "R 1",
         "tags": ["a, b", "=c"],
@@ -101,6 +102,9 @@ def everything():
         ],
         "criteria": {"code": "en50160", "v_min_pu": 0.91, "v_max_pu": {"lv": 1.08}, "existing_violations": "mend"},
         "objective": {"loss_weight": 0},
+        "requests": [{"id": "r", "name": "Barn", "bus": "3", "pv_mw": 0.5, "control": "vde4105"}],
+        "upgrades": [{"id": "u", "action": "parallel", "transformer": unit}],
+        "connection": {"offers": ["smaller", "upgrade"], "currency": "EUR"},
         "solver": {"time_limit_s": 9, "certify_gap": 0.01, "max_iterations": 7},
         "map": {"buses": ["3", "4"], "reactive": "inject", "control": {"volt_var": [[0.95, 0.3], [1.05, -0.3]]}},
     }

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from hostcap.app.report.kinds.capacity_map import MapPresenter
+from hostcap.app.report.kinds.connection import ConnectionPresenter
 from hostcap.app.report.kinds.flow import FlowPresenter
 from hostcap.app.report.kinds.optimum import OptimumPresenter
 from hostcap.app.report.kinds.presenter import Presenter
@@ -16,6 +17,7 @@ PRESENTERS: dict[Kind, type[Presenter[Result]]] = {
     "optimum": OptimumPresenter,
     "map": MapPresenter,
     "flow": FlowPresenter,
+    "connection": ConnectionPresenter,
 }
 
 

@@ -1,7 +1,7 @@
 """What the kinds share whose series are those of the network as it stands."""
 
 from collections.abc import Iterator, Mapping
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 from hostcap.app.report.answer import Figure
 from hostcap.app.report.chart import Plot
@@ -14,19 +14,26 @@ from hostcap.app.report.rules import tap_assumption
 from hostcap.app.report.tables import Cell, DataTable, finding_table
 from hostcap.app.report.wording import power
 from hostcap.models.kinds import KINDS
-from hostcap.models.result import FlowResult, MapResult
+from hostcap.models.result import ConnectionResult, FlowResult, MapResult
 
-R = TypeVar("R", bound=MapResult | FlowResult)
+R = TypeVar("R", bound=MapResult | FlowResult | ConnectionResult)
 
 
 class BaseCasePresenter(Presenter[R]):
-    terminal_tables = ("violations",)
+    terminal_tables: ClassVar[tuple[str, ...]] = ("violations",)
 
     def telling_cases(self) -> Iterator[str | None]:
         return (found.case for found in self.result.base_case.violations)
 
     def plots(self) -> list[Plot]:
         return [*balance_plots(self.study, self.states, []), *electric_plots(self.study, self.states)]
+
+    def base_plots(self) -> list[Plot]:
+        """For a kind that adds a plant of its own."""
+        plots = BaseCasePresenter.plots(self)
+        for each in plots:
+            each.note = f"Without a new plant. {each.note}".strip()
+        return plots
 
     def colouring(self) -> Colouring:
         broken = self.result.base_case.violations

@@ -10,6 +10,7 @@ from hostcap.app.report.answer import Answer
 from hostcap.app.report.chart import Plot
 from hostcap.app.report.colouring import Colouring
 from hostcap.app.report.inputs import input_tables
+from hostcap.app.report.letter import Letter
 from hostcap.app.report.periods import Periods
 from hostcap.app.report.rules import gaps_in_brief, rule_assumptions, rule_settings
 from hostcap.app.report.states import States
@@ -41,6 +42,7 @@ _ALWAYS_ASSUMED = (
 class Sections:
     """What stands under the report's headings: tables, and texts as paragraphs."""
 
+    letters: Sequence[Letter] = ()  # a page each, ahead of all else
     answer: Sequence[DataTable | str] = ()
     limits: Sequence[DataTable | str]
     verification: Sequence[DataTable | str]
@@ -106,11 +108,15 @@ class Presenter(ABC, Generic[R]):
         return ()
 
     def answer(self) -> Answer:
-        told, study = self.own_answer(), self.study
-        if not study.cases and not (study.profiles and self.periods.count > 1):
-            told.detail = f"{told.detail} {_SNAPSHOT}".lstrip()
-        told.detail = f"{told.detail} {gaps_in_brief(self.result.not_assessed)}".strip()
+        told = self.own_answer()
+        told.detail = " ".join(
+            filter(None, (told.detail, self.snapshot_note(), gaps_in_brief(self.result.not_assessed)))
+        )
         return told
+
+    def snapshot_note(self) -> str:
+        """Empty unless the network was studied in one state alone."""
+        return "" if self.study.cases or (self.study.profiles and self.periods.count > 1) else _SNAPSHOT
 
     def notes(self) -> list[str]:
         return list(dict.fromkeys(self.study.notes))

@@ -2,6 +2,7 @@
 
 import { mapSection, objectiveSection, solverSection } from "./editor/options.js";
 import { PICKS } from "./editor/picks.js";
+import { requestsSection } from "./editor/requests.js";
 import { sitesSection } from "./editor/sites.js";
 
 /**
@@ -26,6 +27,15 @@ export const KINDS = {
       cause: "Limits the chosen bus",
       note: "Voltage and loading are those of the network as given, without a new plant.",
     },
+  },
+  connection: {
+    title: "Connection request",
+    question: "Can this plant connect, and on what terms?",
+    picks: PICKS.requests,
+    sections: [["Requests", requestsSection]],
+    awaitsPick: (study) => !study.requests?.length,
+    leadingTables: ["requests", "offers", "checks", "works", "declined"],
+    drawing: { capacity: "Asked for", binds: "Limits a request", plants: true },
   },
   optimum: {
     title: "Joint sizing",

@@ -22,22 +22,27 @@ Headings = dict[int, tuple[Column, float]]  # by column number: the field, and t
 
 
 def read_workbook(workbook: Workbook) -> Reading:
-    return _Reader(workbook).read()
+    return _Reader(Reading({"electricity": {}})).read(workbook)
+
+
+def read_table(sheet: Sheet, name: str, reading: Reading) -> None:
+    """Adds a sheet's rows to one of a study's tables, as if it were that sheet of a workbook."""
+    _Reader(reading).table(sheet, tables()[name])
 
 
 class _Reader:
-    def __init__(self, workbook: Workbook) -> None:
-        self.reading = Reading({"electricity": {}})
-        self._sheets = self._known_sheets(workbook)
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
         self._profile_uses: list[tuple[Path, str]] = []
         self._series_uses: list[tuple[Path, str]] = []
 
-    def read(self) -> Reading:
-        if SETTINGS in self._sheets:
-            self._settings(self._sheets[SETTINGS])
+    def read(self, workbook: Workbook) -> Reading:
+        sheets = self._known_sheets(workbook)
+        if SETTINGS in sheets:
+            self._settings(sheets[SETTINGS])
         for name, table in tables().items():
-            if name in self._sheets:
-                self._table(self._sheets[name], table)
+            if name in sheets:
+                self.table(sheets[name], table)
             elif not table.owner:
                 self.reading.origins[pointer(table.path)] = f"Sheet '{name}' (absent)"
         for network in ("gas", "heat"):
@@ -45,7 +50,7 @@ class _Reader:
             if network in self.reading.document and not {"nodes", "pipes"} & self.reading.document[network].keys():
                 del self.reading.document[network]
                 self.reading.warn(f"The settings for {network} are left out, as there are no {network} nodes.")
-        self._profiles(self._sheets.get(PROFILES))
+        self._profiles(sheets.get(PROFILES))
         return self.reading
 
     def _known_sheets(self, workbook: Workbook) -> dict[str, Sheet]:
@@ -92,16 +97,16 @@ class _Reader:
             seen.add(column)
             self._put((), column, factor, cells[right], mark, sheet.place(row, right))
 
-    def _table(self, sheet: Sheet, table: Table) -> None:
+    def table(self, sheet: Sheet, table: Table) -> None:
         reading = self.reading
         if not table.owner:
-            reading.origins[pointer(table.path)] = f"Sheet {shown(sheet.name)}"
+            reading.origins[pointer(table.path)] = f"Sheet {shown(sheet.name)}" if sheet.name else "The table"
         headings, rows = self._headings(sheet, table)
         columns = {number: column for number, (column, _) in headings.items()}
         buses = {bus.get("id") for bus in reading.document["electricity"].get("buses", ())}
         totals = {row for row, cells in rows if is_total(cells, columns, buses)}
         for row in sorted(totals):
-            reading.warn("Left out, being a total: {}.", "row", f"{sheet.name}: {row}", is_note=False)
+            reading.warn("Left out, being a total: {}.", "row", f"{sheet.name or table.sheet}: {row}", is_note=False)
         rows = [(row, cells) for row, cells in rows if row not in totals]
         numeric = {
             number: [cells[number] for _, cells in rows if number in cells]
@@ -109,7 +114,7 @@ class _Reader:
             if column.shape.scalar_type in (float, int)
         }
         in_sheet = decimal_marks(cell for cells in numeric.values() for cell in cells)
-        marks = {number: column_mark(cells, in_sheet, None) for number, cells in numeric.items()}
+        marks = {number: column_mark(cells, in_sheet, sheet.decimal_mark) for number, cells in numeric.items()}
         owners = self._places(table.owner) if table.owner else {}
         for row, cells in rows:
             if cells.keys().isdisjoint(headings):
@@ -188,7 +193,8 @@ class _Reader:
                 cause = f"Unknown column {shown(title)}.{advice} To keep a column out, start its heading with '#'."
                 self.reading.refuse(sheet.place(top[0], number), "unknown_field", cause)
             else:
-                self.reading.warn("Left out, holding text only: {}.", "column", f"{sheet.name}: {title or 'untitled'}")
+                name = f"{sheet.name or table.sheet}: {title or 'untitled'}"
+                self.reading.warn("Left out, holding text only: {}.", "column", name)
 
     def _put(self, place: Path, column: Column, factor: float, cell: Cell, mark: str | None, origin: str) -> None:
         path = (*place, *column.path)

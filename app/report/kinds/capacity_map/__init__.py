@@ -66,13 +66,10 @@ class MapPresenter(BaseCasePresenter[MapResult]):
         yield Schedule("per_period", "bus", [row.bus for row in offered], offers)
 
     def plots(self) -> list[Plot]:
-        base_case = super().plots()
-        for each in base_case:
-            each.note = f"Without a new plant. {each.note}".strip()
         own = list(_capacity_plots(self.periods, self._rated))
         for each in own if len(self._rated) < len(self.result.buses) else ():
             each.note = f"Without the unrated buses. {each.note}".strip()
-        return [*own, *base_case]
+        return [*own, *self.base_plots()]
 
     def colouring(self) -> Colouring:
         colouring, rows = super().colouring(), self._rated

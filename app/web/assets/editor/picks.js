@@ -1,4 +1,4 @@
-// What picking a bus can mean: a station, a bus to map, or a proposed plant.
+// What picking a bus can mean: a station, a request, a bus to map, or a proposed plant.
 
 import { h } from "../dom.js";
 import { number } from "../format.js";
@@ -12,6 +12,8 @@ function unusedId(items, wanted) {
   while (taken.has(id)) id += "+";
   return id;
 }
+
+const usualSize = ({ buses }, bus) => (buses.find(({ id }) => id === bus).vn_kv <= LOW_VOLTAGE_KV ? 0.03 : 1);
 
 export const isProposed = ({ id }) => Boolean(id?.startsWith(PROPOSED));
 
@@ -39,6 +41,21 @@ export const PICKS = {
       study.stations = study.stations.filter((station) => !gone(station));
     },
   },
+  requests: {
+    hint: "Click a bus to ask for a plant there, and again to withdraw it.",
+    symbol: "Request",
+    picked: (study) => new Map((study.requests ?? []).map(({ bus, pv_mw }) => [bus, `${number(pv_mw)} MW`])),
+    add(study, buses) {
+      study.requests ??= [];
+      for (const bus of buses) {
+        const id = unusedId(study.requests, `${study.requests.length + 1}`);
+        study.requests.push({ id, bus, pv_mw: usualSize(study.electricity, bus) });
+      }
+    },
+    drop(study, buses) {
+      study.requests = study.requests.filter(({ bus }) => !buses.includes(bus));
+    },
+  },
   mapBuses: {
     hint: "Every bus is mapped, unless you click some.",
     symbol: "Bus to map",
@@ -60,7 +77,7 @@ export const PICKS = {
       electricity.generators ??= [];
       const { generators } = electricity;
       for (const bus of buses) {
-        const p_mw = electricity.buses.find(({ id }) => id === bus).vn_kv <= LOW_VOLTAGE_KV ? 0.03 : 1;
+        const p_mw = usualSize(electricity, bus);
         generators.push({ id: unusedId(generators, PROPOSED + bus), bus, p_mw, follows_irradiance: true });
       }
     },

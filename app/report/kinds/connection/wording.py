@@ -1,0 +1,135 @@
+"""A request, its verdict and its offers in words."""
+
+from typing import Literal
+
+from hostcap.app.report.answer import Answer, Figure
+from hostcap.app.report.periods import Periods
+from hostcap.app.report.ratings import GET_RATINGS
+from hostcap.app.report.rules import gap_name
+from hostcap.app.report.wording import amount, count, first_few, listing, number, power, power_at_most
+from hostcap.models.connection import OfferKind, Request
+from hostcap.models.connection_result import (
+    FlexibleOffer,
+    Offer,
+    PowerFactorOffer,
+    RequestResult,
+    UpgradeOffer,
+    VoltVarOffer,
+    Work,
+)
+from hostcap.models.controls import PRESETS
+from hostcap.models.findings import CriterionCheck, describe
+from hostcap.models.study import Study
+
+OFFERS: dict[OfferKind, str] = {
+    "smaller": "A smaller plant",
+    "power_factor": "A fixed power factor",
+    "volt_var": "A volt-var curve",
+    "flexible": "A flexible connection",
+    "upgrade": "A network upgrade",
+}
+VERDICTS = {"accept": "Accepted", "terms": "On terms", "reject": "Rejected"}
+_TONES: dict[str, Literal["good", "caution", "bad"]] = {"accept": "good", "terms": "caution", "reject": "bad"}
+_MOST_WORKS_NAMED = 5
+_YEAR_HOURS = 8000
+
+
+def criterion_name(criterion: str) -> str:
+    return "ratings" if criterion == "thermal" else gap_name(criterion)
+
+
+class Wording:
+    def __init__(self, study: Study, periods: Periods, hours: float) -> None:
+        self._study, self._periods, self._hours = study, periods, hours
+        self._bus_names = {bus.id: bus.name for bus in study.electricity.buses}
+        self._asked = {request.id: request for request in study.requests}
+
+    def plant(self, row: RequestResult) -> str:
+        return row.name or f"Request {row.id}"
+
+    def bus(self, bus: str) -> str:
+        name = self._bus_names[bus]
+        return f"{name} (id {bus})" if name and name.casefold() not in (bus, f"bus {bus}") else f"bus {bus}"
+
+    def money(self, cost: float) -> str:
+        return f"{number(cost, 0)} {self._study.connection.currency or ''}".rstrip()
+
+    def answer(self, row: RequestResult) -> Answer:
+        plant = f"{self.plant(row)}, {power(row.pv_mw)} of PV at {self.bus(row.bus)},"
+        outcome = {
+            "accept": "can connect as asked",
+            "terms": "cannot connect as asked, but can on terms",
+            "reject": "cannot connect",
+        }[row.verdict]
+        if row.unrated and row.verdict == "accept":
+            outcome = "keeps the limits that are known"
+        detail = [_asked(self._asked[row.id]), *self._causes(row)]
+        if row.unrated:
+            detail += ["A branch on its way to the grid has no rating, so far less may fit.", GET_RATINGS]
+        figures = [Figure(label="Verdict", value=VERDICTS[row.verdict]), Figure(label="Asked", value=power(row.pv_mw))]
+        if row.firm_mw is not None and not (row.unrated and row.firm_mw > row.pv_mw):
+            note = "an upper bound" if row.unrated else "the most that connects without terms"
+            figures.append(Figure(label="Firm capacity", value=power_at_most(row.firm_mw), note=note))
+        tone = "caution" if row.unrated and row.verdict == "accept" else _TONES[row.verdict]
+        return Answer(verdict=tone, headline=f"{plant} {outcome}.", detail=" ".join(detail).strip(), figures=figures)
+
+    def limit(self, row: RequestResult) -> str | None:
+        return describe(row.limit.kind, row.limit.element) if row.limit else None
+
+    def terms(self, offer: Offer) -> str:
+        size = power(offer.pv_mw)
+        if isinstance(offer, PowerFactorOffer):
+            return f"{size}, absorbing reactive power at a power factor of {offer.power_factor:g}."
+        if isinstance(offer, VoltVarOffer):
+            points = listing([f"{share:+.0%} at {v_pu:.3f}" for v_pu, share in offer.control.volt_var or ()])
+            source = PRESETS[offer.preset].source.split(",")[0]
+            return f"{size}, with the volt-var curve of {source}: reactive power of {points.replace('+0%', '0')} p.u."
+        if isinstance(offer, FlexibleOffer):
+            span = "a year" if self._hours >= _YEAR_HOURS else f"the {number(self._hours)} h studied, which are no year"
+            return (
+                f"{size}, cut back to as little as {power_at_most(min(offer.export_limit_mw))} when the network needs "
+                f"it. It loses {offer.curtailed_share:.1%} of its energy: {offer.curtailed_mwh:,.4g} MWh over {span}."
+            )
+        if isinstance(offer, UpgradeOffer):
+            least = (
+                "No cheaper choice from the catalogue will do."
+                if offer.proven
+                else f"It is not proven the cheapest: a choice from {self.money(offer.cost_bound)} up may do."
+            )
+            works = first_few([_work(work) for work in offer.works], _MOST_WORKS_NAMED)
+            return f"{size}, after works that cost {self.money(offer.cost)}: {works}. {least}"
+        return f"{power_at_most(offer.pv_mw)} in place of the size asked for."
+
+    def _causes(self, row: RequestResult) -> list[str]:
+        told = [row.reason] if row.reason else []
+        if failed := [self._breach(check) for check in row.checks if check.passed is False]:
+            told.append(f"As asked, it breaks {listing(failed)}.")
+        elif row.limit and not row.unrated:
+            when = self._periods.at([row.limit.period], row.limit.case)
+            lead = "A larger plant would meet" if row.verdict == "accept" else "Below its full output it breaks"
+            told.append(f"{lead} {self.limit(row)}{when}.")
+        if row.offers:
+            told.append(f"{count(len(row.offers), 'offer')} passed a replay on a full AC load flow.")
+        return told
+
+    def _breach(self, check: CriterionCheck) -> str:
+        name = describe(check.kind, check.element or "") if check.kind else criterion_name(check.criterion)
+        when = self._periods.at([] if check.period is None else [check.period], check.case)
+        if check.value is None or check.limit is None:
+            return f"{name}{when}"
+        return f"{name}{when} ({amount(check.value, check.unit or '1')} against {number(check.limit)})"
+
+
+def _asked(request: Request) -> str:
+    ways = [f"at a power factor of {request.power_factor:g}, {request.reactive}ing"] * (request.power_factor < 1)
+    if request.control is not None:
+        ways.append(f"with the inverter curves {request.control if isinstance(request.control, str) else 'given'}")
+    ways += ["on one phase"] * (request.phases == "single")
+    return f"It is asked for {listing(ways)}." if ways else ""
+
+
+def _work(work: Work) -> str:
+    element = f"{work.element_type} {work.element}"
+    return (
+        f"replace {element} by {work.upgrade}" if work.action == "replace" else f"add {work.upgrade} beside {element}"
+    )

@@ -1,0 +1,103 @@
+"""Judges one request, and connects it for those behind it in the queue."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hostcap.models.catalogue import LIMITS
+from hostcap.models.connection import Request
+from hostcap.models.connection_result import RequestResult
+from hostcap.models.findings import CriterionCheck
+from hostcap.models.map_result import BusCapacity
+from hostcap.models.phases.schema import PowerPhases
+from hostcap.models.plant import Design, Plant
+from hostcap.models.variants import with_plant
+from hostcap.solver import phases
+from hostcap.solver.connection.offers import OFFERS
+from hostcap.solver.connection.question import Declined, Question
+from hostcap.solver.connection.trying import failing_moments, trials_of
+from hostcap.solver.host import Host
+
+_SEARCH_RESOLUTION = 1e-4  # by which a firm size may fall short of a plant that passes
+_ON_THE_WAY = (
+    "It passes at full output, but at some smaller one it breaks this limit, or worsens it where it is broken."
+)
+
+
+def plant_of(request: Request) -> Plant:
+    return Plant(
+        request.bus, request.pv_mw, Design(request.power_factor, request.reactive, request.control, request.phases)
+    )
+
+
+def judge(host: Host, request: Request) -> tuple[RequestResult, list[str]]:
+    """With the warnings of its firm size."""
+    plant = plant_of(request)
+    assessment, capacities = host.assess(plant), host.capacity([plant.bus], plant.design)
+    checks, row = list(assessment.checks), capacities.rows[0]
+    firm_mw, passes = row.pv_mw, assessment.passed and row.pv_mw is not None
+    if passes and firm_mw is not None and plant.pv_mw > firm_mw:
+        if passes := plant.pv_mw <= firm_mw * (1 + _SEARCH_RESOLUTION):
+            firm_mw = plant.pv_mw
+        else:
+            _fail_on_the_way(checks, row)
+    # Under `mend` a plant can be too small. One that fails is then not connected at its own size either.
+    fits = passes or (firm_mw is not None and firm_mw < plant.pv_mw)
+    result = RequestResult(
+        **request.model_dump(include={"id", "name", "bus", "pv_mw"}),
+        verdict="accept" if passes else "reject",
+        firm_mw=firm_mw,
+        limit=row.limit,
+        reason=row.reason,
+        unrated=row.unrated,
+        queued_mw=min(plant.pv_mw, firm_mw or 0.0) * fits,
+        checks=checks,
+    )
+    if not passes and firm_mw is not None:
+        _add_offers(result, Question(host, plant, firm_mw, list(failing_moments(host, checks))), assessment.passed)
+    return result, capacities.warnings
+
+
+def connected(host: Host, request: Request, result: RequestResult) -> Host:
+    """It feeds its full output in every planning case, as the next request does."""
+    if not result.queued_mw:
+        return host
+    plant = replace(plant_of(request), pv_mw=result.queued_mw)
+    wired = _wiring(host, plant, result)
+    return host.changed(lambda case: with_plant(case, plant, f"request {request.id}"[:200], wired))
+
+
+def _add_offers(result: RequestResult, question: Question, passes_at_full_output: bool) -> None:
+    wanted = question.host.study.connection.offers
+    for kind, find in OFFERS.items():
+        if wanted is None or kind in wanted:
+            try:
+                if passes_at_full_output and kind not in ("smaller", "flexible"):
+                    raise Declined("It is not sought, as the plant breaks no limit at its full output.")
+                result.offers.append(find(question))
+                result.verdict = "terms"
+            except Declined as reason:
+                result.declined[kind] = str(reason)
+
+
+def _fail_on_the_way(checks: list[CriterionCheck], row: BusCapacity) -> None:
+    if limit := row.limit:
+        name = next((name for name, size in row.by_limit if size == row.pv_mw), "voltage")
+        failed = CriterionCheck(
+            criterion=name, passed=False, reason=_ON_THE_WAY, unit=LIMITS[limit.kind].unit, **vars(limit)
+        )
+        checks[:] = [failed if check.criterion == name else check for check in checks]
+
+
+def _wiring(host: Host, plant: Plant, result: RequestResult) -> PowerPhases | None:
+    """In a network by phase. A single-phase plant takes the phase on which it comes nearest to a limit."""
+    assert result.limit
+    base, period = host.bases[result.limit.case], result.limit.period
+    circuit = base.state.circuit
+    if not isinstance(circuit, phases.Circuit):
+        return None
+    sites = np.array(circuit.sites(plant.bus, plant.design.phases))
+    size_mw = np.full(len(sites), result.firm_mw)
+    power = size_mw * host.timeline.sun()[period] * complex(1, plant.design.mvar_per_mw)
+    overshoot, _ = trials_of(host, base, plant).worst(sites, np.full(len(sites), period), power, size_mw)
+    return circuit.wired(int(sites[overshoot.argmax()]))

@@ -1,0 +1,130 @@
+"""The cheapest works from the catalogue that let a plant connect as asked."""
+
+from functools import partial
+
+from hostcap.models.catalogue import LIMITS
+from hostcap.models.connection_result import Offer, UpgradeOffer
+from hostcap.models.findings import Finding, describe
+from hostcap.models.network import LINK_TABLES
+from hostcap.models.timeline import Floats
+from hostcap.models.upgrades import Fitting, fittings, upgraded
+from hostcap.solver.connection.choices import Choice
+from hostcap.solver.connection.choosing import Chosen, cheapest
+from hostcap.solver.connection.effects import Effects
+from hostcap.solver.connection.question import MOST_ROUNDS, Declined, Question
+from hostcap.solver.connection.trying import Replay, replay
+from hostcap.solver.host import Host
+
+# The search tries fewer choices on a larger network. These count choices, so that an answer can be repeated.
+EFFORT = 300_000  # choices times nodes squared
+_FEWEST_TRIALS, _MOST_TRIALS = 12, 400
+_NEGLIGIBLE = 1e-5  # of a limit that is broken already
+
+
+def upgrade(question: Question) -> Offer:
+    host, plant, _, moments = question
+    if not host.study.upgrades:
+        raise Declined("The study has no catalogue of upgrades.")
+    options, is_complete = _options(question)
+    if not options:
+        raise Declined("No entry of the catalogue fits a branch between this bus and the grid.")
+    nodes = max(base.state.circuit.nodes for base in host.bases.values())
+    trials = min(max(EFFORT // nodes**2, _FEWEST_TRIALS), _MOST_TRIALS)
+    # Over several periods the cap on lost energy is held in the worst, which asks more than it must.
+    is_complete &= not (plant.design.curtails and host.timeline.periods > 1)
+    effects, failed, broken = Effects(host, plant, options, moments), set[Choice](), ""
+    for _ in range(MOST_ROUNDS):
+        choice, proven, bound = _search(question, effects, failed, trials)
+        if choice is None:
+            raise Declined(_why_not(effects, proven, broken))
+        works = [options[number] for number in sorted(choice)]
+        checks, failure, failing = _replay(question, works)
+        if not failure:
+            cost = sum(work.cost for work in works)
+            return UpgradeOffer(
+                pv_mw=plant.pv_mw,
+                cost=cost,
+                works=[work.work() for work in works],
+                proven=proven and is_complete,
+                cost_bound=min(bound, cost) * is_complete,
+                checks=checks,
+            )
+        failed.add(choice)
+        broken = failure
+        if new := [moment for moment in failing if moment not in moments]:
+            moments = [*moments, *new]
+            effects = Effects(host, plant, options, moments)
+    raise Declined(f"No choice from the catalogue was found to pass. The last that was tried breaks {broken}.")
+
+
+def _options(question: Question) -> tuple[list[Fitting], bool]:
+    """On the branches that feed the plant or a limit that it breaks. Also whether all of those could be priced."""
+    host, plant, _, moments = question
+    broken = {limit[1:] for limit, value in (Effects(host, plant, [], moments).of(Choice()) or {}).items() if value > 0}
+    found: dict[tuple[str, int, str], Fitting] = {}
+    for base in host.bases.values():
+        network = base.state.circuit.network
+        named = {(LIMITS[kind].element_type, element) for kind, element in broken}
+        nodes = [node for bus, node in network.node_of.items() if bus == plant.bus or ("bus", bus) in named]
+        overloaded = [b for b in network.branches if (LINK_TABLES[b.origin.table], b.origin.id) in named]
+        for branch in (*network.feeding(nodes), *overloaded):
+            for own in fittings(network, branch, host.study.upgrades):
+                found[own.origin.table, own.origin.index, own.upgrade.id] = own
+    options = [option for option in found.values() if not option.lacks_length]
+    return options, len(options) == len(found)
+
+
+def _search(question: Question, effects: Effects, failed: set[Choice], trials: int) -> Chosen:
+    def evaluate(choice: Choice) -> Floats | None:
+        return None if choice in failed else effects.vector(choice)
+
+    def worst(choice: Choice) -> float:
+        return max((effects.of(choice) or {}).values(), default=float("inf"))
+
+    anchor = Choice() if effects.of(Choice()) else min(effects.uniform(), key=worst)
+    if not effects.of(anchor):
+        return Chosen(None, False, 0.0)
+    model = effects.model(anchor, one_by_one=trials)
+    chosen = cheapest(model, evaluate, trials, question.host.clock)
+    if chosen.choice is None:  # far from its anchor the model may miss what passes
+        passing = [choice for choice in effects.uniform() if choice not in failed and worst(choice) <= 0]
+        if passing:
+            anchor = min(passing, key=model.price)
+            chosen = cheapest(effects.model(anchor, one_by_one=trials), evaluate, trials, question.host.clock)
+            return chosen if chosen.choice else Chosen(anchor, False, 0.0)
+    return chosen
+
+
+def _why_not(effects: Effects, proven: bool, broken: str) -> str:
+    tried = [excesses for choice in effects.uniform() if (excesses := effects.of(choice))]
+    told = f"No choice from the catalogue {'passes' if proven else 'was found to pass'}."
+    if not tried:
+        return f"{told} With every branch on its way upgraded, the load flow still has no solution."
+    best = min(tried, key=lambda excesses: max(excesses.values()))
+    limit = max(best, key=best.__getitem__)
+    if best[limit] > 0:
+        return f"{told} With every branch that it fits upgraded, the plant still breaks {describe(*limit[1:])}."
+    return f"{told} The last that was tried breaks {broken}." if broken else told
+
+
+def _replay(question: Question, works: list[Fitting]) -> Replay:
+    """The works must also leave the network no worse while the plant is off."""
+    host = question.host.changed(partial(upgraded, works=works))
+    replayed = replay(host, question.plant)
+    return replayed._replace(broken=replayed.broken or _worsened(question.host, host))
+
+
+def _worsened(before: Host, after: Host) -> str | None:
+    for case, base in after.bases.items():
+        known = {(found.kind, found.element): found for found in before.bases[case].summary().violations}
+        for found in base.summary().violations:
+            old = known.get((found.kind, found.element))
+            if old and set(found.periods) <= set(old.periods) and _excess(found) <= _excess(old) + _NEGLIGIBLE:
+                continue
+            return f"{describe(found.kind, found.element)}, without the plant"
+    return None
+
+
+def _excess(found: Finding) -> float:
+    """As a share of the limit."""
+    return abs((found.value or 0.0) - found.limit) / (found.limit or 1.0)
