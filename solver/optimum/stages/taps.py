@@ -13,6 +13,7 @@ from hostcap.solver.optimum.stages.sqp import STILL_NEAR, Sqp, WarmStart
 
 MOVES = np.array([0, -1, 1])
 MOST_TRIES = 3
+WORTH_TRYING_AGAIN = 1e-3  # of the objective
 
 
 def round_taps(sqp: Sqp, point: Point, warm: WarmStart) -> Refined | None:
@@ -62,7 +63,9 @@ def make_room(sqp: Sqp, answer: Answer) -> Answer:
         found = refine(sqp, Start(x, answer.step.warm), answer.box.holding(electric.taps, x)).whole
         if found is None or found.point.score <= answer.point.score:
             break
-        answer = found
+        gained, answer = found.point.score - answer.point.score, found
+        if gained < WORTH_TRYING_AGAIN * abs(answer.point.objective):
+            break
     return answer
 
 
