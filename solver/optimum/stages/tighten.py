@@ -28,8 +28,8 @@ from hostcap.solver.optimum.stages.sqp import Sqp
 
 WORTH_SHRINKING_AGAIN = 0.85  # mean width after a pass, over the width before
 QUICK_GAP = 0.025  # that every study is tightened to, if it is cheap
-QUICK_WORK = 1.5e6  # of the cone solver: about a tenth of a second
-VERY_LOOSE, VERY_LOOSE_FACTOR = 0.25, 6  # a wider gap says next to nothing, and gets this many times the work
+QUICK_WORK = 1.5e6  # of the cone solver: a few tenths of a second
+VERY_LOOSE, VERY_LOOSE_FACTOR = 0.25, 4  # a wider gap says next to nothing, and gets this many times the work
 ENTRIES_PER_NODE = 40  # of a relaxation, in each group of periods
 
 

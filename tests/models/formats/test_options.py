@@ -77,3 +77,10 @@ def test_content_decides_the_format_before_the_name():
     assert detected("study.json", json.dumps(village(name="mpc.bus")).encode()) is None
     assert detected("study.json", b"nonsense") is None
     assert detected("grid.m", b"PK\x03\x04 mpc.bus") == "xlsx"
+
+
+def test_the_question_of_an_optimum_can_be_put_by_options():
+    options = {"sharing": "equal", "max_sites": 2, "certify_gap": 0.01, "existing_violations": "no_worse"}
+    study = grids.matpower_study("case33bw", sites="loads", **options)
+    given = study.objective.sharing, study.max_sites, study.solver.certify_gap, study.criteria.existing_violations
+    assert given == tuple(options.values())

@@ -6,14 +6,32 @@ import { isProposed, PICKS, pickByName } from "./picks.js";
 
 export function objectiveSection(form) {
   const weight = (label, name) => form.number(label, [["objective", name]]);
+  const hasStores = form.study.stations?.some((station) => station.battery || station.heat_storage);
+  const hasTaps = form.study.electricity?.transformers?.some((unit) => unit.tap?.on_load);
   return [
     h(
       "div.fields.three",
       weight("PV weight", "pv_weight"),
       form.study.heat && weight("Collector weight", "collector_weight"),
       weight("Loss weight", "loss_weight"),
+      hasStores && weight("Storage loss weight", "storage_loss_weight"),
+      hasTaps && weight("Cost of a tap step", "tap_step_mwh"),
     ),
     h("p.muted", "A loss weight of 0 asks for the largest plant, whatever it loses."),
+    h(
+      "div.fields",
+      form.select(
+        "Share the capacity",
+        [["objective", "sharing"]],
+        [
+          ["total", "For the largest total"],
+          ["equal", "Equally"],
+          ["proportional", "As the largest sizes do"],
+          ["max_min", "Smallest first (max-min)"],
+        ],
+      ),
+      form.number("Use at most", [["max_sites"]], { empty: "all sites" }),
+    ),
     form.toggle("Rank what each device and measure is worth", [["rank_measures"]]),
   ];
 }
