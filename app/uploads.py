@@ -8,7 +8,17 @@ from pydantic import Field, ValidationError, model_validator
 from hostcap.models.decoding import read_json
 from hostcap.models.faults import Fault, InvalidInput
 from hostcap.models.fields import InputModel, Text
-from hostcap.models.formats import FORMATS, Bundle, Imported, ImportOptions, ProfileFiles, import_files, import_network
+from hostcap.models.formats import (
+    FORMATS,
+    Bundle,
+    Coupled,
+    Imported,
+    ImportOptions,
+    ProfileFiles,
+    import_files,
+    import_network,
+    is_pandapipes,
+)
 from hostcap.models.formats.profiles.applying import MOST_FILES
 from hostcap.models.refusals import MAX_FAULTS, Refusal, UnreadableJson
 from hostcap.models.wording import pointer, shown
@@ -16,7 +26,7 @@ from hostcap.models.wording import pointer, shown
 if TYPE_CHECKING:
     FileFormat = str
 else:
-    FileFormat = Literal["auto", *FORMATS]  # FastAPI and Typer take their choices from it
+    FileFormat = Literal["auto", *FORMATS, "pandapipes"]  # FastAPI and Typer take their choices from it
 
 
 class SentFile(InputModel):
@@ -49,6 +59,10 @@ class Upload(InputModel):
     """A network file in any of the formats, or a study in JSON."""
     profiles: list[SentFile] = Field(default=[], max_length=MOST_FILES)
     """Weather files, meter exports and tables of profiles."""
+    pipes: list[SentFile] = Field(default=[], max_length=2)
+    """A gas network and a heat network from pandapipes."""
+    stations: SentFile | None = None
+    """A table of stations, as CSV or a workbook, with the columns of the template's sheet."""
 
 
 def upload_schema() -> dict[str, Any]:
@@ -58,6 +72,8 @@ def upload_schema() -> dict[str, Any]:
     fields = schema["properties"]
     fields["file"] = file | {"title": "NetworkFile", "description": fields["file"]["description"]}
     fields["profiles"]["items"] = file | {"title": "ProfileFile"}
+    fields["pipes"]["items"] = file | {"title": "PipesFile"}
+    fields["stations"]["anyOf"][0] = file | {"title": "StationsFile"}
     return schema
 
 
@@ -71,14 +87,23 @@ def parse_upload(body: bytes) -> Upload:
         raise InvalidInput(faults) from None
 
 
+def holds_pipes(files: Bundle, format: FileFormat) -> bool:
+    """Whether it is to be read as a gas or heat network, and not as a study."""
+    return format == "pandapipes" or (format == "auto" and is_pandapipes(files))
+
+
 def read_upload(
-    files: Bundle, format: FileFormat, options: ImportOptions, profiles: ProfileFiles | None = None
+    files: Bundle,
+    format: FileFormat,
+    options: ImportOptions,
+    profiles: ProfileFiles | None = None,
+    coupled: Coupled | None = None,
 ) -> Imported:
     """Raises `InvalidInput`."""
     try:
         if format == "auto":
-            return import_files(files, options, profiles)
-        return import_network(format, files, options, profiles)
+            return import_files(files, options, profiles, coupled)
+        return import_network(format, files, options, profiles, coupled)
     except UnreadableJson as error:  # to the sender, a file that cannot be read like any other
         if format != "auto" or files.suffix == ".json" or b"{" in files.data[:100]:
             raise InvalidInput(error.faults) from None

@@ -21,8 +21,15 @@ LimitKind = Literal[
     "gas_pressure_min",
     "gas_pressure_max",
     "gas_backflow",
+    "gas_regulator_backflow",
+    "gas_regulator_flow",
+    "hydrogen_share",
     "heat_pipe",
     "heat_balance",
+    "heat_temperature",
+    "heat_velocity",
+    "heat_source",
+    "heat_circulation",
     "area",
     "max_size",
     "converter_input",
@@ -37,7 +44,9 @@ LimitKind = Literal[
 
 class Limit(NamedTuple):
     unit: str  # of its value and limit
-    element_type: Literal["bus", "line", "transformer", "switch", "station", "gas_node", "heat_node", "heat_pipe"]
+    element_type: Literal[
+        "bus", "line", "transformer", "switch", "station", "gas_node", "gas_regulator", "heat_node", "heat_pipe"
+    ]
     phrase: str  # takes the element's id
     cause: str = ""  # completes "The limit is ..." on a map
 
@@ -61,8 +70,15 @@ LIMITS: dict[LimitKind, Limit] = {
     "gas_pressure_min": Limit("mbar", "gas_node", "the lower pressure limit at gas node {}"),
     "gas_pressure_max": Limit("mbar", "gas_node", "the upper pressure limit at gas node {}"),
     "gas_backflow": Limit("MW", "gas_node", "the ban on backflow into the gas source at node {}"),
+    "gas_regulator_backflow": Limit("MW", "gas_regulator", "the ban on backflow through gas regulator {}"),
+    "gas_regulator_flow": Limit("MW", "gas_regulator", "the capacity of gas regulator {}"),
+    "hydrogen_share": Limit("1", "gas_node", "the limit on hydrogen at gas node {}"),
     "heat_pipe": Limit("MW", "heat_pipe", "the capacity of heat pipe {}"),
     "heat_balance": Limit("MW", "heat_node", "the heat balance at node {}"),
+    "heat_temperature": Limit("°C", "heat_node", "the least supply temperature at heat node {}"),
+    "heat_velocity": Limit("m/s", "heat_pipe", "the velocity limit of heat pipe {}"),
+    "heat_source": Limit("MW", "heat_node", "the rating of the heat source at node {}"),
+    "heat_circulation": Limit("MW", "heat_pipe", "the ban on heat circling through pipe {}"),
     "area": Limit("m²", "station", "the area of station {}"),
     "max_size": Limit("MW", "station", "the size limit at station {}"),
     "converter_input": Limit("MW", "station", "a converter's rating at station {}"),

@@ -51,7 +51,7 @@ KINDS: dict[Kind, StudyKind] = {
     "flow": StudyKind(
         title="Load flow",
         optimises=False,
-        uses_pipes=False,
+        uses_pipes=True,
         needs_radial=False,
         adds_plant=False,
         options=(),

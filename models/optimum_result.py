@@ -100,3 +100,12 @@ class Measure(OutputModel):
     objective_mwh: float | None = quantity("MWh", "Objective that it adds")
     reason: str | None = None
     """Why the values are null."""
+
+
+class Coupling(OutputModel):
+    """What the gas and heat networks are worth: the answer minus that without them and the devices that need them."""
+
+    pv_mw: float | None = quantity("MW", "PV capacity that they add", default=None)
+    solar_mwh: float | None = quantity("MWh", "Energy from PV and collectors that they add", default=None)
+    reason: str | None = None
+    """Why the values are null."""

@@ -11,6 +11,7 @@ from hostcap.models.findings import CriterionCheck, Finding, NotAssessed
 from hostcap.models.map_result import BaseCase, BindingLimit, BusCapacity, FaultLevel, MapVerification
 from hostcap.models.optimum_result import (
     Capacity,
+    Coupling,
     Energy,
     Measure,
     Outcome,
@@ -60,6 +61,8 @@ class OptimumResult(CommonResult):
     """What the network breaks without any new plant or dispatch, the worst first."""
     measures: list[Measure] | None = None
     """Ranked by the objective that each adds. Null unless `rank_measures` is set."""
+    coupling: Coupling | None = None
+    """Null unless the study has PV, and a device on a gas or heat network."""
 
     def findings(self) -> Iterator[Dated]:
         yield from (*self.limits, *self.violations, *self.existing_violations)

@@ -124,6 +124,9 @@ class Study(InputModel):
         yield from ((("profiles", name), values) for name, values in self.profiles.items())
         for index, grid in enumerate(self.electricity.grids):
             yield from _lists(grid, "electricity", "grids", index)
+        for name in ("supply_c", "return_c", "ground_c"):
+            if isinstance(values := getattr(self.heat, name, None), list):
+                yield ("heat", name), values
         for index, station in enumerate(self.stations):
             if isinstance(station.irradiance_w_m2, list):
                 yield ("stations", index, "irradiance_w_m2"), station.irradiance_w_m2

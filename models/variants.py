@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from hostcap.models.cases import Case
 from hostcap.models.criteria import at_level
-from hostcap.models.electricity import Bus, Electricity, Generator
+from hostcap.models.electricity import Bus, Electricity, Generator, Load
 from hostcap.models.fields import InputModel
 from hostcap.models.phases.schema import PowerPhases
 from hostcap.models.plant import Plant
@@ -61,6 +61,20 @@ def in_case(study: Study, case: Case) -> Study:
     return study.model_copy(
         update={"electricity": network.model_copy(update=tables), "stations": stations, "cases": []}
     )
+
+
+def with_station_loads(study: Study) -> Study:
+    """The stations' own electric loads are among the network's, for the kinds that dispatch no station."""
+    own = [
+        Load(bus=station.bus, p_mw=load.p_mw, q_mvar=load.q_mvar, profile=load.profile)
+        for station in study.stations
+        for load in station.loads
+        if load.p_mw or load.q_mvar
+    ]
+    if not own:
+        return study
+    stations = _changed(study.stations, lambda s: {"loads": _changed(s.loads, lambda _: {"p_mw": 0.0, "q_mvar": 0.0})})
+    return with_tables(study, loads=[*study.electricity.loads, *own]).model_copy(update={"stations": stations})
 
 
 def with_taps_held(study: Study) -> Study:

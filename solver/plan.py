@@ -1,7 +1,7 @@
 """What an optimisation decides: all that a replay needs besides the study."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,18 +46,29 @@ class StationPlan:
         return self.dispatch[key if key in self.dispatch else f"{name}_input_mw"]
 
 
+class HeatWater(NamedTuple):
+    """Of a heat network with temperatures, by period."""
+
+    pipes_kg_s: Floats  # in the supply line, negative against the pipe's direction
+    plants_kg_s: Floats  # sent out at each node; negative where the stations take heat
+
+
+# Without temperatures: MW by pipe and period, at the sending end, negative against the pipe's direction.
+HeatFlows = Floats | HeatWater
+
+
 @dataclass(frozen=True)
 class Plan:
     stations: list[StationPlan]  # in the study's order
     taps: dict[str, NDArray[np.int64]]  # positions by period, for each on-load tap changer's transformer
-    heat_flow_mw: Floats  # (pipes, periods): at the sending end, negative against the pipe's direction
+    heat_flows: HeatFlows
 
     @classmethod
-    def of(cls, study: Study, stations: list[StationPlan], taps: dict[str, Floats], heat_flow_mw: Floats) -> Self:
+    def of(cls, study: Study, stations: list[StationPlan], taps: dict[str, Floats], heat_flows: HeatFlows) -> Self:
         """An on-load tap changer that is not in `taps` stays where it is."""
         positions = {
-            unit.id: np.full(heat_flow_mw.shape[1], taps.get(unit.id, unit.tap.position)).astype(np.int64)
+            unit.id: np.full(study.periods, taps.get(unit.id, unit.tap.position)).astype(np.int64)
             for unit in study.electricity.transformers
             if unit.tap and unit.tap.on_load
         }
-        return cls(stations, positions, heat_flow_mw)
+        return cls(stations, positions, heat_flows)

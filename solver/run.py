@@ -15,7 +15,7 @@ from hostcap.models.rule_sets import rule_set_notes
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
 from hostcap.models.timeline import Timeline
-from hostcap.models.variants import under_rules
+from hostcap.models.variants import under_rules, with_station_loads
 from hostcap.solver.conic.cone_solvers import installed
 from hostcap.solver.gaps import not_assessed
 from hostcap.solver.monitor import Clock, Monitor
@@ -28,6 +28,7 @@ def solve(study: Study, monitor: Monitor | None = None, time_limit_s: float | No
     clock = Clock(min(limits, default=None))
     study = as_studied(study)
     stamping = _Stamping(monitor or Monitor(), clock, study)
+    study = study if KINDS[study.kind].optimises else with_station_loads(study)
     return stamping.stamp(SOLVERS[study.kind](under_rules(study), stamping, clock))
 
 

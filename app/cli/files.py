@@ -5,8 +5,9 @@ import json
 import os
 import sys
 from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import wraps
+from functools import cached_property, wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,10 +15,10 @@ import typer
 from pydantic import ValidationError
 
 from hostcap.app.cli.common import BAD_INPUT, printable, stop
-from hostcap.app.uploads import FileFormat, read_upload
+from hostcap.app.uploads import FileFormat, holds_pipes, read_upload
 from hostcap.models import formats
 from hostcap.models.faults import InvalidInput
-from hostcap.models.formats import Bundle, Imported, ImportOptions, UnusableProfiles
+from hostcap.models.formats import Bundle, Coupled, Imported, ImportedPipes, ImportOptions, UnusableProfiles
 from hostcap.models.formats.opendss.folder import with_includes
 from hostcap.models.parsing import study_document
 
@@ -39,23 +40,49 @@ class Source:
             help="A weather file, meter export or table of profiles. Can be repeated.", rich_help_panel=_PANEL
         ),
     ] = None
+    pipes: Annotated[
+        list[Path] | None,
+        typer.Option(help="A gas or heat network from pandapipes. Can be repeated.", rich_help_panel=_PANEL),
+    ] = None
+    stations: Annotated[
+        Path | None, typer.Option(help="A table of stations, as CSV or a workbook.", rich_help_panel=_PANEL)
+    ] = None
 
     def load(self, outputs: Collection[Path]) -> Imported:
         """Also checks the files to be written, so that no work is done in vain."""
-        refuse_to_overwrite([self.file, *(self.profiles or ())], outputs)
+        options = self._checked(outputs)
+        profiles = [Bundle.of(read_file(path), str(path)) for path in self.profiles or ()]
+        pipes = [Bundle.of(read_file(path), str(path)) for path in self.pipes or ()]
+        coupled = Coupled(pipes, Bundle.of(read_file(self.stations), str(self.stations)) if self.stations else None)
+        with self._refusals():
+            return read_upload(self._files, self.format, options, profiles, coupled)
+
+    def load_pipes(self, outputs: Collection[Path]) -> ImportedPipes | None:
+        """None unless the file is a gas or heat network."""
+        options = self._checked(outputs)
+        with self._refusals():
+            return formats.import_pipes(self._files, options) if holds_pipes(self._files, self.format) else None
+
+    @cached_property
+    def _files(self) -> Bundle:
+        return with_includes(self.file, read_file(self.file), self.format)
+
+    def _checked(self, outputs: Collection[Path]) -> ImportOptions:
+        given = (self.file, *(self.profiles or ()), *(self.pipes or ()), self.stations)
+        refuse_to_overwrite([path for path in given if path], outputs)
         for path in outputs:
             if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
                 stop(f"{path} cannot be written: it is a folder, is read-only, or its folder is missing.", BAD_INPUT)
         try:
-            options = ImportOptions(**self.options)
+            return ImportOptions(**self.options)
         except ValidationError as error:
             faults = (f"--{str(item['loc'][0]).replace('_', '-')}: {item['msg']}" for item in error.errors())
             stop("\n".join(faults), BAD_INPUT)
-        profiles = [Bundle.of(read_file(path), str(path)) for path in self.profiles or ()]
+
+    @contextmanager
+    def _refusals(self) -> Iterator[None]:
         try:
-            return read_upload(
-                with_includes(self.file, read_file(self.file), self.format), self.format, options, profiles
-            )
+            yield
         except UnusableProfiles as error:
             stop(f"The profiles cannot be used:\n{error}", BAD_INPUT)
         except InvalidInput as error:
@@ -99,15 +126,18 @@ def import_study(
     ] = None,
 ) -> None:
     """Print the study for a network file, with the warnings on standard error."""
-    imported = source.load([] if output is None else [output])
+    outputs = [] if output is None else [output]
+    is_workbook = output is not None and output.suffix.lower() == ".xlsx"
+    imported = (None if is_workbook else source.load_pipes(outputs)) or source.load(outputs)
     for warning in imported.warnings:
         typer.echo(f"Warning: {printable(warning)}", err=True)
-    if output is not None and output.suffix.lower() == ".xlsx":
+    if output is not None and is_workbook and isinstance(imported, Imported):
         try:
             return write_file(output, formats.write_workbook(imported.study))
         except InvalidInput as refusal:
             stop(f"{output} was not written: {refusal}", BAD_INPUT)
-    text = json.dumps(study_document(imported.study), indent=2, ensure_ascii=False)
+    document = study_document(imported.study) if isinstance(imported, Imported) else imported.document()
+    text = json.dumps(document, indent=2, ensure_ascii=False)
     return print_json(text) if output is None else write_file(output, f"{text}\n".encode())
 
 

@@ -22,7 +22,7 @@ _CAPACITY = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
 _VOLTAGE = ("#0b4f9c", "#67a9cf", "#e4e4e0", "#f1a340", "#a84300")
 _LOADING = ("#c6d3dc", "#e8b64c", "#e0702f", "#a52c60", "#33104f")
 
-ScaleName = Literal["capacity", "per_period", "voltage", "loading"]
+ScaleName = Literal["pressure", "flow", "temperature", "hydrogen", "capacity", "per_period", "voltage", "loading"]
 _DRAWN_AS = {"bus": "bus", "station": "bus"} | {noun: noun for noun in LINK_TABLES.values()}
 
 

@@ -51,6 +51,11 @@ def balance(study: Study, series: NetworkSeries, stations: Sequence[StationResul
         flows += [("Given generators", series.totals["generation_mw"], palette.SAND), ("Grid", imported, palette.BLUE)]
     elif network == "gas":
         flows.append(("Gas sources", series.tables["sources"].columns["supply_mw"].sum(axis=0), palette.BLUE))
+    elif "sources" in series.tables:
+        flows.append(("Heat sources", series.tables["sources"].columns["supply_mw"].sum(axis=0), palette.BLUE))
+    if network == "gas" and study.gas:
+        existing = sum(node.feed_mw for node in study.gas.nodes)
+        flows += [("Given feed", np.full(series.periods, existing), palette.SAND)] * bool(existing)
     demand = series.totals["load_mw" if network == "electricity" else "demand_mw"]
     losses = [("Losses", -series.totals["loss_mw"], palette.INK)] if "loss_mw" in series.totals else []
     return [("Demand", -demand, palette.GREY), *losses, *flows]

@@ -10,6 +10,7 @@ from hostcap.app.report.inputs import fingerprint
 from hostcap.app.report.kinds import present
 from hostcap.app.report.kinds.connection import of_one_request
 from hostcap.app.report.layout import lay_out
+from hostcap.app.report.pipe_drawings import draw_pipes
 from hostcap.app.report.summary import summary_of
 from hostcap.app.report.wording import number
 from hostcap.models.kinds import KINDS
@@ -39,6 +40,14 @@ def render_report(study: Study, solution: Solution, iterations: Sequence[Iterati
         summary=summary,
         sections=sections,
         drawings=[(scale, draw(presenter.states, layout, colouring, scale, sections.draws_plants)) for scale in scales],
+        pipe_drawings=[
+            (
+                f"{scale.title} in the {own.network} network{periods.at([own.period], None)}",
+                draw_pipes(presenter.states, own, scale),
+            )
+            for own in summary.pipes
+            for scale in own.scales[:2]
+        ],
         drawn_when=periods.at([colouring.period], colouring.case),
         warnings=presenter.warnings(),
         fingerprint=fingerprint(study),

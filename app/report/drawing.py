@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from markupsafe import Markup
 
@@ -16,9 +17,26 @@ from hostcap.models.network import LINK_TABLES
 _WIDTH, _MOST_HEIGHT, _MARGIN, _LEGEND = 720, 440, 30, 44
 _MOST_LABELS, _MOST_CAPTIONS = 80, 12
 _WIRE, _BROKEN, _UNRATED = "#8d99a6", "#d1105a", "#b9c2cc"
+_KEY = "■ grid connection    ○ ring: a limit binds (dashed: is broken)    - - - open branch"
+_LATERALS = "    thin: one or two phases"
 
 
-def draw(states: States, layout: Layout, colouring: Colouring, scale: Scale, with_plants: bool) -> Markup:
+class Overlay(NamedTuple):
+    """What a network other than the electric one shows."""
+
+    values: dict[tuple[str, str], float]
+    sites: dict[str, str]
+    key: str
+
+
+def draw(
+    states: States,
+    layout: Layout,
+    colouring: Colouring,
+    scale: Scale,
+    with_plants: bool,
+    overlay: Overlay | None = None,
+) -> Markup:
     """Coloured by one scale, in the period and the case that tells most."""
     kx, ky = (_WIDTH - 2 * _MARGIN) / (layout.width or 1), _MOST_HEIGHT / (layout.height or 1)
     kx, ky = (kx, min(ky, 44)) if layout.style == "tree" else (min(kx, ky),) * 2
@@ -27,7 +45,7 @@ def draw(states: States, layout: Layout, colouring: Colouring, scale: Scale, wit
     def place(point: Point) -> Point:
         return round(left + kx * point[0], 1), round(_MARGIN + ky * point[1], 1)
 
-    values = _values(states, colouring, scale)
+    values = overlay.values if overlay else _values(states, colouring, scale)
     colours = {key: scale.colour(value) for key, value in values.items() if math.isfinite(value)}
     unrated = set(colouring.unrated) if scale.name == "capacity" else set[str]()
     colours |= {("bus", bus): _UNRATED for bus in unrated}
@@ -47,6 +65,7 @@ def draw(states: States, layout: Layout, colouring: Colouring, scale: Scale, wit
     dots, labels = [], []
     captions = {bus: power(mw) for bus, mw in colouring.capacity_mw.items() if mw > 5e-5}
     plants = captions | dict.fromkeys(colouring.unrated, "unrated") if with_plants else {}
+    plants = overlay.sites if overlay else plants
     for bus in sorted(layout.buses, key=lambda bus: not bus.grid):
         x, y = at["bus", bus.id]
         if bus.grid:
@@ -60,7 +79,7 @@ def draw(states: States, layout: Layout, colouring: Colouring, scale: Scale, wit
             if len(plants) <= _MOST_CAPTIONS:
                 caption = plants[bus.id]
                 labels.append(element("text", caption, x=x, y=y + radius + 15, text_anchor="middle", font_weight=600))
-        size = radius / 2 if scale.name == "loading" else radius
+        size = radius / 2 if scale.name in ("loading", "flow") else radius
         dots.append(element("circle", cx=x, cy=y, r=size, fill=colours.get(("bus", bus.id), "#fff")))
         if len(layout.buses) <= _MOST_LABELS:
             labels.append(element("text", bus.id[:12], x=x + 3, y=y - radius - 4))
@@ -86,7 +105,12 @@ def draw(states: States, layout: Layout, colouring: Colouring, scale: Scale, wit
         element(
             "g",
             *labels,
-            *_legend(scale, height, bool(unrated), any(map(_is_lateral, layout.branches))),
+            *_legend(
+                scale,
+                height,
+                bool(unrated),
+                overlay.key if overlay else _KEY + _LATERALS * any(map(_is_lateral, layout.branches)),
+            ),
             fill=INK,
             font_size=10,
         ),
@@ -115,13 +139,11 @@ def _values(states: States, colouring: Colouring, scale: Scale) -> dict[tuple[st
     }
 
 
-def _legend(scale: Scale, top: float, with_unrated: bool, with_laterals: bool) -> Iterator[Markup]:
+def _legend(scale: Scale, top: float, with_unrated: bool, key: str) -> Iterator[Markup]:
     left, step = _MARGIN + 90, 56
     yield element("text", f"{scale.title}, {scale.unit}", x=_MARGIN, y=top + 17, font_weight=600)
     entries = [*zip(map(number, scale.stops), scale.colours, strict=True), *[("unrated", _UNRATED)] * with_unrated]
     for index, (label, colour) in enumerate(entries):
         yield element("circle", cx=left + step * index, cy=top + 13, r=5, fill=colour, stroke=INK, stroke_width=0.5)
         yield element("text", label, x=left + step * index + 9, y=top + 17)
-    key = "■ grid connection    ○ ring: a limit binds (dashed: is broken)    - - - open branch"
-    key += "    thin: one or two phases" * with_laterals
     yield element("text", key.replace("  ", "\N{EN SPACE}" * 2), x=_MARGIN, y=top + 36)

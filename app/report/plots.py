@@ -10,12 +10,13 @@ from hostcap.app.report.palette import BLUE, INK, SERIES, VERMILION
 from hostcap.app.report.periods import Periods
 from hostcap.app.report.states import States
 from hostcap.app.report.wording import capitalised, link_name
+from hostcap.models.checks.common import highest
+from hostcap.models.gas_levels import gas_levels
 from hostcap.models.optimum_result import Iteration
-from hostcap.models.pipes import Gas
-from hostcap.models.series import Table
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
 
+_MOST_LEVELS = 3
 _MOST_BARS = 7
 _MOST_IN_GIVEN_ORDER = 50  # a larger network's numbering rarely follows its feeders
 
@@ -61,10 +62,24 @@ def _voltage_plots(study: Study, states: States) -> Iterator[Plot]:
     return _envelopes(states.periods, "voltage", "Voltage", "p.u.", "Bus", ids, v_pu, drawn)
 
 
-def pressure_plots(periods: Periods, gas: Gas, nodes: Table) -> Iterator[Plot]:
-    limits = dict.fromkeys(nodes.ids, (gas.p_min_mbar, gas.p_max_mbar))
-    pressures = [nodes.columns["pressure_mbar"]]
-    return _envelopes(periods, "gas_pressure", "Gas pressure", "mbar", "Node", nodes.ids, pressures, limits)
+def pipe_plots(study: Study, states: States) -> Iterator[Plot]:
+    """The pressures of each level of gas, and the temperatures at the heat consumers."""
+    if study.gas and "gas" in states.shown:
+        nodes, levels = states.shown["gas"].tables["nodes"], gas_levels(study.gas)[:_MOST_LEVELS]
+        for number, level in enumerate(levels):
+            limits = dict.fromkeys(level.nodes, (level.p_min_mbar, level.p_max_mbar))
+            rows = [row for row, node in enumerate(nodes.ids) if node in limits]
+            name, ids = f"gas_pressure_{number + 1}" if number else "gas_pressure", [nodes.ids[row] for row in rows]
+            title = f"Gas pressure from node {level.top.node}" if len(levels) > 1 else "Gas pressure"
+            pressures, limits = [nodes.columns["pressure_mbar"][rows]], {node: limits[node] for node in ids}
+            yield from _envelopes(states.periods, name, title, "mbar", "Node", ids, pressures, limits)
+    if (heat := study.heat) and heat.has_temperatures and "heat" in states.shown:
+        rows = [row for row, node in enumerate(heat.nodes) if node.demand_mw]
+        ids, warmth = [heat.nodes[row].id for row in rows], states.shown["heat"].tables["nodes"].columns["supply_c"]
+        if rows and heat.min_supply_c is not None:
+            limits = dict.fromkeys(ids, (heat.min_supply_c, highest(heat.supply_c or 0.0)))
+            title = "Supply temperature"
+            yield from _envelopes(states.periods, "heat_temperature", title, "°C", "Node", ids, [warmth[rows]], limits)
 
 
 def _envelopes(

@@ -7,6 +7,7 @@ from hostcap.app.report.chart import Plot
 from hostcap.app.report.colouring import Colouring
 from hostcap.app.report.kinds import present
 from hostcap.app.report.kinds.presenter import Presenter
+from hostcap.app.report.pipe_drawings import PipeDrawing
 from hostcap.app.report.tables import DataTable
 from hostcap.models.fields import OutputModel, quantity
 from hostcap.models.optimum_result import Iteration
@@ -28,6 +29,8 @@ class Summary(OutputModel):
     cases: list[str]
     """The ids of the planning cases."""
     colouring: Colouring
+    pipes: list[PipeDrawing]
+    """The gas and heat networks that were solved."""
     tables: list[DataTable]
     plots: list[Plot]
     inputs: list[DataTable]
@@ -50,6 +53,7 @@ def summary_of(presenter: Presenter[Result]) -> Summary:
         period_names=presenter.periods.names,
         cases=[case.id for case in study.cases],
         colouring=presenter.colouring(),
+        pipes=presenter.pipe_drawings(),
         tables=_for_reading(presenter.tables()),
         plots=presenter.plots(),
         inputs=_for_reading(presenter.inputs()),

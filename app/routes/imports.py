@@ -13,8 +13,19 @@ from hostcap.app.context import App
 from hostcap.app.dependencies import Stored, StoredStudy
 from hostcap.app.problems import problems
 from hostcap.app.routes.replies import FILE_BODY, XLSX, download, file_response, json_reply
-from hostcap.app.uploads import FileFormat, parse_upload, read_upload, upload_schema
-from hostcap.models.formats import Bundle, Imported, ImportOptions, Profiles, read_profiles, template, write_workbook
+from hostcap.app.uploads import FileFormat, holds_pipes, parse_upload, read_upload, upload_schema
+from hostcap.models.formats import (
+    Bundle,
+    Coupled,
+    Imported,
+    ImportedPipes,
+    ImportOptions,
+    Profiles,
+    import_pipes,
+    read_profiles,
+    template,
+    write_workbook,
+)
 from hostcap.models.parsing import study_document
 
 router = APIRouter(prefix="/v1", tags=["imports"], responses=problems(401))
@@ -47,21 +58,23 @@ def get_template(_: Owner) -> Response:
     return download(template(), XLSX, "hostcap-template.xlsx")
 
 
-@router.post("/imports/{format:word}", response_model=Imported, responses=_UNREADABLE, openapi_extra=FILE_BODY)
+@router.post(
+    "/imports/{format:word}", response_model=Imported | ImportedPipes, responses=_UNREADABLE, openapi_extra=FILE_BODY
+)
 async def import_file(
     app: App,
     body: Body,
     format: Annotated[FileFormat, Path(description="`auto` goes by the content, and takes a study in JSON too.")],
     query: Annotated[ImportQuery, Query()],
 ) -> Response:
-    """Turns a network file into a study that can be posted as it is."""
+    """Turns a network file into a study that can be posted as it is, or a pandapipes file into a part of one."""
     options = ImportOptions.model_validate(query.model_dump(exclude={"filename"}))
     return await app.compute(_size(body), _file, body, query.filename, format, options)
 
 
 @router.post("/imports", response_model=Imported, responses=_UNREADABLE, openapi_extra=_UPLOAD_BODY)
 async def import_with_profiles(app: App, body: Body, options: Annotated[ImportOptions, Query()]) -> Response:
-    """Turns a network or a study, together with weather files and meter exports, into one study."""
+    """Turns a network or a study, together with profiles, gas and heat networks and stations, into one study."""
     return await app.compute(_ZIP_RATIO * len(body), _file_with_profiles, body, options)  # its files may be packed
 
 
@@ -81,13 +94,16 @@ def _profiles(body: bytes) -> Response:
 
 
 def _file(body: bytes, filename: str | None, format: FileFormat, options: ImportOptions) -> Response:
-    return _reply(read_upload(Bundle.of(body, filename), format, options))
+    if holds_pipes(files := Bundle.of(body, filename), format):
+        return json_reply(to_json(import_pipes(files, options).document()))
+    return _reply(read_upload(files, format, options))
 
 
 def _file_with_profiles(body: bytes, options: ImportOptions) -> Response:
     upload = parse_upload(body)
     profiles = [file.bundle(f"Profile file {number}") for number, file in enumerate(upload.profiles, 1)]
-    return _reply(read_upload(upload.file.bundle(), "auto", options, profiles))
+    coupled = Coupled([file.bundle() for file in upload.pipes], upload.stations.bundle() if upload.stations else None)
+    return _reply(read_upload(upload.file.bundle(), "auto", options, profiles, coupled))
 
 
 def _reply(imported: Imported) -> Response:

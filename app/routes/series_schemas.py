@@ -123,7 +123,8 @@ class ElectricitySeries(SeriesPart):
 
 
 class GasNodeSeries(SeriesRow):
-    pressure_mbar: Values = quantity("mbar", "Gauge pressure")
+    pressure_mbar: Values = quantity("mbar", "Gauge pressure. Null where even a vacuum would not draw the gas")
+    hydrogen_share: Values = quantity("1", "By volume. Absent unless the study limits it", default_factory=list)
 
 
 class GasPipeSeries(SeriesRow):
@@ -136,17 +137,36 @@ class GasSourceSeries(SeriesRow):
     supply_mw: Values = quantity("MW", "Gas delivered")
 
 
+class GasRegulatorSeries(SeriesRow):
+    flow_mw: Values = quantity("MW", "Gas let down")
+
+
 class GasSeries(SeriesPart):
     network: Literal["gas"]
     demand_mw: Values = quantity("MW", "Total demand")
     nodes: list[GasNodeSeries] = _table("A row per node.")
     pipes: list[GasPipeSeries] = _table("A row per pipe.")
     sources: list[GasSourceSeries] = _table("A row per source.")
+    regulators: list[GasRegulatorSeries] = _table("A row per regulator, if there are any.")
 
 
 class HeatPipeSeries(SeriesRow):
     flow_mw: Values = quantity("MW", "Heat at the sending end, negative against the pipe's direction")
     loss_mw: Values = quantity("MW", "Loss")
+    flow_kg_s: Values = quantity("kg/s", "Water in the supply pipe. Absent without temperatures", default_factory=list)
+    velocity_m_s: Values = quantity("m/s", "Its velocity. Likewise", default_factory=list)
+
+
+class HeatNodeSeries(SeriesRow):
+    supply_c: Values = quantity("°C", "In the supply line. That of the ground where no water flows")
+    return_c: Values = quantity("°C", "In the return line")
+    fed_mw: Values = quantity("MW", "Heat that sources and stations feed in")
+
+
+class HeatSourceSeries(SeriesRow):
+    """The id is the source's node."""
+
+    supply_mw: Values = quantity("MW", "Heat delivered")
 
 
 class HeatSeries(SeriesPart):
@@ -154,3 +174,5 @@ class HeatSeries(SeriesPart):
     demand_mw: Values = quantity("MW", "Total demand")
     loss_mw: Values = quantity("MW", "Total loss")
     pipes: list[HeatPipeSeries] = _table("A row per pipe.")
+    nodes: list[HeatNodeSeries] = _table("A row per node, in a network with temperatures.")
+    sources: list[HeatSourceSeries] = _table("A row per source, if there are any.")

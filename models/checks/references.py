@@ -79,6 +79,9 @@ def _tables(study: Study) -> Iterator[tuple[Path, Sequence[Any]]]:
             yield (name, "pipes"), network.pipes
     if study.gas:
         yield ("gas", "sources"), study.gas.sources
+        yield ("gas", "regulators"), study.gas.regulators
+    if study.heat:
+        yield ("heat", "sources"), study.heat.sources
     for name in ("stations", "requests", "upgrades"):
         yield (name,), getattr(study, name)
 

@@ -9,13 +9,13 @@ from hostcap.models.checks.pipes import pipe_parts
 from hostcap.models.checks.references import profile_references
 from hostcap.models.checks.requests import catalogue_warnings
 from hostcap.models.electricity import Tap
+from hostcap.models.gas_levels import gas_levels
 from hostcap.models.kinds import KINDS
 from hostcap.models.network import Conductor, Network, Windings, lower
 from hostcap.models.study import Objective, SolverOptions, Study
 from hostcap.models.wording import excerpt, listing, named, shown
 
 _DEFAULT_OBJECTIVE, _DEFAULT_SOLVER = Objective(), SolverOptions()
-_LOW_PRESSURE_MBAR = 200
 
 
 def study_warnings(study: Study) -> list[str]:
@@ -38,10 +38,12 @@ def _ignored(study: Study) -> Iterator[str]:
             yield f"{what} are ignored, as the study's kind is `{study.kind}`."
     if kind.optimises:
         return
-    if held := [f"`{name}`" for name in ("gas", "heat", "stations") if getattr(study, name)]:
+    if not kind.uses_pipes and (held := [f"`{name}`" for name in ("gas", "heat") if getattr(study, name)]):
+        yield f"A `{study.kind}` study looks at electricity alone, and ignores {listing(held)}."
+    if idle := [station.id for station in study.stations if station.devices]:
         yield (
-            f"A `{study.kind}` study looks at electricity alone, and ignores {listing(held)}. "
-            "List existing demand and plants under `electricity`."
+            f"A `{study.kind}` study counts the stations' own loads, and leaves the devices of "
+            f"{named('station', idle)} idle. List existing plants under `electricity`."
         )
     given = {
         "`objective`": study.objective != _DEFAULT_OBJECTIVE,
@@ -172,12 +174,16 @@ def _stations(study: Study) -> Iterator[str]:
 
 def _gas_and_heat(study: Study) -> Iterator[str]:
     if gas := study.gas:
-        pressures = [source.pressure_mbar for source in gas.sources]
-        if max(pressures) < gas.p_min_mbar or min(pressures) > gas.p_max_mbar:
-            yield "The pressure of every gas source is outside p_min_mbar to p_max_mbar."
-        if max(pressures) > _LOW_PRESSURE_MBAR:
-            yield f"A gas source is above {_LOW_PRESSURE_MBAR} mbar, and the flow equation is for low pressure."
+        for level in gas_levels(gas):
+            if (
+                min(h.pressure_mbar for h in level.holders) > level.p_max_mbar
+                or level.top.pressure_mbar < level.p_min_mbar
+            ):
+                where = f" of the level at node {excerpt(level.top.node)}" * (len(level.holders) < len(gas.holders))
+                yield f"The pressure of every gas source{where} is outside p_min_mbar to p_max_mbar."
     if heat := study.heat:
-        connected = {station.heat_node for station in study.stations}
+        if heat.has_temperatures and heat.min_supply_c is None:
+            yield "The supply temperature at the heat consumers is not assessed, for want of `min_supply_c`."
+        connected = {station.heat_node for station in study.stations} | {source.node for source in heat.sources}
         if apart := [node for part in pipe_parts(heat) if connected.isdisjoint(part) for node in part]:
             yield f"No station is connected to heat {named('node', apart)}."

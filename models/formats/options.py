@@ -1,11 +1,12 @@
 """What an import takes and gives."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
 from hostcap.models.fields import OutputModel, quantity
 from hostcap.models.formats.profiles.options import ProfileOptions
+from hostcap.models.pipes import Gas, Heat
 from hostcap.models.study import Kind, Sharing, Study
 
 
@@ -39,6 +40,12 @@ class ImportOptions(ProfileOptions):
     )
     existing_violations: Literal["mend", "no_worse"] | None = None
     """Whether a limit that is already broken must hold, or only get no worse."""
+    min_supply_c: float | None = quantity(
+        "°C", "Least supply temperature at the consumers of a pandapipes heat network", default=None, ge=-50, le=200
+    )
+    max_hydrogen_share: float | None = quantity(
+        "1", "Most hydrogen by volume in a pandapipes gas network", default=None, ge=0, lt=1
+    )
     simbench_profiles: bool = False
     """Take the year of profiles in a SimBench network, as hourly means."""
     simbench_quarter_hours: bool = False
@@ -78,3 +85,16 @@ class Imported(OutputModel):
     study: Study
     warnings: list[str]
     """What was dropped or assumed, and what looks suspicious."""
+
+
+class ImportedPipes(OutputModel):
+    """A gas network or a heat network, to be set into a study."""
+
+    gas: Gas | None = Field(default=None, exclude_if=lambda value: value is None)
+    heat: Heat | None = Field(default=None, exclude_if=lambda value: value is None)
+    warnings: list[str]
+    """What was dropped or assumed, and what looks suspicious."""
+
+    def document(self) -> dict[str, Any]:
+        """Without the defaults."""
+        return self.model_dump(exclude_unset=True)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from hostcap.models.timeline import Floats
-from hostcap.solver.optimum.model.gas import CEILING_PLAY_MBAR, GasPiping
+from hostcap.solver.optimum.model.gas import CEILING_PLAY_MBAR
+from hostcap.solver.optimum.model.gas_piping import GasPiping
 from hostcap.solver.paper.terms import Constraints, Direction, Expression, cp, incidence, variable, within_cone
 
 
@@ -22,7 +23,7 @@ class NaturalGasNetwork:
             self.constraints: Constraints = [surplus == 0]
             return
 
-        shape, F, times = (len(piping.pipe_ids), periods), piping.resistance, cp.multiply
+        shape, F, times = (len(piping.pipe_ids), periods), piping.law.resistance, cp.multiply
         low, high = piping.flow_range(piping.demand - fed_range[1], piping.demand - fed_range[0])
         # Along each pipe and against it: the most and the least that can flow, never quite equal.
         most, least = 1.001 * np.maximum([high, -low], 0), 0.999 * np.maximum([low, -high], 0)
@@ -45,9 +46,12 @@ class NaturalGasNetwork:
             *(drops[k] <= times(F * (least[k] + most[k]), flows[k]) - F * least[k] * most[k] for k in range(2)),
             within_cone(1 + drop, 1 - drop, 2 * flow),  # (22)
         ]
-        if len(piping.others):  # (11)
-            limited = p[piping.others]
-            self.constraints += [limited >= piping.p_min_mbar, limited <= piping.p_max_mbar + CEILING_PLAY_MBAR]
+        floors, ceilings = piping.floors, piping.ceilings
+        if floors.ids:  # (11)
+            self.constraints += [
+                p[floors.anchors] >= floors.potential,
+                p[ceilings.anchors] <= ceilings.potential + CEILING_PLAY_MBAR,
+            ]
         self.directions.append(Direction(x, q))
 
     def gap(self) -> float:

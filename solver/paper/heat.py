@@ -40,6 +40,10 @@ class HeatingNetwork:
         if dead_ends := piping.dead_ends(set(piping.station_node)):
             pipes, _, downstream = np.array(dead_ends).T
             self.constraints.append(u[pipes] == (piping.end[pipes] == downstream)[:, None].astype(float))
+        if not piping.heat.circulation:  # heat flows only down the nodes' ranks
+            rank = cp.Variable((nodes, periods), bounds=[0, nodes])
+            fall = rank[piping.start] - rank[piping.end]
+            self.constraints += [fall >= 1 - (nodes + 1) * (1 - u), -fall >= 1 - (nodes + 1) * u]
         self._flow = forward - backward
         self.directions.append(Direction(u, self._flow))
 

@@ -8,7 +8,7 @@ import numpy as np
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats, Timeline
 from hostcap.solver.conic.program import Indices
-from hostcap.solver.optimum.model.gas import GasPiping
+from hostcap.solver.optimum.model.gas_piping import GasPiping
 from hostcap.solver.optimum.model.heat import HeatPiping
 from hostcap.solver.optimum.model.objective import Worth
 from hostcap.solver.optimum.model.scales import typical_scales
@@ -67,7 +67,7 @@ def build_misocp(study: Study, periods: Indices, current_caps: Floats) -> Misocp
         stored = cp.vstack([station.level("heat_storage_charge") for station in stations])
         heat = HeatingNetwork(pipes, fed("heat", to_nodes), to_nodes @ stored)
     if study.gas:
-        mains = GasPiping(study.gas, study, timeline)
+        mains = GasPiping(study.gas, study, timeline, fold=False)
         gas = NaturalGasNetwork(
             mains, fed("gas", incidence(mains.station_node, len(mains.node_ids))), _gas_range(study, mains)
         )

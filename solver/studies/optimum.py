@@ -6,6 +6,7 @@ from hostcap.models.result import OptimumResult
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
 from hostcap.solver.monitor import Clock, Monitor
+from hostcap.solver.optimum.coupling import coupling_worth, is_coupled
 from hostcap.solver.optimum.measures import rank_measures
 from hostcap.solver.optimum.pipeline import optimise
 
@@ -17,6 +18,11 @@ def solve(study: Study, monitor: Monitor, clock: Clock) -> Solution:
 
     solution = method(study, monitor, clock).solution()
     result = cast(OptimumResult, solution.result)
+    if result.capacity and is_coupled(study):
+        monitor.incumbent(solution)
+        result.coupling = coupling_worth(
+            study, result, lambda alone: cast(OptimumResult, optimise(alone, Monitor(), clock).solution().result)
+        )
     if study.rank_measures and result.capacity:
         monitor.incumbent(solution)
 

@@ -25,6 +25,7 @@ class Feed:
     q_mvar: Floats
     gas_mw: Floats
     heat_mw: Floats
+    made_gas_mw: Floats  # the part of `gas_mw` that is fed in
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,8 @@ class Devices:
 
     @cached_property
     def feed(self) -> Feed:
-        total = np.zeros((4, len(self._plans), self._timeline.periods))
-        p, q, _, heat = total
+        total = np.zeros((5, len(self._plans), self._timeline.periods))
+        p, q, _, heat, made_gas = total
         for name, fleet in self._fleets.items():
             if name == "pv":
                 delivered = fleet.schedule("pv_mw")
@@ -83,7 +84,9 @@ class Devices:
                 for row, station, taken in zip(
                     fleet.rows, fleet.stations, fleet.schedule(f"{name}_input_mw"), strict=True
                 ):
-                    total[:, row] += convert(getattr(station, name), taken)
+                    fed = convert(getattr(station, name), taken)
+                    total[:4, row] += fed
+                    made_gas[row] += np.maximum(fed[2], 0)
             else:
                 net = fleet.schedule(f"{name}_discharge_mw") - fleet.schedule(f"{name}_charge_mw")
                 (p if name == "battery" else heat)[fleet.rows] += net

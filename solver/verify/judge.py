@@ -14,7 +14,9 @@ from hostcap.solver.verify import tolerances
 from hostcap.solver.verify.audit import Audit, worst_first
 from hostcap.solver.verify.devices import Devices
 from hostcap.solver.verify.electric import CaseFlow, ElectricReplay, audit_connections
-from hostcap.solver.verify.pipes import demand_on, replay_gas, replay_heat
+from hostcap.solver.verify.gas import replay_gas
+from hostcap.solver.verify.heat import replay_heat
+from hostcap.solver.verify.pipes import at_nodes, demand_on
 from hostcap.solver.verify.shares import audit_shares
 
 
@@ -72,10 +74,11 @@ def replay(study: Study, plan: Plan, flows: LoadFlows | None = None) -> Replay:
     series: dict[Network, NetworkSeries] = {"electricity": electric[first].series}
     gas = heat = None
     if study.gas and gas_demand:
-        gas = replay_gas(study.gas, gas_demand, audit, tolerance_mw)
+        made_mw = at_nodes(study.gas, study.stations, feed.made_gas_mw)
+        gas = replay_gas(study.gas, gas_demand, made_mw, audit, tolerance_mw)
         series["gas"] = gas.series
     if study.heat and heat_demand:
-        heat = replay_heat(study.heat, heat_demand, plan.heat_flow_mw, audit, tolerance_mw)
+        heat = replay_heat(study.heat, heat_demand, plan.heat_flows, timeline, audit, tolerance_mw)
         series["heat"] = heat.series
 
     energy = Energy(

@@ -163,7 +163,7 @@ BARE_MAP = {"/kind": "map", "/gas": REMOVE, "/heat": REMOVE, "/stations": REMOVE
 @pytest.mark.parametrize(
     ("edits", "words"),
     [
-        ({"/kind": "flow"}, "ignores `gas`, `heat` and `stations`"),
+        ({"/kind": "flow"}, "leaves the devices of stations school and farm idle"),
         ({"/map": {"per_period": True}}, "under `map` are ignored"),
         (BARE_MAP | {"/solver": {"certify_gap": 0.01}}, "Only an `optimum` study uses `solver`"),
         (BARE_MAP | {f"{E}/transformers/0/tap/on_load": True}, "holds the on-load tap of transformer T1"),
@@ -183,7 +183,6 @@ BARE_MAP = {"/kind": "map", "/gas": REMOVE, "/heat": REMOVE, "/stations": REMOVE
         ({"/objective": {"pv_weight": 0}}, "pv_weight is 0"),
         ({"/cycles": [{"periods": 1}] * 6}, "Storage at station farm has no effect"),
         ({"/gas/sources/0/pressure_mbar": 20}, "outside p_min_mbar"),
-        ({"/gas/sources/0/pressure_mbar": 4000, "/gas/p_max_mbar": 4000}, "low pressure"),
         ({"/heat/nodes/-": {"id": "H3"}}, "heat node H3"),
     ],
 )

@@ -1,22 +1,27 @@
 """A `flow`: whether the network keeps its limits."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from hostcap.app.report.answer import Answer, breach
+from hostcap.app.report.chart import Plot
 from hostcap.app.report.kinds.base_case import BaseCasePresenter
 from hostcap.app.report.kinds.presenter import Sections, pick
+from hostcap.app.report.pipe_drawings import PipeDrawing, pipe_drawings
+from hostcap.app.report.pipe_inputs import pipe_assumptions, pipe_settings
+from hostcap.app.report.plots import pipe_plots
 from hostcap.app.report.ratings import unchecked_branches
 from hostcap.app.report.rules import fault_table
 from hostcap.app.report.state_tables import state_tables
 from hostcap.app.report.tables import DataTable
-from hostcap.app.report.wording import count
+from hostcap.app.report.wording import count, listing
 from hostcap.models.result import FlowResult
 
 
 class FlowPresenter(BaseCasePresenter[FlowResult]):
     def own_answer(self) -> Answer:
         cases = f" in {count(len(self.study.cases), 'planning case')}" * bool(self.study.cases)
-        detail = f"This is an AC load flow of {count(self.study.periods, 'period')}{cases}."
+        flows = ["an AC load flow", *(f"a {name} flow" for name in ("gas", "heat") if name in self.solution.series)]
+        detail = f"This is {listing(flows)} of {count(self.study.periods, 'period')}{cases}."
         detail = f"{detail} {unchecked_branches(self.study)}".rstrip()
         if broken := self.result.base_case.violations:
             headline = f"The network {breach(self.periods, broken)}"
@@ -35,3 +40,17 @@ class FlowPresenter(BaseCasePresenter[FlowResult]):
             verification=["The figures come from a full AC load flow of the network, on power-grid-model."],
             appendix=pick(tables, "voltages", *self.states.branch_tables, "faults"),
         )
+
+    def plots(self) -> list[Plot]:
+        return [*super().plots(), *pipe_plots(self.study, self.states)]
+
+    def pipe_drawings(self) -> list[PipeDrawing]:
+        return pipe_drawings(self.study, self.states, self.result.base_case.violations)
+
+    def own_settings(self) -> Iterator[tuple[str, str]]:
+        yield from super().own_settings()
+        yield from pipe_settings(self.study)
+
+    def own_assumptions(self) -> Iterator[str]:
+        yield from super().own_assumptions()
+        yield from pipe_assumptions(self.study)

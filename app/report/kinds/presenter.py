@@ -12,6 +12,7 @@ from hostcap.app.report.colouring import Colouring
 from hostcap.app.report.inputs import input_tables
 from hostcap.app.report.letter import Letter
 from hostcap.app.report.periods import Periods
+from hostcap.app.report.pipe_drawings import PipeDrawing
 from hostcap.app.report.rules import gaps_in_brief, rule_assumptions, rule_settings
 from hostcap.app.report.states import States
 from hostcap.app.report.tables import Cell, DataTable, Schedule
@@ -103,6 +104,9 @@ class Presenter(ABC, Generic[R]):
 
     def own_settings(self) -> Iterable[tuple[str, str]]:
         return ()
+
+    def pipe_drawings(self) -> list[PipeDrawing]:
+        return []
 
     def schedules(self) -> Iterable[Schedule]:
         return ()

@@ -65,6 +65,7 @@ EXAMPLE: dict[str, Any] = {
         "p_max_mbar": 75,
     },
     "heat": {
+        "circulation": False,
         "nodes": [{"id": "H1"}, {"id": "H2", "demand_mw": 0.5, "profile": "heating"}],
         "pipes": [_pipe("H1", "H2", 300, 100)],
         "loss_per_km": 0.1,

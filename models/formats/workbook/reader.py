@@ -27,14 +27,17 @@ def read_workbook(workbook: Workbook) -> Reading:
 
 def read_table(sheet: Sheet, name: str, reading: Reading) -> None:
     """Adds a sheet's rows to one of a study's tables, as if it were that sheet of a workbook."""
-    _Reader(reading).table(sheet, tables()[name])
+    reader = _Reader(reading)
+    reader.table(sheet, tables()[name])
+    for path, text in reader.series_uses:
+        reading.refuse(reading.origins[pointer(path)], "wrong_type", f"{shown(text)} is not a number.", path)
 
 
 class _Reader:
     def __init__(self, reading: Reading) -> None:
         self.reading = reading
         self._profile_uses: list[tuple[Path, str]] = []
-        self._series_uses: list[tuple[Path, str]] = []
+        self.series_uses: list[tuple[Path, str]] = []
 
     def read(self, workbook: Workbook) -> Reading:
         sheets = self._known_sheets(workbook)
@@ -213,7 +216,7 @@ class _Reader:
                 and isinstance(cell, str)
                 and not looks_numeric(cell)
             ):
-                self._series_uses.append((path, cell))
+                self.series_uses.append((path, cell))
                 return
             value = read_value(column, factor, cell, mark)
         except NotANumber as error:
@@ -228,14 +231,14 @@ class _Reader:
 
     def _profiles(self, sheet: Sheet | None) -> None:
         reading = self.reading
-        wanted = {name for _, name in self._profile_uses + self._series_uses}
+        wanted = {name for _, name in self._profile_uses + self.series_uses}
         table = ProfileTable(Sheet(PROFILES, []), 0, [], {}, None)
         if sheet and (len(sheet.rows) > 1 or wanted):
             table = read_profile_table(sheet, reading, wanted)
         found = {name: table.find(name) for name in wanted}
         for path, name in self._profile_uses:
             reading.holder(path[:-1])["profile"] = found[name] or name
-        for path, name in self._series_uses:
+        for path, name in self.series_uses:
             if column := found[name]:
                 table.place(reading, column, path)
             else:
@@ -244,7 +247,7 @@ class _Reader:
                     reading.origins[pointer(path)], "unknown_profile", cause + hint(name, table.columns), path
                 )
         multipliers = {found[name] for _, name in self._profile_uses}
-        series = {found[name] for _, name in self._series_uses}
+        series = {found[name] for _, name in self.series_uses}
         if (sun := table.irradiance(taken=[name for name in multipliers | series if name])) is not None:
             if "irradiance_w_m2" in reading.document:
                 reading.warn(f"The profiles' column {shown(sun)} replaces the irradiance on the sheet '{SETTINGS}'.")

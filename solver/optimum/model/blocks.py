@@ -15,6 +15,7 @@ class PipeLimit(NamedTuple):
     elements: list[str]
     limit: Floats  # by element
     weight: float  # scales an excess so that 1e-7 is negligible
+    easing: Callable[[Floats], Floats] | None = None  # right side gained per unit of the limit, where that is not 1
 
 
 class StationLimit(NamedTuple):

@@ -7,8 +7,10 @@ from hostcap.solver.conic.program import Program
 from hostcap.solver.optimum.model.complementarity import Complementarity
 from hostcap.solver.optimum.model.devices import add_stations
 from hostcap.solver.optimum.model.electricity import add_electric_network
-from hostcap.solver.optimum.model.gas import GasPiping, add_gas_network
-from hostcap.solver.optimum.model.heat import HeatPiping, add_heat_network
+from hostcap.solver.optimum.model.gas import add_gas_network
+from hostcap.solver.optimum.model.gas_piping import GasPiping
+from hostcap.solver.optimum.model.heat import HeatNetwork, HeatPiping, add_heat_network
+from hostcap.solver.optimum.model.heat_temperatures import ThermalNetwork, add_thermal_network
 from hostcap.solver.optimum.model.objective import Worth, add_objective
 from hostcap.solver.optimum.model.problem import Problem
 from hostcap.solver.optimum.model.scales import mesh_scales, typical_scales
@@ -28,14 +30,20 @@ def build(study: Study) -> Problem:
     # Equal, proportional or max-min sizes
     shares = add_shares(program, study, stations)
     # Heat flows, with their balances and capacities: (6), (7) and (16)
-    heat = add_heat_network(program, HeatPiping(study.heat, study, timeline), stations) if study.heat else None
+    heat: HeatNetwork | ThermalNetwork | None = None
+    if study.heat and study.heat.has_temperatures:
+        heat = add_thermal_network(program, study.heat, study, timeline, stations)
+    elif study.heat:
+        heat = add_heat_network(program, HeatPiping(study.heat, study, timeline), stations)
     # Gas flows and pressures, with their balances and limits: (9), (11) and (15)
     gas = add_gas_network(program, GasPiping(study.gas, study, timeline), stations) if study.gas else None
     # Tap positions, the stations' injections, and the limits on voltages, currents and export: (13) and (14)
     electric = add_electric_network(program, study, timeline, feeder, stations, scales)
     # Stores and heat pipes work one way at a time: (7)
-    pairs = Complementarity.join([*stations.one_way, *([heat.one_way] if heat else [])])
+    pairs = Complementarity.join([*stations.one_way, *(heat.one_way if heat else [])])
     # Maximise solar output less losses: (1) to (5)
     objective = add_objective(program, study, timeline, stations, electric, heat, pairs)
+    # Where that is forbidden, heat circles no ring
+    pairs = Complementarity.join([pairs, *(heat.no_rings if heat else [])])
 
     return Problem(study, timeline, scales, program, stations, shares, electric, heat, gas, pairs, objective)

@@ -17,6 +17,7 @@ from hostcap.solver.conic.program import Indices, Program
 from hostcap.solver.optimum.model.complementarity import Complementarity
 from hostcap.solver.optimum.model.devices import Stations
 from hostcap.solver.optimum.model.heat import HeatNetwork
+from hostcap.solver.optimum.model.heat_temperatures import ThermalNetwork
 from hostcap.solver.optimum.model.networks import ElectricNetwork
 from hostcap.solver.optimum.radial.distflow import FlowVariables
 from hostcap.solver.optimum.radial.feeder import Feeder
@@ -62,7 +63,7 @@ def add_objective(
     timeline: Timeline,
     stations: Stations,
     electric: ElectricNetwork,
-    heat: HeatNetwork | None,
+    heat: HeatNetwork | ThermalNetwork | None,
     pairs: Complementarity,
 ) -> Objective:
     weights, hours, worth = study.objective, timeline.hours, Worth.of(study)
@@ -71,8 +72,9 @@ def add_objective(
 
     fixed_loss_mwh = electric.base.fixed_loss_mwh
     if heat:  # (5): lost share · (H_ij + H_ji)
-        program.reward(heat.flows, -weights.loss_weight * heat.piping.lost[heat.free] * hours)
-        fixed_loss_mwh += float((heat.piping.lost * np.abs(heat.fixed_flow)).sum(0) @ hours)
+        variables, lost = heat.losses
+        program.reward(variables, -weights.loss_weight * lost * hours)
+        fixed_loss_mwh += float((heat.fixed_loss_mw * hours).sum())
 
     tie_gain = np.zeros(len(program.gain))
     for side in (pairs.first, pairs.second):  # a trace of cost keeps idle stores and pipes at rest

@@ -22,8 +22,6 @@ class Piping:
         self.index = index = {name: number for number, name in enumerate(self.node_ids)}
         self.start: Indices = np.array([index[pipe.from_node] for pipe in network.pipes], np.intp)
         self.end: Indices = np.array([index[pipe.to_node] for pipe in network.pipes], np.intp)
-        self.length_m: Floats = np.array([pipe.length_m for pipe in network.pipes])[:, None]
-        self.diameter_mm: Floats = np.array([pipe.diameter_mm for pipe in network.pipes])[:, None]
         self.station_node = [index.get(getattr(station, f"{carrier}_node"), -1) for station in study.stations]
         self.demand: Floats = np.array([node.demand_mw * timeline.profile(node.profile) for node in network.nodes])
         for station, node in zip(study.stations, self.station_node, strict=True):
@@ -38,6 +36,30 @@ class Piping:
             pipes[start].append((pipe, end))
             pipes[end].append((pipe, start))
         return pipes
+
+    def dead_ends(self, fed: set[int]) -> list[tuple[int, int, int]]:
+        """The pipes with no node of `fed` beyond them, each with its upstream and downstream node. Outermost first."""
+        pipes_at, found = self.pipes_at(), []
+        waiting = list(range(len(pipes_at)))
+        while waiting:
+            node = waiting.pop()
+            if node not in fed and len(pipes_at[node]) == 1:
+                pipe, upstream = pipes_at[node].pop()
+                pipes_at[upstream].remove((pipe, node))
+                found.append((pipe, upstream, node))
+                waiting.append(upstream)
+        return found
+
+    def drop_ends(self, dead_ends: list[tuple[int, int, int]]) -> tuple[Indices, Indices]:
+        """Removes them, and numbers the rest anew. Returns the former numbers of the nodes and pipes that are left."""
+        nodes = np.delete(np.arange(len(self.node_ids)), [node for _, _, node in dead_ends])
+        pipes = np.delete(np.arange(len(self.pipe_ids)), [pipe for pipe, _, _ in dead_ends])
+        self.node_ids, self.pipe_ids = [self.node_ids[at] for at in nodes], [self.pipe_ids[at] for at in pipes]
+        self.index = {name: number for number, name in enumerate(self.node_ids)}
+        self.start, self.end = np.searchsorted(nodes, self.start[pipes]), np.searchsorted(nodes, self.end[pipes])
+        self.station_node = [int(np.searchsorted(nodes, node)) if node >= 0 else -1 for node in self.station_node]
+        self.demand = self.demand[nodes]
+        return nodes, pipes
 
 
 class Coupling(NamedTuple):
@@ -55,9 +77,10 @@ class Coupling(NamedTuple):
         nodes = np.array([piping.station_node[stations.levels[level].station] for level in levels], np.intp)
         return cls(stations, per_level, levels, nodes, piping.demand.shape)
 
-    def add_to(self, program: Program, balance: Indices) -> None:
-        feeds = self.per_level * self.stations.factors
-        program.add(balance[self.nodes], self.stations.variables[self.levels], feeds[self.levels])
+    def add_to(self, program: Program, rows: Indices, factor: Floats | float = 1.0) -> None:
+        """Adds factor × what is fed in. Both `rows` and `factor` are by node and period."""
+        feeds = (self.per_level * self.stations.factors)[self.levels] * np.broadcast_to(factor, self.shape)[self.nodes]
+        program.add(rows[self.nodes], self.stations.variables[self.levels], feeds)
 
     def fed(self, x: Floats) -> Floats:
         return self._at_nodes(self.per_level * self.stations.values(x))

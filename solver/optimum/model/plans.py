@@ -3,6 +3,7 @@
 import numpy as np
 
 from hostcap.models.timeline import Floats
+from hostcap.solver.optimum.model.heat import HeatNetwork
 from hostcap.solver.optimum.model.problem import Problem
 from hostcap.solver.plan import Plan, StationPlan
 
@@ -23,7 +24,7 @@ def plan_of(problem: Problem, x: Floats) -> Plan:
         for unit, row in zip(problem.electric.regulators, np.rint(x[problem.electric.taps]), strict=True)
         for name in unit.transformers
     }
-    return Plan.of(study, plans, taps, problem.heat.flow_mw(x) if problem.heat else np.empty((0, periods)))
+    return Plan.of(study, plans, taps, problem.heat.planned(x) if problem.heat else np.empty((0, periods)))
 
 
 def variables_of(problem: Problem, plan: Plan) -> Floats:
@@ -37,6 +38,6 @@ def variables_of(problem: Problem, plan: Plan) -> Floats:
     for limit in stations.limits:
         if limit.kind == "inverter_rating":  # a variable in each period, which a plan does not hold
             x[limit.places] = limit.limit
-    if heat := problem.heat:
-        x[heat.flows] = np.maximum([plan.heat_flow_mw[heat.free], -plan.heat_flow_mw[heat.free]], 0)
+    if isinstance(heat := problem.heat, HeatNetwork) and isinstance(flows := plan.heat_flows, np.ndarray):
+        x[heat.flows] = np.maximum([flows[heat.free], -flows[heat.free]], 0)
     return x

@@ -19,6 +19,7 @@ from hostcap.solver.optimum.model.complementarity import Complementarity
 from hostcap.solver.optimum.model.devices import Stations
 from hostcap.solver.optimum.model.gas import GasNetwork
 from hostcap.solver.optimum.model.heat import HeatNetwork
+from hostcap.solver.optimum.model.heat_temperatures import ThermalNetwork
 from hostcap.solver.optimum.model.limits import NEGLIGIBLE
 from hostcap.solver.optimum.model.networks import AnyFlow, ElectricNetwork, RadialNetwork
 from hostcap.solver.optimum.model.objective import Objective
@@ -79,7 +80,7 @@ class Problem:
     stations: Stations
     shares: Shares | None
     electric: ElectricNetwork
-    heat: HeatNetwork | None
+    heat: HeatNetwork | ThermalNetwork | None
     gas: GasNetwork | None
     pairs: Complementarity
     objective: Objective
@@ -190,6 +191,9 @@ class Problem:
     def evaluate(self, x: Floats, guess: AnyFlow | None = None) -> Point | None:
         """None where the load flow has no solution. `x` may go on with a stage's own variables."""
         electric, x = self.electric, x[: len(self.program.low)]
+        if (settled := self.heat.settled(x) if self.heat else x) is None:  # first, as it may adjust a converter
+            return None
+        x = settled
         if (flow := electric.load_flow(x, guess)) is None:
             return None
         x = self.gas.settled(x) if self.gas else x.copy()

@@ -30,7 +30,13 @@ _SERIES: dict[LimitKind, tuple[Network, str, str, np.ufunc]] = {
     "gas_pressure_min": ("gas", "nodes", "pressure_mbar", np.positive),
     "gas_pressure_max": ("gas", "nodes", "pressure_mbar", np.positive),
     "gas_backflow": ("gas", "sources", "supply_mw", np.negative),
+    "gas_regulator_backflow": ("gas", "regulators", "flow_mw", np.negative),
+    "gas_regulator_flow": ("gas", "regulators", "flow_mw", np.positive),
+    "hydrogen_share": ("gas", "nodes", "hydrogen_share", np.positive),
     "heat_pipe": ("heat", "pipes", "flow_mw", np.absolute),
+    "heat_temperature": ("heat", "nodes", "supply_c", np.positive),
+    "heat_velocity": ("heat", "pipes", "velocity_m_s", np.positive),
+    "heat_source": ("heat", "sources", "supply_mw", np.positive),
 }
 
 
@@ -87,18 +93,22 @@ def _pipes(problem: Problem, point: Point, step: Step | None, replayed: Replayed
     if not problem.pipe_limits:
         return
     residuals = problem.program.residuals(point.x)
-    for kind, elements, limit, weight in problem.pipe_limits:
+    for kind, elements, limit, weight, easing in problem.pipe_limits:
         if kind == "heat_balance":
             continue
-        band = problem.gas.piping.span if problem.gas and kind.startswith("gas_pressure") else 0.1 / weight
         excess = residuals[problem.program.blocks[kind]] * weight
+        per_unit = np.ones_like(excess) * (easing(point.x) if easing else 1.0)
+        band = 0.1 / weight / (per_unit.max(initial=0) or 1.0)
+        if problem.gas and kind.startswith("gas_pressure"):
+            band = problem.gas.piping.span
         for row in np.flatnonzero((excess > -BINDING).any(1)).tolist():
             value, periods = (
                 replayed(kind, elements[row], None, excess[row].argmax()),
                 np.flatnonzero(excess[row] > -BINDING),
             )
-            gain = step.solved.duals(kind)[row].sum() if step else 0.0
-            yield _binding(kind, elements[row], periods, value, limit[row], gain, band)
+            gain = step.solved.duals(kind)[row] @ per_unit[row] if step else 0.0
+            binding = _binding(kind, elements[row], periods, value, limit[row], gain, band)
+            yield binding._replace(easing=Easing(per_row=per_unit))
 
 
 def _surplus_heat(problem: Problem, solved: Solved) -> Iterator[Binding]:

@@ -113,12 +113,20 @@ def refine(
                 break
         if rival is not None and not (first_move or held_back) and reached.score + 5 * change < rival:
             break
-        if best is None and number > 2 * options.max_iterations // 3:  # rounds are running out: land nearby
+        if (best is None and number > 2 * options.max_iterations // 3) or _swings_back(
+            sqp, step, reached, recent
+        ):  # rounds are running out: land nearby
             radius = moved / 4
         elif held_back:
             radius = min(2 * radius, WIDEST)
         point, recent, first_move = reached, [*recent[1 - MEMORY :], reached], False
     return Refined(best.point if best else point, best, whole, penalty.level > 0, warm)
+
+
+def _swings_back(sqp: Sqp, step: Step, reached: Point, recent: list[Point]) -> bool:
+    """Whether it only undoes a move that broke a pipe's limit, past a bend that the tangents here cannot see."""
+    mended = reached.pipe_excess.max(initial=0) <= NEGLIGIBLE < recent[-1].pipe_excess.max(initial=0)
+    return mended and any(sqp.distance(step, point) < 0.1 * sqp.distance(step, recent[-1]) for point in recent[:-1])
 
 
 def best_of(problem: Problem, answers: Iterable[Answer | None]) -> Answer | None:

@@ -10,6 +10,7 @@ from hostcap.solver.conic.cone_solvers import Failure
 from hostcap.solver.conic.program import Indices, Solved
 from hostcap.solver.optimum.history import Round
 from hostcap.solver.optimum.model.gas_law import add_gas_relaxation
+from hostcap.solver.optimum.model.heat_temperatures import ThermalNetwork
 from hostcap.solver.optimum.model.objective import charge_losses
 from hostcap.solver.optimum.model.pooled import pool
 from hostcap.solver.optimum.model.problem import Box, Point, Problem
@@ -98,6 +99,8 @@ class Relaxation:
         problem.radial.limits.add_rows(program, flows, groups.mean(self._lenient_bounds))
         if problem.gas:
             add_gas_relaxation(program, problem.gas)
+        if isinstance(problem.heat, ThermalNetwork):
+            problem.heat.add_relaxation(program, problem.idle())
         if box is not None:
             within = sweep_intervals(feeder, self._demand_range, self._v_range(), self._tap_boost, self._rated_c)
             add_interval_cuts(program, feeder, flows, within, size)

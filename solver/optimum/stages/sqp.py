@@ -13,6 +13,7 @@ from hostcap.solver.conic.cone_solvers import ConeSolvers, Failure
 from hostcap.solver.conic.program import Flags, Program, Solved
 from hostcap.solver.optimum.history import History, Round
 from hostcap.solver.optimum.model.gas_law import add_gas_tangent
+from hostcap.solver.optimum.model.heat_temperatures import ThermalNetwork
 from hostcap.solver.optimum.model.limits import NEGLIGIBLE
 from hostcap.solver.optimum.model.problem import Box, Point, Problem
 from hostcap.solver.optimum.stages.differences import Differences, NoSlope
@@ -172,6 +173,8 @@ class Sqp:
                 program.add(program.squares("damping", root * point.x[problem.decisions]), problem.decisions, root)
             if problem.gas:
                 add_gas_tangent(program, problem.gas, point.x, warm.gas_duals)
+            if isinstance(problem.heat, ThermalNetwork):
+                problem.heat.add_tangent(program, point.x)
             penalties = self._make_elastic(program, goal, working)
             solved = solve(program)
             if isinstance(solved, Failure):

@@ -6,7 +6,8 @@ import pytest
 
 from hostcap.models.pipes import Gas
 from hostcap.solver.verify import gas_flow as module
-from hostcap.solver.verify.gas_flow import gas_flow, resistance
+from hostcap.solver.verify.gas_flow import gas_flow
+from hostcap.solver.verify.gas_law import resistance
 from tests.reference import document
 
 M3_H_PER_MW = 3600 / 41.04

@@ -12,7 +12,8 @@ from hostcap.app.report.kinds.optimum.inputs import assumptions, settings
 from hostcap.app.report.kinds.optimum.tables import optimum_tables, schedules
 from hostcap.app.report.kinds.presenter import Presenter, Sections, pick
 from hostcap.app.report.palette import GREEN, ORANGE
-from hostcap.app.report.plots import electric_plots, gap_plots, pressure_plots
+from hostcap.app.report.pipe_drawings import PipeDrawing, pipe_drawings
+from hostcap.app.report.plots import electric_plots, gap_plots, pipe_plots
 from hostcap.app.report.ratings import unrated_in_any_case
 from hostcap.app.report.state_tables import state_tables
 from hostcap.app.report.tables import Cell, DataTable, Schedule
@@ -46,8 +47,7 @@ class OptimumPresenter(Presenter[OptimumResult]):
         study, states, result = self.study, self.states, self.result
         plots = [*_measure_plots(result), *balance_plots(study, states, result.stations)]
         plots += [*flexibility_plots(self.periods, result), *electric_plots(study, states)]
-        if study.gas and "gas" in states.shown:
-            plots += pressure_plots(self.periods, study.gas, states.shown["gas"].tables["nodes"])
+        plots += pipe_plots(study, states)
         return plots + gap_plots(study, self.iterations)
 
     def colouring(self) -> Colouring:
@@ -84,6 +84,9 @@ class OptimumPresenter(Presenter[OptimumResult]):
         yield from [("unrated", True)] * bool(self._unrated)
         names = ("outcome", "objective_mwh", "upper_bound_mwh", "optimality_gap", "reason")
         yield from ((name, value) for name in names if (value := getattr(self.result, name)) is not None)
+
+    def pipe_drawings(self) -> list[PipeDrawing]:
+        return pipe_drawings(self.study, self.states, self.result.violations, self.result.limits)
 
     def own_settings(self) -> Iterator[tuple[str, str]]:
         return settings(self.study)

@@ -8,7 +8,7 @@ from hostcap.app.report.kinds.optimum.inputs import SHARING
 from hostcap.app.report.periods import Periods
 from hostcap.app.report.ratings import GET_RATINGS, current_a, is_credible
 from hostcap.app.report.wording import count, first_few, gap_percent, limit_name, listing, number, power
-from hostcap.models.optimum_result import Capacity
+from hostcap.models.optimum_result import Capacity, Coupling
 from hostcap.models.result import OptimumResult
 from hostcap.models.rule_sets import existing_violations
 from hostcap.models.study import Study
@@ -54,6 +54,8 @@ def _feasible(study: Study, periods: Periods, result: OptimumResult, capacity: C
         detail = [f"In all, {len(result.limits):,} limits bind."] * (len(result.limits) > 1)
     else:
         detail = ["No limit was found to bind, so the size is set by the study's weights on output and losses."]
+    if result.coupling:
+        detail.append(_coupling(study, result.coupling))
 
     detail += _shares(study, result)
     if result.existing_violations:
@@ -63,6 +65,8 @@ def _feasible(study: Study, periods: Periods, result: OptimumResult, capacity: C
         )
 
     checks = ["an AC load flow", *["a gas flow"] * bool(study.gas), *["a heat balance"] * bool(study.heat)]
+    if study.heat and study.heat.has_temperatures:
+        checks[-1] = "the flows and temperatures of the heat network"
     passed = result.verification is not None and result.verification.passed
     span = f" in all {study.periods:,} periods" * (study.periods > 1)
     span += f" {'of' if span else 'in'} {count(len(study.cases), 'planning case')}" * bool(study.cases)
@@ -109,6 +113,20 @@ def _shares(study: Study, result: OptimumResult) -> Iterator[str]:
     if study.objective.sharing != "total" and (sizes := [station.pv_mw for station in built if station.pv_mw]):
         ends = " to ".join(dict.fromkeys(map(power, (min(sizes), max(sizes)))))
         yield f"With {SHARING[study.objective.sharing]}, that is {ends} at each of {count(len(sizes), 'site')}."
+
+
+def _coupling(study: Study, worth: Coupling) -> str:
+    networks = " and ".join(name for name in ("gas", "heat") if getattr(study, name))
+    if worth.pv_mw is None or worth.solar_mwh is None:
+        return f"What the coupling with {networks} is worth has no figure. {worth.reason}"
+    pv, solar = (
+        f"{text} {'less' if value < -5e-4 else 'more'}"
+        for value, text in (
+            (worth.pv_mw, power(abs(worth.pv_mw))),
+            (worth.solar_mwh, f"{number(abs(worth.solar_mwh), 3)} MWh"),
+        )
+    )
+    return f"Coupling with {networks} gives {pv} PV and {solar} solar energy than the electric network alone."
 
 
 def _infeasible(periods: Periods, result: OptimumResult) -> Answer:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from hostcap.app.report.inputs import span
 from hostcap.app.report.kinds.presenter import SIZES
-from hostcap.app.report.wording import count, number
+from hostcap.app.report.pipe_inputs import pipe_assumptions, pipe_settings
 from hostcap.models.phases.nameplates import by_phase
 from hostcap.models.study import Study
 
@@ -17,13 +17,7 @@ _METHODS = {"refined": "a cone relaxation, then sequential quadratic programming
 
 
 def settings(study: Study) -> Iterator[tuple[str, str]]:
-    if gas := study.gas:
-        limits = span((gas.p_min_mbar, gas.p_max_mbar), "mbar")
-        yield "Gas network", f"{count(len(gas.nodes), 'node')}, {count(len(gas.pipes), 'pipe')}, {limits}"
-    if heat := study.heat:
-        data = f"{number(100 * heat.loss_per_km)} % lost per km, {number(heat.max_velocity_m_s)} m/s"
-        size = f"{count(len(heat.nodes), 'node')}, {count(len(heat.pipes), 'pipe')}"
-        yield "Heat network", f"{size}, {data}, ΔT {number(heat.delta_t_k)} K"
+    yield from pipe_settings(study)
     weights, solver = study.objective, study.solver
     yield (
         "Weights",
@@ -58,7 +52,4 @@ def assumptions(study: Study) -> Iterator[str]:
     )
     if by_phase(study.electricity):
         yield "Each station is spread equally over its bus's phases. Regulators and banks do not move for it."
-    if study.gas:
-        yield "The gas network is at low pressure and stores no gas. A source never takes gas back."
-    if study.heat:
-        yield "Heat pipes lose a fixed share per km. Temperatures and hydraulics are not modelled."
+    yield from pipe_assumptions(study)

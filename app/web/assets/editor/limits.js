@@ -33,10 +33,7 @@ function groups(paths, title, many, fields) {
   return sets.map(([legend, own]) => h("fieldset", h("legend", legend), fields(own, legend)));
 }
 
-export function limitsSection(form, { optimises }) {
-  const { study } = form;
-  const pipes = (label, ...path) =>
-    optimises && study[path[0]] && form.number(label, [path], { percent: path[1] === "loss_per_km" });
+export function limitsSection(form) {
   return [
     h(
       "div.fields",
@@ -55,13 +52,6 @@ export function limitsSection(form, { optimises }) {
         ),
     ),
     h("p.muted", "For a voltage or export limit that varies, paste one value per period."),
-    h(
-      "div.fields",
-      pipes("Lowest gas pressure", "gas", "p_min_mbar"),
-      pipes("Highest gas pressure", "gas", "p_max_mbar"),
-      pipes("Heat lost per km", "heat", "loss_per_km"),
-      pipes("Highest water velocity", "heat", "max_velocity_m_s"),
-    ),
   ];
 }
 

@@ -14,7 +14,7 @@ export function periodCount({ irradiance_w_m2, profiles = {}, cycles = [] }) {
 const FILE_TYPES = ".csv,.txt,.tsv,.epw,.json,.xlsx";
 const typed = new WeakMap(); // by study: the import options as they were typed
 
-function base64(file) {
+export function base64(file) {
   return new Promise((resolve, reject) => {
     const reader = new FileReader();
     reader.onload = () => resolve(reader.result.split(";base64,")[1] ?? "");

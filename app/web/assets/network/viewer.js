@@ -20,6 +20,7 @@ export class Viewer {
   /**
    * `options.describe(element)` gives the lines of its readout, and `options.cause(element)` the key of an element
    * to ring with it. `options.pick(element)` follows a click. `options.tree()` fetches the layout as a tree.
+   * `options.names` has other words for a bus, a line and a grid.
    */
   constructor(layout, options) {
     this.options = options;
@@ -58,12 +59,13 @@ export class Viewer {
   #tools(layout) {
     const button = (text, label, work) => h("button", { "aria-label": label, title: label, onclick: work }, text);
     const zoom = (key) => () => this.#press(new KeyboardEvent("keydown", { key }));
-    const find = h("input", { type: "search", placeholder: "Find a bus", "aria-label": "Find a bus" });
+    const noun = this.options.names?.bus.toLowerCase() ?? "bus";
+    const find = h("input", { type: "search", placeholder: `Find a ${noun}`, "aria-label": `Find a ${noun}` });
     find.addEventListener("input", () => find.setCustomValidity(""));
     const onsubmit = (event) => {
       event.preventDefault();
       const bus = this.scene.findBus(find.value);
-      find.setCustomValidity(bus ? "" : "No bus has this id or name.");
+      find.setCustomValidity(bus ? "" : `No ${noun} has this id or name.`);
       if (!find.reportValidity()) return;
       this.reveal(bus.key);
       this.#canvas.focus();
@@ -81,7 +83,7 @@ export class Viewer {
     return h(
       "div.tools",
       h("form", { onsubmit }, find),
-      layout.style !== "tree" && toggle,
+      layout.style !== "tree" && this.options.tree && toggle,
       button("+", "Zoom in", zoom("+")),
       button("−", "Zoom out", zoom("-")),
       button("Fit", "Fit all", zoom("0")),
@@ -129,10 +131,12 @@ export class Viewer {
 
   #refresh() {
     const element = this.#hovered ?? this.#chosen;
-    const title = element && `${element.type[0].toUpperCase()}${element.type.slice(1)} ${element.id}`;
+    const { names = {} } = this.options;
+    const noun = element && (names[element.type] ?? `${element.type[0].toUpperCase()}${element.type.slice(1)}`);
+    const title = element && `${noun} ${element.id}`;
     const lines = element && [
       element.name && `“${element.name}”`,
-      element.grid && "Grid connection",
+      element.grid && (names.grid ?? "Grid connection"),
       element.closed === false && "Open",
     ];
     fill(

@@ -8,6 +8,7 @@ import { Form } from "../editor/form.js";
 import { elementSection, limitsSection, tapSection } from "../editor/limits.js";
 import { proposedSection } from "../editor/options.js";
 import { togglePick } from "../editor/picks.js";
+import { pipesSection } from "../editor/pipes.js";
 import { casesSection, ratingsSection } from "../editor/planning.js";
 import { questionSection } from "../editor/question.js";
 import { loadSchema } from "../editor/schema.js";
@@ -58,7 +59,7 @@ export async function editorView({ show, signal }) {
       h("div.card.stack", questionSection(form)),
       section("Proposed plants", proposedSection(form, kind)),
       section("Missing ratings", ratingsSection(form)),
-      section("Limits", limitsSection(form, kind)),
+      section("Limits", limitsSection(form)),
       section("Grid code", criteriaSection(form)),
       section("Planning cases", casesSection(form)),
       kind.sections?.map(own),
@@ -66,6 +67,10 @@ export async function editorView({ show, signal }) {
       section(
         "Sun and demand",
         timeSection(form, (texts) => draft.warnings.push(...texts)),
+      ),
+      section(
+        "Gas and heat",
+        pipesSection(form, (texts) => draft.warnings.push(...texts)),
       ),
       kind.lastSections?.map(own),
     );

@@ -6,6 +6,7 @@ import { relativesOf } from "../draft.js";
 import { number } from "../format.js";
 import { apiKey } from "../key.js";
 import { kindOf } from "../kinds.js";
+import { pipeDrawing } from "../network/pipe-drawing.js";
 import { resultDrawing } from "../network/result-drawing.js";
 import { choice } from "../widgets/choice.js";
 import { action, listed, warnings } from "../widgets/notice.js";
@@ -76,6 +77,7 @@ export function resultContent(job, summary, layout, signal) {
     h("div.overview", answer, drawing.element),
     warnings(summary.warnings.filter((warning) => !notes.includes(warning))),
     summary.tables.filter(({ name }) => leadingTables.includes(name)).map(table),
+    summary.pipes.map((network) => pipeDrawing(job, summary, network, signal)),
     summary.plots.length > 0 && [
       h("h2", "Plots"),
       h(

@@ -22,7 +22,16 @@ const OPENDSS_OPTIONS = {
 
 const ONE_OF = new Intl.ListFormat("en-GB", { type: "disjunction" });
 
-const fetchExample = ({ name }) => get(`v1/examples/${name}`);
+/** Heat circles no ring unless a study asks for it. The paper's scenarios stay as they were published. */
+function withoutCircling(study) {
+  if (study.heat) study.heat.circulation ??= false;
+  return study;
+}
+
+async function fetchExample({ name }) {
+  const study = await get(`v1/examples/${name}`);
+  return name.startsWith("scenario-") ? study : withoutCircling(study);
+}
 
 export async function startView({ show, signal }) {
   const [{ examples }, { formats }] = await Promise.all([get("v1/examples", signal), get("v1/formats", signal)]);
@@ -97,6 +106,7 @@ function dropZone(formats, signal) {
 
   async function read(file, query) {
     const imported = await post(`v1/imports/auto?${query}`, file, signal);
+    if (!imported.study) throw new Error("Open an electric network first, and add this one under “Gas and heat”.");
     const { cases = [], profiles = {} } = imported.study;
     if (!planning.checked || cases.length || Object.keys(profiles).length || (await isStudy(file))) return imported;
     return post(`v1/imports/auto?${query}&cases=planning`, file, signal); // the file may hold load cases of its own
@@ -109,6 +119,7 @@ function dropZone(formats, signal) {
     for (const input of texts) if (input.value.trim()) query.set(input.name, input.value.trim());
     try {
       const { study, warnings } = await read(file, query);
+      if (!(await isStudy(file))) withoutCircling(study);
       study.name ||= file.name.replace(/\.[^.]*$/, "");
       await edit(study, { warnings });
     } catch (error) {

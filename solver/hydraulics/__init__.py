@@ -1,0 +1,1 @@
+"""Flow in pipes, as the solvers see it. The replay has its own."""

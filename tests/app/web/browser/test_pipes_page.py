@@ -1,0 +1,27 @@
+"""Joining gas and heat networks on the page, and their drawings."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.app.test_pipes import FILES
+from tests.app.web.browser.steps import answer, enter, run, upload
+
+pytestmark = pytest.mark.browser
+
+
+def test_three_networks_are_joined_solved_and_drawn(page, service):
+    upload(page, "feeder.json", FILES["feeder.json"])
+    files = [{"name": name, "mimeType": "text/plain", "buffer": data} for name, data in FILES.items()]
+    page.get_by_label("Add gas, heat and stations").set_input_files(files[1:])
+    enter(page, "Least at a consumer", "60")
+    sent = run(page, service)
+    assert (sent["kind"], sent["heat"]["min_supply_c"], sent["heat"]["circulation"]) == ("optimum", 60, False)
+    expect(answer(page)).to_contain_text("Coupling with gas and heat gives")
+    heat = page.get_by_role("region", name="Heat network")
+    heat.get_by_label("Find a node").fill("5")
+    heat.get_by_label("Find a node").press("Enter")
+    expect(heat.get_by_role("status")).to_contain_text("Station school (bus 3)")
+    expect(heat.get_by_role("status")).to_contain_text("°C")
+    gas = page.get_by_role("region", name="Gas network")
+    gas.get_by_text("Flow", exact=True).click()
+    expect(gas).to_contain_text("m³/h")

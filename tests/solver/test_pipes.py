@@ -1,0 +1,246 @@
+"""Gas above low pressure and heat with temperatures, in flows and in optima."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from hostcap.models.faults import InvalidInput
+from hostcap.models.parsing import validate_study
+from hostcap.solver.plan import HeatWater, Plan, StationPlan
+from hostcap.solver.run import solve
+from hostcap.solver.verify import replay
+from tests.judges.random_pipes import gas_study, heat_study, on_a_feeder, random_heat
+from tests.reference import document
+from tests.solver.optimum.support import Recorder, answer
+
+ELECTROLYSER = {"power_to_gas": {"max_input_mw": 5, "efficiency": 0.7}}
+BOILER = {"electric_boiler": {"max_input_mw": 4, "efficiency": 1}}
+
+
+def chain(names, **pipe):
+    return [{"id": a + b, "from_node": a, "to_node": b} | pipe for a, b in pairwise(names)]
+
+
+def main(**members):
+    """12 MW through 5 km of DN 100 at 4 bar."""
+    return {
+        "nodes": [{"id": "a"}, {"id": "b", "demand_mw": 12}],
+        "pipes": chain("ab", length_m=5000, diameter_mm=100, roughness_mm=0.05),
+        "sources": [{"node": "a", "pressure_mbar": 4000}],
+        **{"p_min_mbar": 2000, "p_max_mbar": 4000, "specific_gravity": 0.5671},
+    } | members
+
+
+def two_levels(**regulator):
+    gas, held = main(), {"pressure_mbar": 50, "p_min_mbar": 20, "p_max_mbar": 60}
+    gas["nodes"] += [{"id": "c"}, {"id": "d", "demand_mw": 0.7}]
+    gas["pipes"] += chain("cd", length_m=300, diameter_mm=100)
+    return gas | {"regulators": [{"id": "r", "from_node": "b", "to_node": "c"} | held | regulator]}
+
+
+def line(**members):
+    """A plant, and 0.1 MW at the end of 2 km."""
+    return {
+        "nodes": [{"id": "a"}, {"id": "b", "demand_mw": 0.1}],
+        "pipes": chain("ab", length_m=2000, diameter_mm=50),
+        "sources": [{"node": "a"}],
+        **{"supply_c": 80, "return_c": 45, "ground_c": 10, "loss_w_per_m_k": 0.2, "max_velocity_m_s": 2},
+    } | members
+
+
+def flow(stations=(), **members):
+    return solve(validate_study(on_a_feeder(stations, kind="flow", **members)))
+
+
+def values(solution, network, table, column):
+    return solution.series[network].tables[table].columns[column]
+
+
+def broken(solution):
+    return {(found.kind, found.element) for found in solution.result.base_case.violations}
+
+
+def test_a_4_bar_main_has_the_pressure_that_pandapipes_finds():
+    assert values(flow(gas=main()), "gas", "nodes", "pressure_mbar")[1] == pytest.approx(3010, abs=3)
+
+
+def test_a_main_that_cannot_carry_its_demand_has_no_pressure():
+    (found,) = flow(gas=main(nodes=[{"id": "a"}, {"id": "b", "demand_mw": 40}])).result.base_case.violations
+    assert (found.kind, found.element, found.value) == ("gas_pressure_min", "b", None)
+
+
+@pytest.mark.parametrize(
+    ("regulator", "expected"),
+    [
+        ({}, set()),
+        ({"max_flow_mw": 0.6}, {("gas_regulator_flow", "r")}),
+        ({"min_drop_mbar": 2900}, {("gas_pressure_min", "b")}),
+        ({"p_min_mbar": 49.9}, {("gas_pressure_min", "d")}),
+    ],
+)
+def test_a_flow_judges_each_level_by_its_own_limits(regulator, expected):
+    solution = flow(gas=two_levels(**regulator))
+    assert broken(solution) == expected
+    assert values(solution, "gas", "sources", "supply_mw") == pytest.approx(12.7)
+
+
+def test_power_to_gas_behind_a_regulator_meets_only_the_demand_there():
+    result = answer(on_a_feeder([{}, {}, ELECTROLYSER | {"gas_node": "d"}], gas=two_levels()))
+    assert result.stations[2].dispatch.power_to_gas_input_mw[2] == pytest.approx(1, abs=1e-4)
+    assert "gas_regulator_backflow" in {limit.kind for limit in result.limits}
+
+
+def test_two_electrolysers_in_a_row_share_one_limit_on_hydrogen():
+    gas = main(max_hydrogen_share=0.2, pipes=chain("amb", length_m=2000, diameter_mm=100))
+    gas["nodes"].append({"id": "m"})
+    units = [{}, ELECTROLYSER | {"gas_node": "m"}, ELECTROLYSER | {"gas_node": "b"}]
+    result = answer(on_a_feeder(units, gas=gas))
+    made_mw = 0.7 * sum(station.dispatch.power_to_gas_input_mw[2] for station in result.stations[1:])
+    assert made_mw == pytest.approx(12 * 0.2 * 12.1 / (0.2 * 12.1 + 0.8 * 41.04), rel=1e-4)
+    assert any(
+        limit.kind == "hydrogen_share" and limit.value == pytest.approx(0.2, abs=1e-4) for limit in result.limits
+    )
+
+
+@pytest.mark.parametrize(
+    ("gas", "node", "kind"),
+    [(main(max_hydrogen_share=0.2), "b", "hydrogen_share"), (two_levels(), "d", "gas_regulator_backflow")],
+)
+def test_the_replay_catches_too_much_power_to_gas(gas, node, kind):
+    study = validate_study(on_a_feeder([ELECTROLYSER | {"gas_node": node}], gas=gas))
+    for taken_mw, kinds in ((0.9, set()), (1.3, {kind})):
+        dispatch = {"pv_mw": np.zeros(3), "power_to_gas_input_mw": np.full(3, taken_mw)}
+        plan = Plan([StationPlan(0, 0, dispatch)], {}, np.empty((0, 3)))
+        assert {found.kind for found in replay(study, plan).violations} == kinds
+
+
+def test_a_line_cools_as_its_formula_says():
+    solution = flow(heat=line())
+    water_w_k = 4182 * values(solution, "heat", "pipes", "flow_kg_s")[0, 0]
+    kept = math.exp(-0.2 * 2000 / water_w_k)
+    assert values(solution, "heat", "nodes", "supply_c")[1, 0] == pytest.approx(10 + 70 * kept)
+    assert water_w_k * (70 * kept - 35) == pytest.approx(1e5)
+    assert values(solution, "heat", "sources", "supply_mw")[0, 0] == pytest.approx(water_w_k * (70 - 35 * kept) / 1e6)
+
+
+@pytest.mark.parametrize(
+    ("members", "expected"),
+    [
+        ({"min_supply_c": 70}, set()),
+        ({"min_supply_c": 75}, {("heat_temperature", "b")}),
+        ({"min_supply_c": 70, "ground_c": [10, 10, -40]}, {("heat_temperature", "b")}),
+        ({"max_velocity_m_s": 0.4}, {("heat_velocity", "ab")}),
+        ({"sources": [{"node": "a", "max_mw": 0.11}]}, {("heat_source", "a")}),
+        ({"sources": []}, {("heat_balance", "a")}),
+    ],
+)
+def test_a_flow_lists_what_the_heat_network_breaks(members, expected):
+    assert broken(flow(heat=line(**members))) == expected
+
+
+def test_a_flow_meets_the_transport_models_demand_from_the_stations():
+    district = document("integrated-2") | {"kind": "flow"}
+    solution = solve(validate_study(district))
+    assert not {kind for kind, _ in broken(solution) if kind.startswith("heat")}
+    assert 0 < solution.series["heat"].totals["loss_mw"][0] < 0.2 * solution.series["heat"].totals["demand_mw"][0]
+    for node in district["heat"]["nodes"]:
+        node["demand_mw"] = 3 * node.get("demand_mw", 0)
+    assert {"heat_balance", "heat_pipe"} <= {kind for kind, _ in broken(solve(validate_study(district)))}
+
+
+def test_a_boiler_leaves_enough_water_to_keep_a_consumer_on_the_way_warm():
+    """The more it feeds at the far end, the less passes the middle, and the colder that arrives."""
+    heat = line(min_supply_c=74, pipes=chain("abc", length_m=2000, diameter_mm=100))
+    heat["nodes"].append({"id": "c", "demand_mw": 1})
+    boiler = {"electric_boiler": {"max_input_mw": 1.05, "efficiency": 1}, "heat_node": "c"}
+    free = answer(on_a_feeder([{}, {}, boiler], heat=heat | {"min_supply_c": None}))
+    held = answer(on_a_feeder([{}, {}, boiler], heat=heat | {"min_supply_c": 76}))
+    assert held.capacity.pv_mw < free.capacity.pv_mw - 0.02
+    assert any(limit.kind == "heat_temperature" and limit.value == pytest.approx(76, abs=1e-2) for limit in held.limits)
+
+
+def test_the_replay_catches_water_that_does_not_carry_the_heat_or_ignores_friction():
+    heat = random_heat(1, loops=0) | {"sources": [{"node": "0"}]}
+    heat["pipes"].append(heat["pipes"][0] | {"id": "twin"})
+    study, given = validate_study(on_a_feeder([], kind="flow", heat=heat)), flow(heat=heat)
+    pipes, plants = values(given, "heat", "pipes", "flow_kg_s"), np.zeros((14, 3))
+    ends = np.array([(pipe["from_node"] == "0") - (pipe["to_node"] == "0") for pipe in heat["pipes"]])
+    plants[0] = ends @ pipes
+    plan, uneven = Plan([], {}, HeatWater(pipes, plants)), pipes.copy()
+    uneven[[0, -1]] += [[0.01], [-0.01]]
+    assert replay(study, plan).verification.passed
+    for water in (HeatWater(0.999 * pipes, 0.999 * plants), HeatWater(uneven, plants)):
+        assert {found.kind for found in replay(study, replace(plan, heat_flows=water)).violations} == {"heat_balance"}
+
+
+@pytest.mark.parametrize("study", [*map(gas_study, (0, 1, 2, 4, 5, 6)), *map(heat_study, range(4))])
+def test_the_replay_agrees_with_the_model_at_once(study):
+    answer(study, monitor := Recorder())
+    assert all(row.note == "Passed." for row in monitor.rounds if row.stage == "verify")
+
+
+@pytest.mark.parametrize("method", ["refined", "paper"])
+def test_heat_circles_a_ring_only_where_it_may(method):
+    ring = {"nodes": [{"id": "a"}, {"id": "b", "demand_mw": 0.1}, {"id": "c"}], "loss_per_km": 0.1}
+    ring |= {"pipes": chain("abca", length_m=1000, diameter_mm=100), "max_velocity_m_s": 2, "delta_t_k": 30}
+    study = on_a_feeder([{}, {}, BOILER | {"heat_node": "a"}], heat=ring, irradiance_w_m2=1000)
+    study["objective"], study["electricity"]["grids"][0]["max_export_mw"] = {"loss_weight": 0.5}, 0
+    assert any("circles" in text for text in answer(study, method=method).warnings)
+    ring["circulation"] = False
+    boiler = answer(study, method=method).stations[2].dispatch.electric_boiler_input_mw
+    assert boiler == pytest.approx([0.1 / 0.9**2], abs=1e-4)  # the long way round
+
+    sent = np.array([[1.0], [0.8], [0.72]])
+    dispatch = {"pv_mw": np.zeros(1), "electric_boiler_input_mw": np.array([1 - 0.648])}
+    plans = [*[StationPlan(0, 0, {"pv_mw": np.zeros(1)})] * 2, StationPlan(0, 0, dispatch)]
+    assert {found.kind for found in replay(validate_study(study), Plan(plans, {}, sent)).violations} == {
+        "heat_circulation"
+    }
+
+
+def test_the_day_without_circulation_is_near_the_best_known():
+    day = document("day-integrated")
+    day["heat"]["circulation"] = False
+    assert answer(day).objective_mwh > 0.998 * 43.3
+
+
+@pytest.mark.parametrize("kind", ["map", "flow"])
+def test_a_stations_own_load_counts_like_any_other(kind):
+    own, listed = on_a_feeder([{"loads": [{"p_mw": 2, "q_mvar": 0.5}]}], kind=kind), on_a_feeder([], kind=kind)
+    listed["electricity"]["loads"].append({"bus": 1, "p_mw": 2, "q_mvar": 0.5})
+    results = [
+        solve(validate_study(study)).result.model_dump(include={"base_case", "buses"}) for study in (own, listed)
+    ]
+    assert results[0] == results[1]
+
+
+def test_the_coupling_is_worth_what_the_electric_network_alone_lacks():
+    alone, coupled = (answer(document(f"integrated-{number}")) for number in (1, 3))
+    assert alone.coupling is None
+    assert coupled.coupling.pv_mw == pytest.approx(coupled.capacity.pv_mw - alone.capacity.pv_mw, abs=1e-3)
+    assert coupled.coupling.solar_mwh == pytest.approx(coupled.energy.pv_mwh - alone.energy.pv_mwh, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("members", "pointer", "code"),
+    [
+        ({"gas": two_levels(pressure_mbar=5000)}, "/gas/regulators/0/pressure_mbar", "inconsistent_values"),
+        ({"gas": two_levels(from_node="d")}, "/gas/regulators/0", "self_connection"),
+        ({"gas": two_levels(from_node="x")}, "/gas/regulators/0/from_node", "unknown_id"),
+        ({"gas": two_levels(p_min_mbar=70)}, "/gas/regulators/0", "inverted_limits"),
+        ({"gas": main(), "solver": {"method": "paper"}}, "/gas/sources/0/pressure_mbar", "unsupported_by_method"),
+        ({"heat": line(loss_per_km=0.1)}, "/heat/loss_per_km", "inconsistent_values"),
+        ({"heat": line(ground_c=None)}, "/heat/ground_c", "missing_field"),
+        ({"heat": line(supply_c=None)}, "/heat/supply_c", "missing_field"),
+        ({"heat": line(loss_w_per_m_k=None)}, "/heat/pipes/0/loss_w_per_m_k", "missing_field"),
+        ({"heat": line(return_c=[45, 80, 45])}, "/heat/return_c", "inverted_limits"),
+        ({"heat": line(ground_c=[1, 2])}, "/heat/ground_c", "unequal_length"),
+    ],
+)
+def test_what_cannot_be_meant_is_refused_in_its_place(members, pointer, code):
+    with pytest.raises(InvalidInput) as refusal:
+        validate_study(on_a_feeder([{}], **members))
+    assert [(fault.pointer, fault.code) for fault in refusal.value.faults] == [(pointer, code)]
