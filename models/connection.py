@@ -10,7 +10,7 @@ from hostcap.models.fields import Id, InputModel, NonNegative, Positive, Text, q
 MOST_REQUESTS = 1000
 MOST_UPGRADES = 200
 
-OfferKind = Literal["smaller", "power_factor", "volt_var", "flexible", "upgrade"]
+OfferKind = Literal["smaller", "power_factor", "volt_var", "flexible", "upgrade", "station"]
 
 
 class Request(InputModel):

@@ -44,6 +44,16 @@ class FlexibleOffer(_Offer):
     curtailed_share: float = quantity("1", "Of the energy that the plant could give")
 
 
+class StationOffer(_Offer):
+    """For a request at the bus of a station. It holds while the station's converters follow their schedule."""
+
+    kind: Literal["station"] = "station"
+    station: str
+    input_mw: dict[str, list[float]] = quantity(
+        "MW", "By device and period. It was replayed on the gas and heat networks"
+    )
+
+
 class Work(OutputModel):
     element_type: Literal["line", "transformer"]
     element: str
@@ -64,7 +74,8 @@ class UpgradeOffer(_Offer):
 
 
 Offer = Annotated[
-    SmallerOffer | PowerFactorOffer | VoltVarOffer | FlexibleOffer | UpgradeOffer, Field(discriminator="kind")
+    SmallerOffer | PowerFactorOffer | VoltVarOffer | FlexibleOffer | UpgradeOffer | StationOffer,
+    Field(discriminator="kind"),
 ]
 
 

@@ -38,7 +38,11 @@ def _ignored(study: Study) -> Iterator[str]:
             yield f"{what} are ignored, as the study's kind is `{study.kind}`."
     if kind.optimises:
         return
-    if not kind.uses_pipes and (held := [f"`{name}`" for name in ("gas", "heat") if getattr(study, name)]):
+    if (
+        not kind.uses_pipes
+        and not (study.requests and study.stations)
+        and (held := [f"`{name}`" for name in ("gas", "heat") if getattr(study, name)])
+    ):
         yield f"A `{study.kind}` study looks at electricity alone, and ignores {listing(held)}."
     if idle := [station.id for station in study.stations if station.devices]:
         yield (

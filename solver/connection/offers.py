@@ -68,7 +68,7 @@ def volt_var(question: Question) -> Offer:
 
 def flexible(question: Question) -> Offer:
     host, plant, *_ = question
-    limits = _export_limits(host, plant)
+    limits = export_limits(host, plant)
     full, hours = plant.output_mw(host.timeline.sun()), host.timeline.hours
     if (kept := np.minimum(full, limits)).max() < _least_mw(plant):
         raise Declined("The network has room for none of its output, in any period.")
@@ -106,7 +106,7 @@ def _redesigned(plant: Plant, volt_var: list[list[float]] | None) -> Plant:
     return replace(plant, design=Design(control=control, phases=plant.design.phases))
 
 
-def _export_limits(host: Host, plant: Plant) -> Floats:
+def export_limits(host: Host, plant: Plant) -> Floats:
     """What each period can take in every case, up to the plant's size, however bright that period turns out."""
     if not plant.design.curves:
         by_period = host.capacity([plant.bus], plant.design, per_period=True).rows[0].per_period_mw

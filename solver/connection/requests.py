@@ -15,6 +15,7 @@ from hostcap.models.variants import with_plant
 from hostcap.solver import phases
 from hostcap.solver.connection.offers import OFFERS
 from hostcap.solver.connection.question import Declined, Question
+from hostcap.solver.connection.station import station, stations_at
 from hostcap.solver.connection.trying import failing_moments, trials_of
 from hostcap.solver.host import Host
 
@@ -69,7 +70,10 @@ def connected(host: Host, request: Request, result: RequestResult) -> Host:
 
 def _add_offers(result: RequestResult, question: Question, passes_at_full_output: bool) -> None:
     wanted = question.host.study.connection.offers
-    for kind, find in OFFERS.items():
+    kinds = dict(OFFERS)
+    if stations_at(question.host.study, question.plant.bus):
+        kinds["station"] = station
+    for kind, find in kinds.items():
         if wanted is None or kind in wanted:
             try:
                 if passes_at_full_output and kind not in ("smaller", "flexible"):

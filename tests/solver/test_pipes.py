@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from hostcap.app.report import render_report
 from hostcap.models.faults import InvalidInput
 from hostcap.models.parsing import validate_study
 from hostcap.solver.plan import HeatWater, Plan, StationPlan
@@ -244,3 +245,22 @@ def test_what_cannot_be_meant_is_refused_in_its_place(members, pointer, code):
     with pytest.raises(InvalidInput) as refusal:
         validate_study(on_a_feeder([{}], **members))
     assert [(fault.pointer, fault.code) for fault in refusal.value.faults] == [(pointer, code)]
+
+
+@pytest.mark.parametrize(
+    ("members", "devices", "gain_mw"),
+    [
+        ({"gas": two_levels()}, ELECTROLYSER | {"gas_node": "d"}, 1.0),
+        ({"heat": line()}, BOILER | {"heat_node": "b"}, 0.1),
+    ],
+)
+def test_a_request_at_a_station_gains_what_the_pipes_can_take(members, devices, gain_mw):
+    requests = [{"id": "at", "bus": "3", "pv_mw": 7}, {"id": "beside", "bus": "2", "pv_mw": 9}]
+    study = on_a_feeder([{}, {}, devices], kind="connection", requests=requests, **members)
+    solution = solve(parsed := validate_study(study))
+    at, beside = solution.result.requests
+    (offer,) = (offer for offer in at.offers if offer.kind == "station")
+    assert offer.pv_mw - at.firm_mw == pytest.approx(gain_mw, abs=0.025)
+    assert next(iter(offer.input_mw.values()))[0] == pytest.approx(0, abs=0.01)  # at night
+    assert "station" not in [*beside.declined, *(offer.kind for offer in beside.offers)]
+    assert "follows its schedule" in render_report(parsed, solution, [])

@@ -6,13 +6,14 @@ from hostcap.app.report.answer import Answer, Figure
 from hostcap.app.report.periods import Periods
 from hostcap.app.report.ratings import GET_RATINGS
 from hostcap.app.report.rules import gap_name
-from hostcap.app.report.wording import amount, count, first_few, listing, number, power, power_at_most
+from hostcap.app.report.wording import amount, count, device_name, first_few, listing, number, power, power_at_most
 from hostcap.models.connection import OfferKind, Request
 from hostcap.models.connection_result import (
     FlexibleOffer,
     Offer,
     PowerFactorOffer,
     RequestResult,
+    StationOffer,
     UpgradeOffer,
     VoltVarOffer,
     Work,
@@ -27,6 +28,7 @@ OFFERS: dict[OfferKind, str] = {
     "volt_var": "A volt-var curve",
     "flexible": "A flexible connection",
     "upgrade": "A network upgrade",
+    "station": "A station that takes the surplus",
 }
 VERDICTS = {"accept": "Accepted", "terms": "On terms", "reject": "Rejected"}
 _TONES: dict[str, Literal["good", "caution", "bad"]] = {"accept": "good", "terms": "caution", "reject": "bad"}
@@ -90,6 +92,12 @@ class Wording:
                 f"{size}, cut back to as little as {power_at_most(min(offer.export_limit_mw))} when the network needs "
                 f"it. It loses {offer.curtailed_share:.1%} of its energy: {offer.curtailed_mwh:,.4g} MWh over {span}."
             )
+        if isinstance(offer, StationOffer):
+            taken = listing(
+                [f"{power(max(mw))} in its {device_name(name).lower()}" for name, mw in offer.input_mw.items()]
+            )
+            size = power_at_most(offer.pv_mw)
+            return f"{size}, while station {offer.station} follows its schedule, taking up to {taken}."
         if isinstance(offer, UpgradeOffer):
             least = (
                 "No cheaper choice from the catalogue will do."
