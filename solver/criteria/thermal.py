@@ -68,7 +68,11 @@ class Thermal(Criterion):
         return _Currents.of(names, terminals.current[rows], limit, self.allowance, in_loop=in_loop)
 
     def _by_terminal(self, circuit: phases.Circuit, terminals: Terminals) -> Family:
+        # Without charging, a conductor's current is the same at both ends.
         rows = np.flatnonzero(np.isfinite(circuit.branches.limit))
+        sizes = np.abs(terminals.current[rows] @ np.random.default_rng(0).random(circuit.nodes))
+        marks = np.stack([circuit.branches.branch[rows], sizes, circuit.branches.scale[rows]])
+        rows = rows[np.sort(np.unique(marks, axis=1, return_index=True)[1])]
         names = [(circuit.loaded[row].limit_kind, circuit.loaded[row].origin.id) for row in rows.tolist()]
         return _Currents.of(
             names, terminals.current[rows], circuit.branches.limit[rows] / circuit.branches.scale[rows], self.allowance

@@ -1,6 +1,7 @@
 """Load flows on OpenDSS, in a circuit built from the study. All admittances and load models are the engine's."""
 
-from typing import Any
+import contextlib
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,13 @@ from hostcap.solver.phases.ports import Feeds
 MOST_ITERATIONS = 400
 NOISE_PU = 1e-7  # impedances near zero put a floor under the steps
 _TOLERANCE_PU = 1e-7  # of the error that is left
+_FORESEEING = 8  # steps. Any more are plain, for the cases in which that does not help
+
+
+class _Port(NamedTuple):
+    high: int  # the engine's node numbers
+    low: int
+    power: complex  # in VA
 
 
 class OpenDss:
@@ -24,6 +32,9 @@ class OpenDss:
         self._circuit, wiring = circuit, circuit.wiring
         self._replica = Replica(wiring, circuit.timeline)
         self._engine, self._volts = self._replica.engine, wiring.base_kv * 1000
+        per_volt = np.zeros(self._engine.ActiveCircuit.NumNodes + 1)
+        per_volt[self._replica.order] = 1 / self._volts
+        self._per_volt = per_volt.repeat(2)  # for the real and the imaginary parts
         self._situation: tuple[int, Settings] | None = None
         self._base: Complexes | None = None
         self._blocks: dict[int, tuple[tuple[float, ...], Block]] = {}  # by unit: its taps, and its admittances at them
@@ -41,34 +52,47 @@ class OpenDss:
             self._situation, self._base = (period, settings), self._replica.solve(period, settings)
             self._read_admittances(settings)
         volts = np.full((count, self._circuit.nodes), np.nan, complex)
-        if self._base is not None:
-            with np.errstate(all="ignore"):
-                for column in range(count):
-                    first = (
-                        self._base if start is None or np.isnan(start[0, column]) else start[:, column] * self._volts
-                    )
-                    volts[column] = self._iterate(first, feeds.within(np.array([column])))
-        voltage = np.ascontiguousarray((volts * (1 / self._volts)).T)
+        plants: list[list[_Port]] = [[] for _ in range(count)]
+        ends = (np.append(self._replica.order, 0)[nodes].tolist() for nodes in (feeds.high, feeds.low))  # 0 is earth
+        for column, high, low, mva in zip(feeds.column.tolist(), *ends, feeds.power.tolist(), strict=True):
+            plants[column] += [_Port(high, low, mva * 1e6)] * bool(mva)
+        for column, ports in enumerate(plants) if self._base is not None else ():
+            first = None if start is None or np.isnan(start[0, column]) else start[:, column] * self._volts
+            with np.errstate(all="ignore"), contextlib.suppress(ArithmeticError):
+                volts[column] = self._iterate(self._base if first is None else first, ports, first is not None)
+        volts *= 1 / self._volts
+        voltage = np.ascontiguousarray(volts.T)
         return voltage, self._current @ voltage
 
-    def _iterate(self, start: Complexes, feeds: Feeds) -> Complexes | float:
-        """The engine's own iteration, with the plants' currents added. A new element would cost it a new matrix."""
-        system, order, size = self._engine.YMatrix, self._replica.order, 16 * (self._engine.ActiveCircuit.NumNodes + 1)
+    def _iterate(self, start: Any, ports: list[_Port], settled: bool) -> Complexes | float:
+        """The engine's own iteration, with the plants' currents added. A new element would cost it a new matrix.
+
+        From a start without them, the first step shows how each port's voltage answers its current. The later steps
+        foresee that, which halves their number.
+        """
+        system, order, size = self._engine.YMatrix, self._replica.order, 16 * (len(self._per_volt) // 2)
         buffer = self._engine._api_util.ffi.buffer
         volts, amps = (np.frombuffer(buffer(p, size), complex) for p in (system.GetVPointer(), system.GetIPointer()))
         volts[order] = start
-        high, low = (np.where(nodes < 0, 0, order[nodes]) for nodes in (feeds.high, feeds.low))  # its node 0 is earth
-        per_unit, last = np.zeros(len(volts)), np.inf
-        per_unit[order] = 1 / self._volts
-        for _ in range(MOST_ITERATIONS):
-            before, fed = volts.copy(), np.conj(feeds.power * 1e6 / (volts[high] - volts[low]))
-            system.ZeroInjCurr()
-            system.GetSourceInjCurrents()
+        system.ZeroInjCurr()
+        system.GetSourceInjCurrents()
+        sources, last = amps.copy(), np.inf
+        fed, ohms = [0j] * len(ports), [0j] * len(ports)
+        for number in range(MOST_ITERATIONS):
+            before, amps[:] = volts.copy(), sources
             system.GetPCInjCurr()
-            np.add.at(amps, high, fed)
-            np.subtract.at(amps, low, fed)
+            for k, (high, low, power) in enumerate(ports):
+                across = complex(before[high] - before[low])
+                current = (power / across).conjugate()
+                for _ in range(3 * (number < _FORESEEING)):
+                    current = (power / (across + ohms[k] * (current - fed[k]))).conjugate()
+                amps[high], amps[low], fed[k] = amps[high] + current, amps[low] - current, current
             system.SolveSystem()
-            step = (np.abs(volts - before) * per_unit).max()
+            change = np.subtract(volts, before, out=before)
+            if number == 0 and not settled and len(ports) <= 3:
+                ohms = [complex(change[port.high] - change[port.low]) / own for port, own in zip(ports, fed, strict=True)]
+            parts = change.view(float) * self._per_volt
+            step = 2**0.5 * max(parts.max(), -parts.min())
             rate = min(2 * step / last, 0.9) or 0.9
             if step * rate / (1 - rate) < _TOLERANCE_PU or last <= step < NOISE_PU:
                 return np.asarray(volts[order])
