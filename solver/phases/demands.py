@@ -115,8 +115,9 @@ class Demands:
             over = square > self._max**2
             if sides is not None:
                 over, under = (over & ~self._jumps) | (sides > 0), (under & ~self._jumps) | (sides < 0)
-            log, beyond = np.log(square), self._max ** (self._edge - 2)
-            p, q = (np.where(over, beyond, np.exp((own / 2 - 1) * log)) for own in (self._p_exponent, self._q_exponent))
+            log, edge = np.log(square), np.log(self._max) * (self._edge - 2)
+            p, q = (np.where(over, edge, (own / 2 - 1) * log) for own in (self._p_exponent, self._q_exponent))
+            p, q = np.exp(p, out=p), np.exp(q, out=q)
         else:
             p = q = 1 / np.minimum(square, self._max**2)
         if under.any():  # the current falls in a line, to that of the rated admittance

@@ -19,7 +19,7 @@ from hostcap.solver.phases.ports import Feeds
 from hostcap.solver.phases.state import State
 
 _TOLERANCE_PU = 1e-10
-_NEARLY_PU = 1e-5
+_NEARLY_PU = 1e-4
 _MOST_MOVES = 200
 _CHUNK = 100_000  # nodes times load flows
 

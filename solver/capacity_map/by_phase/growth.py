@@ -66,7 +66,7 @@ def grow(plants: Plants, watches: list[Watch], ceiling: Floats | None = None) ->
             for values, own in zip((*reach, again), (*found, _beyond(crossing) * plants.gain), strict=True):
                 values[places[done]] = own[done]
             busy &= ~done
-            watched = crossing.rivals(busy) + watched[: len(watched) * (number > 3)][:8]
+            watched = crossing.rivals(busy, watched) if busy.any() else []
         if not busy.any():
             break
         if not busy.all():

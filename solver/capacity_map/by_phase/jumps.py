@@ -50,12 +50,13 @@ class Jumps:
         misled &= (plants.sides == self._sides).all(axis=0) & (error < _TRUSTED)
         self._low[misled], self._high[misled] = 0, np.inf
         fresh = (self._low == 0) & np.isinf(self._high) & ((plants.sides == self._sides).all(axis=0))
+        fresh &= (np.abs(aim / gain - 1) > 0.05) | (error > _TRUSTED) | misled
         if fresh.any():
             sure = plants.sides_at(_SURELY * np.minimum(aim / gain, 1))
-            fresh &= (sure != self._sides).any(axis=0) & ((np.abs(aim / gain - 1) > 0.05) | (error > _TRUSTED) | misled)
+            fresh &= (sure != self._sides).any(axis=0)
             self._sides, plants.sides = np.where(fresh, sure, self._sides), np.where(fresh, sure, plants.sides)
         ended, trusted = np.isfinite(self.ceiling), ~fresh & ((error < _TRUSTED) | self._rising)
-        wanted = np.where(plants.sides == self._given, plants.sides_at(np.ones(len(gain))), plants.sides)
+        wanted = np.where(plants.sides == self._given, plants.sides_at(), plants.sides)
         restless = (wanted != plants.sides).any(axis=0)
         hasty = ended & restless & (error < _TRUSTED / 10) & (gain <= self._low * (1 + _RESOLUTION / 10))
         self._low[hasty] = self._high[hasty] = self._low[hasty] * (1 - _RESOLUTION)

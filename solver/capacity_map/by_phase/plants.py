@@ -118,10 +118,11 @@ class Plants:
         middle = 0.5 * self._mean / power + self._own.real
         return np.asarray(1 / (middle + np.sqrt(middle**2 - squared(self._own))))
 
-    def sides_at(self, share: Floats) -> Sides:
+    def sides_at(self, share: Floats | None = None) -> Sides:
         """Of the loads, at a share of the change in their voltages."""
         assert self._at_loads is not None
-        return self.block.network.demands.sides(self._at_loads * share + by_plant(self.block.at_loads, self.column))
+        change = self._at_loads if share is None else self._at_loads * share
+        return self.block.network.demands.sides(change + by_plant(self.block.at_loads, self.column))
 
     def keep(self, kept: NDArray[np.bool_]) -> None:
         vars(self).update({k: v.compress(kept, -1) for k, v in vars(self).items() if isinstance(v, np.ndarray)})

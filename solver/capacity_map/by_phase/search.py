@@ -19,7 +19,7 @@ from hostcap.solver.criteria import Criteria
 from hostcap.solver.criteria.circles import Family
 from hostcap.solver.loadflow.branches import Indices
 
-_BATCH = 96  # plants that grow together
+_BATCH = 160  # plants that grow together
 _MOST_VALUES = 400_000  # nodes times periods in a block
 
 

@@ -42,10 +42,9 @@ class Watch:
         self.family, self._view, self._phasor, self.first = viewed.family, viewed.view, viewed.phasor, first
         family, base = viewed.family, block.network.base
         self.phasor, self.slack, self.broken = family.standing(base, block.periods)
-        self.curvature: Floats = family.sign[:, None] / (
-            self.slack * (2 * np.abs(self.phasor) + family.sign[:, None] * self.slack)
-        )
-        self.slope: Complexes = self.phasor.conj() * self.curvature
+        curvature = family.sign[:, None] / (self.slack * (2 * np.abs(self.phasor) + family.sign[:, None] * self.slack))
+        # In shares of a limit's room, for which single precision is plenty.
+        self.curvature, self.slope = curvature.astype(np.float32), (self.phasor.conj() * curvature).astype(np.complex64)
         self.least_slack: Floats = self.slack.min(axis=1)
         self._terms = family.terms(base, block.periods) if isinstance(family, Curved) else None
         if self._terms is None:
@@ -76,11 +75,10 @@ class Watch:
         if self._terms is not None:
             limits = np.arange(len(self.slack))
             return limits, self.select(limits).moved(plants)
-        size, kept = np.empty(len(self._reach)), [np.empty((0, len(plants.column)), complex)]
+        size, kept = np.empty(len(self._reach)), [np.empty((0, len(plants.column)), np.complex64)]
         for piece in self._view.pieces:
-            rows, values = piece.rows, piece.read(plants.response)
-            parts = values.view(np.float64)
-            size[rows] = np.maximum(parts.max(axis=1), -parts.min(axis=1)) * (factor * 2**0.5)
+            rows, values = piece.rows, piece.read_roughly(plants.response)
+            size[rows] = np.abs(values.view(np.float32)).max(axis=1) * (factor * 2**0.5)
             kept.append(values[size[rows] >= self._reach[rows]])
         limits = np.flatnonzero(size[self._phasor] >= self.least_slack)
         return limits, np.concatenate(kept)[(np.cumsum(size >= self._reach) - 1)[self._phasor[limits]]]
@@ -108,11 +106,11 @@ class Crossing:
         self._rivals: list[tuple[Watch, Indices, Floats]] = []
 
     def add(self, watch: Watch, limits: Indices, moved: Complexes) -> None:
-        """Overwrites `moved`. A limit's excess, times |1 - x turn|², is `square x² + 2 linear x - 1` of its room."""
+        """A limit's excess, times |1 - x turn|², is `square x² + 2 linear x - 1` of its room."""
         if not len(limits):
             return
-        plants, turn = self._plants, self._plants.turn
-        moved *= 1 - turn
+        plants, turn = self._plants, self._plants.turn.astype(np.complex64)
+        moved = np.multiply(moved, 1 - turn, dtype=np.complex64, casting="same_kind")
         square: Any = moved.real**2
         square += moved.imag**2
         square *= by_plant(watch.curvature[limits], plants.column)
@@ -131,7 +129,7 @@ class Crossing:
             missed = (2 * rise - bend < 1) & (rise**2 > _NEAR_MISS * bend)
             inverse[peaks[0][missed], peaks[1][missed]] = 0
             np.maximum.at(self.near_miss, peaks[1][missed], (rise / bend)[missed])
-        rows = np.flatnonzero((inverse >= _NEAR_TIE * np.fmax.reduce(inverse, axis=0, initial=1e-300)).any(axis=1))
+        rows = np.flatnonzero((inverse >= _NEAR_TIE * np.fmax.reduce(inverse, axis=0, initial=1e-30)).any(axis=1))
         if not len(rows):
             return
         limits, inverse, square, linear = limits[rows], np.fmax(inverse[rows], 0), square[rows], linear[rows]
@@ -143,8 +141,10 @@ class Crossing:
         self.worsens[better] = (watch.broken[limits[best], plants.column] & (halfway >= 0))[better]
         self._rivals.append((watch, limits, inverse))
 
-    def rivals(self, chosen: NDArray[np.bool_]) -> list[Selection]:
-        """The limits that come first for the chosen plants, or nearly."""
+    def rivals(self, chosen: NDArray[np.bool_], known: list[Selection]) -> list[Selection]:
+        """The limits that come first for the chosen plants, or nearly, with those that are known to have."""
         level = np.where(chosen & (self.inverse > 0), _NEAR_TIE * self.inverse, np.inf)
-        found = ((watch, limits[(inverse >= level).any(axis=1)]) for watch, limits, inverse in self._rivals)
-        return [watch.select(limits) for watch, limits in found if len(limits)]
+        found = {selection.watch: selection.limits for selection in known}
+        for watch, limits, inverse in self._rivals:
+            found[watch] = np.union1d(found.get(watch, limits[:0]), limits[(inverse >= level).any(axis=1)])
+        return [watch.select(limits) for watch, limits in found.items() if len(limits)]
