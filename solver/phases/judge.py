@@ -90,7 +90,9 @@ class OpenDss:
             system.SolveSystem()
             change = np.subtract(volts, before, out=before)
             if number == 0 and not settled and len(ports) <= 3:
-                ohms = [complex(change[port.high] - change[port.low]) / own for port, own in zip(ports, fed, strict=True)]
+                ohms = [
+                    complex(change[port.high] - change[port.low]) / own for port, own in zip(ports, fed, strict=True)
+                ]
             parts = change.view(float) * self._per_volt
             step = 2**0.5 * max(parts.max(), -parts.min())
             rate = min(2 * step / last, 0.9) or 0.9

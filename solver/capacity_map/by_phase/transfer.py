@@ -16,7 +16,6 @@ from hostcap.solver.loadflow.branches import Complexes, Indices
 
 _PART = 160  # in nodes, with each load counted as several
 _LOAD = 4
-_CANCELLING = 200  # a phasor's terms, for a unit current at the boundary. Single precision leaves 1e-5 of that current
 
 
 class Response(NamedTuple):
@@ -25,13 +24,17 @@ class Response(NamedTuple):
     inputs: list[Complexes]  # by part: the currents at its loads, and then the voltages at its boundary
     fed: dict[int, tuple[slice, slice, Complexes]]  # in the parts that have any: some ports, some cases, the currents
 
+    def single(self) -> "Response":
+        """In single precision, for pieces that are too."""
+        fed = {part: (ports, cases, own.astype(np.complex64)) for part, (ports, cases, own) in self.fed.items()}
+        return Response([own.astype(np.complex64) for own in self.inputs], fed)
+
 
 class Piece(NamedTuple):
     part: int
     rows: slice  # of the view
     weights: Complexes  # on the part's inputs
     local: Complexes  # on the currents at its ports
-    single: Any = None  # the weights in single precision, unless they cancel too nearly for that
 
     def read(self, response: Response, out: Complexes | None = None) -> Complexes:
         values: Complexes = np.matmul(self.weights, response.inputs[self.part], out=out)
@@ -39,14 +42,8 @@ class Piece(NamedTuple):
             values[:, fed[1]] += self.local[:, fed[0]] @ fed[2]
         return values
 
-    def read_roughly(self, response: Response) -> Any:
-        """In single precision."""
-        if self.single is None:
-            return self.read(response).astype(np.complex64)
-        values = self.single @ response.inputs[self.part].astype(np.complex64)
-        if fed := response.fed.get(self.part):
-            values[:, fed[1]] += self.local[:, fed[0]].astype(np.complex64) @ fed[2].astype(np.complex64)
-        return values
+    def single(self) -> "Piece":
+        return self._replace(weights=self.weights.astype(np.complex64), local=self.local.astype(np.complex64))
 
 
 class View:
@@ -129,11 +126,7 @@ class Transfer:
         for part, span in enumerate(spans):
             if span.stop > span.start:
                 own = _within(rows[span], self._nodes[part])
-                weights, local = (own @ green for green in self._green[part])
-                boundary = weights[:, weights.shape[1] - len(self._boundary[part]) :]
-                gain = np.abs(boundary) @ np.abs(self._impedance.diagonal())[self._boundary[part]]
-                single = weights.astype(np.complex64) if gain.max() < _CANCELLING else None
-                pieces.append(Piece(part, span, weights, local, single))
+                pieces.append(Piece(part, span, *(own @ green for green in self._green[part])))
         return View(pieces, order)
 
     def answer(self, at_loads: Complexes | None, port: Indices, at_ports: Complexes) -> Response:

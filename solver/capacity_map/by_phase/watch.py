@@ -19,6 +19,7 @@ from hostcap.solver.criteria.circles import Family
 from hostcap.solver.criteria.curved import Curved
 from hostcap.solver.loadflow.branches import Complexes, Indices
 
+_CANCELLING = 200
 _NEAR_TIE = 0.99
 _EARLY = 0.9  # of the gain
 _NEAR_MISS = 0.7  # of a limit's room
@@ -33,6 +34,7 @@ class Viewed:
         _, first, same = np.unique(marks, return_index=True, return_inverse=True)
         self.view = transfer.view(matrix[first])
         self.phasor: Indices = np.argsort(self.view.order)[same]
+        self.single = [piece.single() for piece in self.view.pieces]
 
 
 class Watch:
@@ -50,6 +52,9 @@ class Watch:
         if self._terms is None:
             self._reach = np.full(len(self._view.order), np.inf)
             np.minimum.at(self._reach, self._phasor, self.least_slack)
+            # Single precision serves for inputs up to these, whose terms are not too far above a limit's slack.
+            ratios = (self._reach[piece.rows] / np.abs(piece.weights).max(axis=1) for piece in self._view.pieces)
+            self._single, self._largest_input = viewed.single, [_CANCELLING * ratio.min() for ratio in ratios]
 
     def near(self, parts: Iterable[int]) -> Indices:
         """The limits in some parts of the network."""
@@ -76,8 +81,10 @@ class Watch:
             limits = np.arange(len(self.slack))
             return limits, self.select(limits).moved(plants)
         size, kept = np.empty(len(self._reach)), [np.empty((0, len(plants.column)), np.complex64)]
-        for piece in self._view.pieces:
-            rows, values = piece.rows, piece.read_roughly(plants.response)
+        rough = plants.response.single()
+        for piece, single, most in zip(self._view.pieces, self._single, self._largest_input, strict=True):
+            rows, small = piece.rows, np.abs(rough.inputs[piece.part].view(np.float32)).max(initial=0) < most
+            values = single.read(rough) if small else piece.read(plants.response).astype(np.complex64)
             size[rows] = np.abs(values.view(np.float32)).max(axis=1) * (factor * 2**0.5)
             kept.append(values[size[rows] >= self._reach[rows]])
         limits = np.flatnonzero(size[self._phasor] >= self.least_slack)
