@@ -8,9 +8,9 @@ from hostcap.models.variants import with_tables
 def asks_for_phases(study: Study) -> bool:
     """A limit that only comes with a rule set does not: the result then says that it was not assessed."""
     limits = study.criteria.max_unbalance_percent or study.criteria.max_single_phase_kva
-    plants = [study.map] * (study.kind == "map") + [*getattr(study, "requests", ())]
+    single = study.kind == "connection" and any(request.phases == "single" for request in study.requests)
     explicit = study.kind == "map" and study.map.phases is not None
-    return study.kind != "optimum" and bool(limits or explicit or any(plant.phases == "single" for plant in plants))
+    return study.kind != "optimum" and bool(limits or explicit or single)
 
 
 def as_studied(study: Study) -> Study:

@@ -6,6 +6,7 @@ from hostcap.app.report.answer import Answer, breach
 from hostcap.app.report.chart import Plot
 from hostcap.app.report.kinds.base_case import BaseCasePresenter
 from hostcap.app.report.kinds.presenter import Sections, pick
+from hostcap.app.report.phases import load_flow_name
 from hostcap.app.report.pipe_drawings import PipeDrawing, pipe_drawings
 from hostcap.app.report.pipe_inputs import pipe_assumptions, pipe_settings
 from hostcap.app.report.plots import pipe_plots
@@ -37,8 +38,8 @@ class FlowPresenter(BaseCasePresenter[FlowResult]):
     def sections(self, tables: Mapping[str, DataTable]) -> Sections:
         return Sections(
             limits=[self.violation_section(tables)],
-            verification=["The figures come from a full AC load flow of the network, on power-grid-model."],
-            appendix=pick(tables, "voltages", *self.states.branch_tables, "faults"),
+            verification=[f"The figures come from a full AC load flow of the network, {load_flow_name(self.states)}."],
+            appendix=pick(tables, "voltages", *self.states.branch_tables, "controls", "faults"),
         )
 
     def plots(self) -> list[Plot]:

@@ -19,6 +19,7 @@ CIRCUIT = re.compile(r"""^[ \t]*new[ \t]+(object[ \t]*=[ \t]*)?["']?circuit\."""
 INCLUDE = re.compile(
     r"""^[ \t]*(?:redir\w*|comp\w*)[ \t]+(?:file[ \t]*=[ \t]*)?(["'(\[{][^"')\]}\r\n]+|[^\s!]+)""", re.I | re.M
 )
+_LEADS_ON = re.compile(r"^[ \t]*(redirect|compile)[ \t]", re.I | re.M)
 _SCRIPTS = (".dss", ".txt", "")
 
 
@@ -68,7 +69,8 @@ class Upload:
 def holds_scripts(bundle: Bundle) -> bool:
     """Whether it looks like a script, or a zip of scripts. Nothing is unpacked."""
     if not bundle.is_container:
-        return not bundle.is_json and bool(CIRCUIT.search(bundle.start.replace("\r", "\n")))
+        text = bundle.start.replace("\r", "\n")
+        return not bundle.is_json and bool(CIRCUIT.search(text) or _LEADS_ON.search(text))
     names = bundle.data[-4 * 2**20 :].lower()  # a zip ends with its list of files
     return (
         b"[content_types].xml" not in names

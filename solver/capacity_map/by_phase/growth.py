@@ -4,6 +4,7 @@ Most steps watch the few limits that come first. A plant is done only when a ste
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hostcap.models.timeline import Floats
 from hostcap.solver.capacity_map.by_phase.jumps import Jumps
@@ -17,6 +18,7 @@ _STILL = 4e-4  # the relative change in the gain at which a plant is done
 _SETTLED = 1e-3  # likewise in the voltages
 _MARGIN = 1e-4  # of the power, beyond those two
 _COLLAPSE_MARGIN = 1e-3
+_PATIENCE = 20
 _MOST_STEPS = 150
 
 
@@ -28,58 +30,94 @@ def grow(plants: Plants, watches: list[Watch], ceiling: Floats | None = None) ->
     count = len(plants.column)
     reach = Reach(np.full(count, np.nan), np.full(count, NO_LIMIT), np.zeros(count, bool))
     again, places = np.full(count, np.inf), np.arange(count)
-    top = plants.highest_gain.copy() if ceiling is None else np.minimum(ceiling, plants.highest_gain)
-    plants.step(top * _FIRST_GAIN)
-    watched = [watch.select(watch.near(plants.response.fed)) for watch in watches]
-    gain = np.minimum(plants.gain / _crossing(plants, watched).inverse, top)
-    damping, last, watched = np.ones(count), np.zeros(count), []
-    jumps = Jumps(plants) if plants.block.network.demands.jumps else None
+    way, watched = _Way(plants, watches, ceiling), list[Selection]()
     for number in range(_MOST_STEPS):
-        error, collapsed = plants.step(gain)
-        top = np.where(collapsed, np.maximum(0.9 * gain, plants.gain), top)
-        highest, crossing = np.minimum(top, jumps.ceiling) if jumps else top, _crossing(plants, watched)
-        still = (np.abs(_move(plants, crossing, highest)) < _STILL) & (error < _SETTLED)
+        way.step(number > _PATIENCE)
+        crossing = _crossing(plants, watched)
+        still = way.is_still(way.move(crossing))
         if thorough := number == 0 or 4 * still.sum() >= 3 * len(still) or (number % 4 == 0 and still.any()):
             crossing = Crossing(plants)
             for watch in watches:
                 crossing.add(watch, *watch.within_reach(plants, 1.1))
-        move = _move(plants, crossing, highest)
-        swings = (move * last < 0) & (np.abs(move) > np.abs(last) / 2) & (number > 1)
-        done, busy = (np.abs(move) < _STILL) & (error < _SETTLED), np.isfinite(error * move)
-        stopped, stop = crossing.inverse * highest < plants.gain, np.full(len(top), COLLAPSE)
-        if jumps:
-            stop = np.where(highest < top, jumps.limit, stop)
-            gain, resting = jumps.follow(crossing, plants.gain * np.exp(move), error)
-            done, swings = done & resting, swings & resting & ~jumps.bisects
-        damping, last = np.where(swings, damping / 2, damping), move
-        free = plants.gain * np.exp(move * damping)
-        gain = np.where(resting & ~jumps.bisects, free, gain) if jumps else free
-        if thorough:
-            share = np.exp(move) * squared((1 - plants.turn) / (1 - np.exp(move) * plants.turn))
-            share *= (
-                1
-                - np.abs(move) / 2
-                - error / 4
-                - np.maximum(stopped * _COLLAPSE_MARGIN, jumps.margin if jumps else _MARGIN)
-            )
-            found = plants.power * share, np.where(stopped, stop, crossing.limit), crossing.worsens & ~stopped
-            for values, own in zip((*reach, again), (*found, _beyond(crossing) * plants.gain), strict=True):
-                values[places[done]] = own[done]
-            busy &= ~done
-            watched = crossing.rivals(busy, watched) if busy.any() else []
-        if not busy.any():
+        found, busy = way.reach(crossing), np.isfinite(way.error * crossing.inverse)
+        done = way.aim(crossing, number > 1) & thorough
+        for values, own in zip((*reach, again), (*found, _beyond(crossing) * plants.gain), strict=True):
+            values[places[done]] = own[done]
+        if not (busy := busy & ~done).any():
             break
+        watched = crossing.rivals(busy, watched) if thorough else watched
         if not busy.all():
-            plants.keep(busy)
-            if jumps:
-                jumps.keep(busy)
-            places, gain, top, damping, last = places[busy], gain[busy], top[busy], damping[busy], last[busy]
+            way.keep(busy)
+            places = places[busy]
     return reach, again
 
 
-def _move(plants: Plants, crossing: Crossing, highest: Floats) -> Floats:
-    """The logarithm of the factor by which the gain should change."""
-    return np.asarray(np.log(np.minimum(1 / crossing.inverse, highest / plants.gain)))
+class _Way:
+    """Chooses the gains to try. Arrays are by plant, and moves are logarithms of factors on the gain."""
+
+    def __init__(self, plants: Plants, watches: list[Watch], ceiling: Floats | None) -> None:
+        self._plants, count = plants, len(plants.column)
+        self._top = plants.highest_gain.copy() if ceiling is None else np.minimum(ceiling, plants.highest_gain)
+        self.error = plants.step(self._top * _FIRST_GAIN)[0]
+        nearby = [watch.select(watch.near(plants.response.fed)) for watch in watches]
+        self._gain = np.minimum(plants.gain / _crossing(plants, nearby).inverse, self._top)
+        self._jumps = Jumps(plants) if plants.block.network.demands.jumps else None
+        # Where the circles mislead, the gain swings to and fro. Its stride then shrinks until it is pinned at a limit.
+        self._last, self._stride, self._blocker = np.zeros(count), np.full(count, np.inf), np.full(count, COLLAPSE)
+
+    def keep(self, kept: NDArray[np.bool_]) -> None:
+        vars(self).update({name: own[kept] for name, own in vars(self).items() if isinstance(own, np.ndarray)})
+        self._plants.keep(kept)
+        if self._jumps:
+            self._jumps.keep(kept)
+
+    @property
+    def _highest(self) -> Floats:
+        return np.minimum(self._top, self._jumps.ceiling) if self._jumps else self._top
+
+    def step(self, overdue: bool) -> None:
+        self.error, collapsed = self._plants.step(self._gain)
+        if overdue:  # the loads' own reaction brings the collapse nearer
+            self._top = (
+                np.where((self._gain >= self._top * (1 - _STILL)) & (self.error > _SETTLED), 0.97, 1) * self._top
+            )
+        self._top = np.where(collapsed, np.maximum(0.9 * self._gain, self._plants.gain), self._top)
+
+    def move(self, crossing: Crossing) -> Floats:
+        return np.asarray(np.log(np.minimum(1 / crossing.inverse, self._highest / self._plants.gain)))
+
+    def is_still(self, move: Floats) -> NDArray[np.bool_]:
+        return np.asarray(((np.abs(move) < _STILL) | (self._stride < _STILL) & (move > 0)) & (self.error < _SETTLED))
+
+    def reach(self, crossing: Crossing) -> Reach:
+        """For plants that are still."""
+        plants, jumps, move = self._plants, self._jumps, self.move(crossing)
+        pinned, stopped = move > _STILL, crossing.inverse * self._highest < plants.gain
+        move, stop = (
+            np.where(pinned, 0, move),
+            np.where(self._highest < self._top, jumps.limit if jumps else 0, COLLAPSE),
+        )
+        share = np.exp(move) * squared((1 - plants.turn) / (1 - np.exp(move) * plants.turn))
+        margin = np.maximum((stopped | pinned) * _COLLAPSE_MARGIN, jumps.margin if jumps else _MARGIN)
+        power = plants.power * share * (1 - np.abs(move) / 2 - self.error / 4 - margin)
+        limit = np.select([pinned, stopped], [self._blocker, stop], crossing.limit)
+        return Reach(power, limit, crossing.worsens & ~stopped & ~pinned)
+
+    def aim(self, crossing: Crossing, begun: bool) -> NDArray[np.bool_]:
+        """Sets the next gains. Gives the plants that need none."""
+        move, gain, last = self.move(crossing), self._plants.gain, self._last
+        done, free, self._gain = self.is_still(move), np.ones(len(move), bool), gain
+        if self._jumps:
+            self._gain, resting = self._jumps.follow(crossing, gain * np.exp(move), self.error)
+            done, free = done & resting, resting & ~self._jumps.bisects
+        swings = begun & (move * last < 0) & (np.abs(move) > np.abs(last) / 2) & (np.abs(last) > _STILL / 2)
+        self._stride = np.where(swings, np.abs(last) / 2, self._stride * np.where(move * last > 0, 1.3, 1))
+        self._blocker = np.where(move < -_STILL, crossing.limit, self._blocker)
+        self._last = np.clip(move, -self._stride, self._stride)
+        ruled = self._jumps.bisects if self._jumps else ~free
+        self._gain = np.where(ruled | (~free & (np.abs(move) < self._stride)), self._gain, gain * np.exp(self._last))
+        self._stride[ruled] = np.inf
+        return done
 
 
 def _crossing(plants: Plants, watched: list[Selection]) -> Crossing:

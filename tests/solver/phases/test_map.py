@@ -180,5 +180,7 @@ def test_a_balanced_map_at_low_voltage_is_for_three_phase_plants():
 def test_what_cannot_be_done_is_refused_by_name():
     with pytest.raises(InvalidInput, match="/map/phases"):
         balanced(0.4, map={"phases": "single"})
-    with pytest.raises(InvalidInput, match="needs a balanced network"):
-        study_of(TOWN, kind="optimum", stations=[{"id": "s", "bus": "b", "pv": {"max_mw": 1}}])
+    document = study_document(study_of(TOWN))
+    document["electricity"]["lines"][0]["g_us"] = 1
+    with pytest.raises(InvalidInput, match="cannot have `g_us`"):
+        validate_study(document)

@@ -14,9 +14,10 @@ from hostcap.app.report.inputs import span
 from hostcap.app.report.kinds.base_case import BaseCasePresenter
 from hostcap.app.report.kinds.capacity_map.answer import map_answer, replay_in_words, rising
 from hostcap.app.report.kinds.capacity_map.tables import capacities, weakest
-from hostcap.app.report.kinds.presenter import SIZES, Sections
+from hostcap.app.report.kinds.presenter import SIZES, Sections, pick
 from hostcap.app.report.palette import BLUE, ORANGE
 from hostcap.app.report.periods import Periods
+from hostcap.app.report.phases import is_by_phase, load_flow_name
 from hostcap.app.report.plots import band
 from hostcap.app.report.ratings import unrated_in_any_case
 from hostcap.app.report.rules import control_name
@@ -94,9 +95,9 @@ class MapPresenter(BaseCasePresenter[MapResult]):
             limits=[self.violation_section(tables), *[weak] * bool(weak.rows)],
             verification=[
                 replay_in_words(self.study, self.result),
-                "The figures of the network as given come from a full AC load flow, on power-grid-model.",
+                f"The figures of the network as given come from a full AC load flow, {load_flow_name(self.states)}.",
             ],
-            appendix=[tables["buses"]],
+            appendix=pick(tables, "buses", "controls", *["voltages", "lines"] * is_by_phase(self.states)),
             drawn_network="the network as given",
         )
 
@@ -115,6 +116,8 @@ class MapPresenter(BaseCasePresenter[MapResult]):
         options = self.study.map
         reactive = f", {options.reactive}ing reactive power" * (options.power_factor < 1)
         yield "Power factor of the plant", number(options.power_factor) + reactive
+        if is_by_phase(self.states):
+            yield "Phases of the plant", "one, the worst" if options.phases == "single" else "all of its bus's, equally"
         if options.control:
             yield "Control of the plant", control_name(options.control)
         if options.max_voltage_step_pu:

@@ -73,6 +73,11 @@ export function mapSection(form) {
         ["inject", "fed in"],
       ]),
       form.select("Inverter curves", at("control"), CONTROLS),
+      form.study.electricity.lines?.some((line) => line.phases) &&
+        form.select("Phases of the plant", at("phases"), [
+          ["", "all of the bus's"],
+          ["single", "one, the worst"],
+        ]),
       form.number("Largest voltage step", at("max_voltage_step_pu"), { empty: "unlimited" }),
     ),
     form.toggle("Also give each period's capacity, for a flexible offer", at("per_period")),

@@ -7,7 +7,8 @@ import pytest
 from playwright.sync_api import expect
 
 from hostcap.app.web.examples import example
-from tests.app.web.browser.steps import button, find_bus, open_result
+from tests.app.web.browser.steps import button, find_bus, open_result, run, upload
+from tests.feeders import STREET, feeder, zipped
 from tests.services import wait_until
 
 pytestmark = pytest.mark.browser
@@ -82,3 +83,12 @@ def test_no_view_is_wider_than_a_phone(page, service, view):
         expect(page.get_by_role("figure")).to_have_count(2)
     expect(page.get_by_role("heading", level=1)).to_be_visible()
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_an_opendss_zip_is_mapped_and_read_by_phase(page, service):
+    upload(page, "town.zip", zipped({"town/master.dss": feeder(STREET)}))
+    page.get_by_label("Phases of the plant").select_option("single")
+    assert run(page, service)["map"]["phases"] == "single"
+    expect(find_bus(page, "p2")).to_contain_text(
+        re.compile(r"Phase 3 to earth 2\d\d\.\d V.*Node 4 to earth.*Unbalance")
+    )
