@@ -40,7 +40,7 @@ def grow(plants: Plants, watches: list[Watch], ceiling: Floats | None = None) ->
             for watch in watches:
                 crossing.add(watch, *watch.within_reach(plants, 1.1))
         found, busy = way.reach(crossing), np.isfinite(way.error * crossing.inverse)
-        done = way.aim(crossing, number > 1) & thorough
+        done = way.aim(crossing, number > 4) & thorough
         for values, own in zip((*reach, again), (*found, _beyond(crossing) * plants.gain), strict=True):
             values[places[done]] = own[done]
         if not (busy := busy & ~done).any():
@@ -62,8 +62,8 @@ class _Way:
         nearby = [watch.select(watch.near(plants.response.fed)) for watch in watches]
         self._gain = np.minimum(plants.gain / _crossing(plants, nearby).inverse, self._top)
         self._jumps = Jumps(plants) if plants.block.network.demands.jumps else None
-        # Where the circles mislead, the gain swings to and fro. Its stride then shrinks until it is pinned at a limit.
-        self._last, self._stride, self._blocker = np.zeros(count), np.full(count, np.inf), np.full(count, COLLAPSE)
+        # Where the circles mislead, the gain swings to and fro. Its stride then shrinks.
+        self._last, self._stride = np.zeros(count), np.full(count, np.inf)
 
     def keep(self, kept: NDArray[np.bool_]) -> None:
         vars(self).update({name: own[kept] for name, own in vars(self).items() if isinstance(own, np.ndarray)})
@@ -87,21 +87,17 @@ class _Way:
         return np.asarray(np.log(np.minimum(1 / crossing.inverse, self._highest / self._plants.gain)))
 
     def is_still(self, move: Floats) -> NDArray[np.bool_]:
-        return np.asarray(((np.abs(move) < _STILL) | (self._stride < _STILL) & (move > 0)) & (self.error < _SETTLED))
+        return np.asarray((np.abs(move) < _STILL) & (self.error < _SETTLED))
 
     def reach(self, crossing: Crossing) -> Reach:
         """For plants that are still."""
         plants, jumps, move = self._plants, self._jumps, self.move(crossing)
-        pinned, stopped = move > _STILL, crossing.inverse * self._highest < plants.gain
-        move, stop = (
-            np.where(pinned, 0, move),
-            np.where(self._highest < self._top, jumps.limit if jumps else 0, COLLAPSE),
-        )
+        stopped = crossing.inverse * self._highest < plants.gain
+        stop = np.where(self._highest < self._top, jumps.limit, COLLAPSE) if jumps else COLLAPSE
         share = np.exp(move) * squared((1 - plants.turn) / (1 - np.exp(move) * plants.turn))
-        margin = np.maximum((stopped | pinned) * _COLLAPSE_MARGIN, jumps.margin if jumps else _MARGIN)
+        margin = np.maximum(stopped * _COLLAPSE_MARGIN, jumps.margin if jumps else _MARGIN)
         power = plants.power * share * (1 - np.abs(move) / 2 - self.error / 4 - margin)
-        limit = np.select([pinned, stopped], [self._blocker, stop], crossing.limit)
-        return Reach(power, limit, crossing.worsens & ~stopped & ~pinned)
+        return Reach(power, np.where(stopped, stop, crossing.limit), crossing.worsens & ~stopped)
 
     def aim(self, crossing: Crossing, begun: bool) -> NDArray[np.bool_]:
         """Sets the next gains. Gives the plants that need none."""
@@ -112,7 +108,6 @@ class _Way:
             done, free = done & resting, resting & ~self._jumps.bisects
         swings = begun & (move * last < 0) & (np.abs(move) > np.abs(last) / 2) & (np.abs(last) > _STILL / 2)
         self._stride = np.where(swings, np.abs(last) / 2, self._stride * np.where(move * last > 0, 1.3, 1))
-        self._blocker = np.where(move < -_STILL, crossing.limit, self._blocker)
         self._last = np.clip(move, -self._stride, self._stride)
         ruled = self._jumps.bisects if self._jumps else ~free
         self._gain = np.where(ruled | (~free & (np.abs(move) < self._stride)), self._gain, gain * np.exp(self._last))

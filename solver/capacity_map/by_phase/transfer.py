@@ -26,7 +26,7 @@ class Response(NamedTuple):
 
     def single(self) -> "Response":
         """In single precision, for pieces that are too."""
-        fed = {part: (ports, cases, own.astype(np.complex64)) for part, (ports, cases, own) in self.fed.items()}
+        fed: Any = {part: (ports, cases, own.astype(np.complex64)) for part, (ports, cases, own) in self.fed.items()}
         return Response([own.astype(np.complex64) for own in self.inputs], fed)
 
 

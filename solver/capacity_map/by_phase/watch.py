@@ -86,7 +86,7 @@ class Watch:
             rows, small = piece.rows, np.abs(rough.inputs[piece.part].view(np.float32)).max(initial=0) < most
             values = single.read(rough) if small else piece.read(plants.response).astype(np.complex64)
             size[rows] = np.abs(values.view(np.float32)).max(axis=1) * (factor * 2**0.5)
-            kept.append(values[size[rows] >= self._reach[rows]])
+            kept.append(np.asarray(values[size[rows] >= self._reach[rows]], np.complex64))
         limits = np.flatnonzero(size[self._phasor] >= self.least_slack)
         return limits, np.concatenate(kept)[(np.cumsum(size >= self._reach) - 1)[self._phasor[limits]]]
 
