@@ -22,8 +22,9 @@ THREE_PHASE_ONLY = (
     "A single-phase plant may have to be several times smaller: study it by phase."
 )
 SHORTLISTED = (
-    "The study is too large to search every period. Each limit was checked in all periods without a new plant, and the "
-    f"capacities were found in those in which some limit is tightest, less a reserve of {100 * RESERVE:g} %."
+    "The study is too large to search every period for every value. Each bus's PV capacity holds in all periods. Its "
+    "extra load, and its capacities by the limits that do not bind, were found in the periods in which some limit is "
+    f"tightest, and may be too high. Values found there give up a reserve of {100 * RESERVE:g} %."
 )
 
 

@@ -1,6 +1,6 @@
 """Finds the largest plant at each site over many periods, growing it only in those that can bind."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from hostcap.models.catalogue import LimitKind
 from hostcap.models.timeline import Floats
 from hostcap.solver.capacity_map.block import Block, spans
 from hostcap.solver.capacity_map.districts import GUARD
-from hostcap.solver.capacity_map.growth import NO_LIMIT, Reach, grow
+from hostcap.solver.capacity_map.growth import COLLAPSE, NO_LIMIT, Reach, grow
 from hostcap.solver.capacity_map.limits import Limits
 from hostcap.solver.capacity_map.plants import Plants, Sites
 from hostcap.solver.capacity_map.screening import Screen
@@ -53,14 +53,16 @@ class Search:
         self._done = 0.0
         self._kinds, self._elements = np.append(limits.kind, "voltage_collapse"), np.append(limits.element, [None])
 
-    def largest(self, periods: Indices, output: Floats) -> dict[int, Bound]:
-        """`output` is the plant's, per MW of size, in each of the periods. List the likeliest to bind first."""
+    def largest(self, periods: Indices, output: Floats, most: Mapping[int, float] | None = None) -> dict[int, Bound]:
+        """`output` is the plant's, per MW of size, in each of the periods. List the likeliest to bind first.
+
+        It looks no further than `most`. A bound of that size met no limit.
+        """
         count = len(self._rows)
-        sizes = _Sizes(
-            np.full(count, np.inf), np.zeros(count, np.intp), np.zeros(count, np.intp), np.zeros(count, bool)
-        )
+        size = np.array([most[node] if most else np.inf for node in self._nodes])
+        sizes = _Sizes(size, np.full(count, COLLAPSE), np.zeros(count, np.intp), np.zeros(count, bool))
         for block, span, sites, places in self._parts(periods):
-            self._shrink(sizes, places, block, sites, output[span], span.start == 0)
+            self._shrink(sizes, places, block, sites, output[span], span.start == 0 and not most)
         columns = sizes.size, self._kinds[sizes.limit], self._elements[sizes.limit], sizes.period, sizes.worsens
         bounds = map(Bound, *(column.tolist() for column in columns))
         return {node: bound for node, bound in zip(self._nodes, bounds, strict=True) if bound.element != GUARD}

@@ -5,6 +5,8 @@ on the period. So each limit has the same few tightest periods for all sites. Th
 how far plants at all nodes together could grow, which allows for the direction of a flow and for the voltage.
 
 A voltage is far from linear in a large plant. Its limits also keep each period with less room than all brighter ones.
+
+This is a guess, which misses a plant that raises a voltage and then lowers it. The survey confirms it in all periods.
 """
 
 from collections.abc import Callable, Sequence

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Container, Iterable, Iterator
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -91,7 +92,8 @@ class Survey(Found):
     ) -> None:
         """Without `loads` it sizes plants alone. With `mends`, limits that are already broken must hold too.
 
-        If `abridged`, the fast search of a balanced network takes the tightest periods alone.
+        If `abridged`, the fast search of a balanced network takes the tightest periods alone, and then confirms each
+        plant's size in all.
         """
         self._abridged = abridged
         self.base, self.criteria, self.options, self._progress = base, criteria, options, progress
@@ -211,8 +213,30 @@ class Survey(Found):
             for district in districts(whole, list(families.values()), np.array(sites), check, probed):
                 start, additions = partial(_in_district, district, families), self._additions(lists, district.network)
                 self._search(found, start, list(families), district.sites.tolist(), periods, report, additions)
+            if lists and found.pv:
+                self._confirm(found, whole, families, periods, check)
             self.lower(found)
         return circled
+
+    def _confirm(
+        self, found: Found, whole: Subnetwork, families: dict[str, Family], periods: Indices, check: Callable[[], None]
+    ) -> None:
+        """A shortlist can miss the period that binds. So each site's least size is searched in all, and lowered."""
+        plant, names = self.plant, list(found.pv)
+        lit = plant.periods[np.isin(self._situations[plant.periods], self._situations[periods])]
+        waiting: dict[int, float] = {}
+        for site, bound in chain.from_iterable(bounds.items() for bounds in found.pv.values()):
+            waiting[site] = min(waiting.get(site, np.inf), bound.size_mw)
+        if not waiting:
+            return
+        for district in districts(whole, list(families.values()), np.array([*waiting]), check, lit):
+            if not (sites := [site for site in district.sites.tolist() if site in waiting]):
+                continue
+            search = _in_district(district, families, names, sites, plant, lambda _: check())
+            for site, bound in search.largest(lit, plant.output[lit], waiting).items():
+                if bound.size_mw < waiting.pop(site):
+                    least = min(names, key=lambda name: found.pv[name][site].size_mw)
+                    found.pv[plant.trials.criterion_of.get(bound.kind, least)][site] = bound
 
     def _shortlists(self, limits: Limits, periods: Indices, check: Callable[[], None]) -> list[Shortlist]:
         """Of the plant and of the extra load."""

@@ -6,6 +6,8 @@ import pytest
 from hostcap.models.cases import Case
 from hostcap.solver import abridged
 from hostcap.solver.capacity_map import shortlist
+from hostcap.solver.capacity_map.replay import MapReplay
+from hostcap.solver.capacity_map.survey import Survey
 from hostcap.solver.run import solve
 from hostcap.solver.studies import capacity_map
 from tests import grids
@@ -56,7 +58,18 @@ def test_it_promises_no_more_and_keeps_what_matters(week, abridging):
         assert all(pick(few.columns[column]) == pick(every.columns[column]) for pick in extremes)
 
 
+def test_pv_mw_holds_whichever_periods_the_shortlist_misses(week, abridging, monkeypatch):
+    """With no replay to correct it."""
+    monkeypatch.setattr(shortlist.Shortlist, "within", lambda *_: [])
+    monkeypatch.setattr(MapReplay, "failures", lambda *_: set())
+    study, full = week
+    short, true = sizes(solve(study))[:, 0], sizes(full)[:, 0]
+    assert short == pytest.approx(true, rel=1.2 * shortlist.RESERVE, nan_ok=True)
+    assert np.nanmax(short - true * (1 + 1e-4)) <= 0
+
+
 def test_the_replay_catches_a_shortlist_that_misses_the_tightest_periods(week, abridging, monkeypatch):
     monkeypatch.setattr(shortlist.Shortlist, "within", lambda *_: [])
+    monkeypatch.setattr(Survey, "_confirm", lambda *_: None)
     study = week[0].model_copy(update={"cases": [], "map": week[0].map.model_copy(update={"buses": ["18", "33"]})})
     assert solve(study).result.verification.buses_corrected
