@@ -91,7 +91,7 @@ def _open(file: Bundle, reading: Reading) -> tuple[Sheet, weather.Weather | None
         if file.is_json:
             return _from_json(file, text)
         sheet = read_delimited(text[:_HEAD].encode(errors="replace"), Reading())
-    source = weather.recognise(head := weather.head_of(sheet))
+    source = weather.recognise(head := weather.head_of(sheet), sheet)
     if text is not None:
         if source and (read := weather.through_pvlib(source, text)):
             return read, source

@@ -17,7 +17,7 @@ from hostcap.models.formats.profiles.clock import Convention
 from hostcap.models.formats.profiles.headings import read_heading
 from hostcap.models.formats.profiles.zones import HOUR
 from hostcap.models.formats.sheets import MAX_CELLS, Cell, Row, Sheet, cell_text, key
-from hostcap.models.refusals import TooLarge
+from hostcap.models.refusals import Refusal, TooLarge
 
 Place = tuple[float, float]  # latitude and longitude
 _MOST_CELLS = 3 * MAX_CELLS  # PVGIS gives 19 years at once
@@ -76,7 +76,9 @@ PROVIDERS = (
     Provider("EPW", r"(?ms)^location\|.*^data periods", "start", _LOCATION, _epw),
     Provider("SolarAnywhere", r"observationtime ?\(lst\)", "end", _STATION, _solaranywhere),
     Provider("TMY3", r"date \(mm/dd/yyyy\)\|time \(hh:mm\)\|etr", "end", _STATION, _tmy3),
-    Provider("NSRDB", r"(?m)^source\|location id\|", "within", pvlib=_nsrdb),
+    Provider(
+        "NSRDB", r"(?m)^(source\|location id\||(?=.*location id)(?=.*latitude).*elevation)", "within", pvlib=_nsrdb
+    ),
     Provider("PVGIS", r'latitude \(decimal degrees\)|"radiation_db"', "within", _LABELLED, _pvgis, utc=True),
     Provider("PVWatts", r"pvwatts.*hourly", "start"),
     Provider("Renewables.ninja", r"renewables\.ninja (solar|pv|weather)", "start", _LABELLED, utc=True),
@@ -95,14 +97,14 @@ def head_of(sheet: Sheet) -> str:
     return "\n".join("|".join(cell_text(cell)[:400] for cell in cells)[:1500] for cells in rows).lower()
 
 
-def recognise(head: str) -> Weather | None:
+def recognise(head: str, sheet: Sheet | None = None) -> Weather | None:
+    """Raises `Refusal`."""
     provider = next((provider for provider in PROVIDERS if re.search(provider.signature, head)), None)
     if not provider:
         return None
     found = match.groupdict() if provider.header and (match := re.search(provider.header, head)) else {}
-    if provider.name == "NSRDB" and (match := re.search(r"(?m)^(source\|.*)\n(.*)", head)):
-        told = dict(zip(match[1].split("|"), match[2].split("|"), strict=False))
-        found = {name: told.get(label, "") for name, label in _NSRDB.items()}
+    if provider.name == "NSRDB" and sheet:
+        found = _nsrdb_site(sheet)
     numbers = {name: float(text.replace(",", ".")) for name, text in found.items() if re.fullmatch(_NUMBER, text)}
     zone = 0 if provider.utc else numbers.get("zone")
     offset = round(zone * 60) * HOUR // 60 if zone is not None and abs(zone) <= 14 else None
@@ -113,7 +115,22 @@ def recognise(head: str) -> Weather | None:
     return Weather(provider, Convention(offset, marks), (numbers["lat"], numbers["lon"]) if on_earth else None)
 
 
-_NSRDB = {"lat": "latitude", "lon": "longitude", "zone": "time zone"}
+def _nsrdb_site(sheet: Sheet) -> dict[str, str]:
+    """The values under the labels of the site. Its times may be local or in UTC, so the zone cannot be guessed."""
+    rows = sheet.rows[:_HEAD_ROWS]
+    first = next((i for i, (_, cells) in enumerate(rows) if "locationid" in map(key, cells.values())), 0)
+    labels = {_NSRDB[key(cell)]: column for column, cell in rows[first][1].items() if key(cell) in _NSRDB}
+    for _, cells in rows[first + 1 :]:
+        if "year" in map(key, cells.values()):
+            break
+        found = {name: cell_text(cells.get(column, "")) for name, column in labels.items()}
+        if re.fullmatch(_NUMBER, zone := found.get("zone", "")) and abs(float(zone.replace(",", "."))) <= 14:
+            return found
+    cause = "An NSRDB file needs the hours from UTC under its label 'Time Zone', as its times may be local or in UTC."
+    raise Refusal.because(f"{sheet.place(rows[first][0], labels.get('zone'))}: {cause}", "missing_field")
+
+
+_NSRDB = {"latitude": "lat", "longitude": "lon", "timezone": "zone"}
 
 
 def through_pvlib(weather: Weather, text: str) -> Sheet | None:

@@ -64,6 +64,28 @@ def test_a_typical_year_is_one_year_whichever_its_months_are_from(file, zone):
     assert "gap" not in notes(study)
 
 
+NSRDB_EDITS = {
+    "columns reversed": lambda rows: [(row + [""] * (11 - len(row)))[::-1] for row in rows],
+    "each row reversed": lambda rows: [row[::-1] for row in rows],
+    "units under the labels": lambda rows: [rows[0], [*"-----", "deg", "deg", "h", "m", "h", "-"], *rows[1:]],
+    "units under the headings": lambda rows: [*rows[:3], [""] * 5 + ["W/m2"] * 3, *rows[3:]],
+    "no city": lambda rows: [rows[0], [cell.strip("-") if cell == "-" else cell for cell in rows[1]], *rows[2:]],
+}
+
+
+@pytest.mark.parametrize("edit", NSRDB_EDITS)
+def test_an_edited_nsrdb_file_keeps_its_zone(edit):
+    rows = [line.split(",") for line in downloads.nsrdb().replace(",-7,1800,", ",0,1800,").splitlines()]
+    study = applied("\n".join(map(",".join, NSRDB_EDITS[edit](rows))))
+    assert (study.start, study.irradiance_w_m2) == ("2019-06-01T00:00:00+00:00", 2 * DAY)
+
+
+@pytest.mark.parametrize("zone", ["", "MST", "70"])
+def test_an_nsrdb_file_without_its_zone_is_refused(zone):
+    file = downloads.nsrdb().replace(",-7,1800,", f",{zone},1800,")
+    assert "a.csv: Line 1, cell H1: An NSRDB file needs the hours from UTC" in refusal(applied, file)
+
+
 def test_a_part_of_a_typical_year_is_read():
     assert applied(downloads.pvgis_typical(days=2)).irradiance_w_m2 == 2 * DAY
 
