@@ -10,12 +10,13 @@ from fastapi import Depends, Path
 from hostcap.app.access import Secret, authenticate
 from hostcap.app.context import App, Context
 from hostcap.app.problems import Problem, no_such_study
+from hostcap.app.report.ratings import unrated_in_any_case
 from hostcap.app.schemas import Job
 from hostcap.app.storage import series, studies
 from hostcap.app.storage.database import Database
 from hostcap.app.storage.series_view import view
 from hostcap.models.optimum_result import Iteration
-from hostcap.models.result import RESULT, Result
+from hostcap.models.result import RESULT, MapResult, Result
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
 
@@ -64,7 +65,13 @@ class SolvedStudy(StoredStudy):
 
     @cached_property
     def result(self) -> Result:
-        return RESULT.validate_json(self.result_json)
+        """In today's form, whichever version stored it. A field that it lacks has its default, where that is true."""
+        result = RESULT.validate_json(self.result_json)
+        if isinstance(result, MapResult) and any("unrated" not in row.model_fields_set for row in result.buses):
+            unrated = unrated_in_any_case(self.study)
+            for row in result.buses:
+                row.unrated = row.bus in unrated
+        return result
 
     @cached_property
     def stored_series(self) -> list[series.StoredSeries]:

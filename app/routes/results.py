@@ -1,8 +1,10 @@
 """What was stored for a study: its input, result and history."""
 
 from fastapi import APIRouter, Response
+from fastapi.concurrency import run_in_threadpool
 
-from hostcap.app.dependencies import Finished, Stored
+from hostcap.app.context import App
+from hostcap.app.dependencies import Finished, SolvedStudy, Stored
 from hostcap.app.problems import problems
 from hostcap.app.routes.replies import json_reply
 from hostcap.app.schemas import History
@@ -10,6 +12,8 @@ from hostcap.models.result import Result
 from hostcap.models.study import Study
 
 router = APIRouter(prefix="/v1/studies/{id}", tags=["results"], responses=problems(401, 404))
+
+_LIGHTER = 20  # rewriting JSON is about that much less work per byte than an import or an export
 
 
 @router.get("/input", response_model=Study)
@@ -19,9 +23,14 @@ def get_input(stored: Stored) -> Response:
 
 
 @router.get("/result", response_model=Result, responses=problems(409))
-def get_result(solved: Finished) -> Response:
+async def get_result(app: App, solved: Finished) -> Response:
     """The result of a job that has succeeded."""
-    return json_reply(solved.result_json)
+    stored = await run_in_threadpool(lambda: solved.result_json)
+    return json_reply(await app.compute(len(stored) // _LIGHTER, _in_today_s_form, solved))
+
+
+def _in_today_s_form(solved: SolvedStudy) -> bytes:
+    return solved.result.model_dump_json().encode()
 
 
 @router.get("/iterations")

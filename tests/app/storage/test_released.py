@@ -4,13 +4,16 @@ import gzip
 import json
 from contextlib import closing
 
+import jsonschema_rs
 import pytest
 import sqlalchemy as sa
 from alembic import command
 
+from hostcap.app.report.ratings import unrated_in_any_case
 from hostcap.app.settings import CannotStart
 from hostcap.app.storage.database import Database
 from hostcap.app.storage.migrate import alembic_config
+from hostcap.models.study import Study
 from tests.app.databases import opened
 from tests.app.storage.record_release import RELEASED
 from tests.app.studies import problem, two_bus_voltage
@@ -40,6 +43,12 @@ def trimmed(reply, recorded):
     return reply
 
 
+def result_validator(document):
+    reply = document["paths"]["/v1/studies/{id}/result"]["get"]["responses"]["200"]
+    schema = reply["content"]["application/json"]["schema"]
+    return jsonschema_rs.Draft202012Validator(schema | {"components": document["components"]})
+
+
 @pytest.mark.parametrize("release", sorted(RELEASED.iterdir()), ids=lambda folder: folder.name)
 def test_a_released_database_opens_whole(release, new_database, tmp_path):
     recorded = json.loads(gzip.decompress((release / "replies.json.gz").read_bytes()))
@@ -53,9 +62,15 @@ def test_a_released_database_opens_whole(release, new_database, tmp_path):
         service = deployment.serve()
         problem(service.http.get("/v1/studies", headers={"X-API-Key": recorded["revoked_key"]}), 401)
         service.http.headers["X-API-Key"] = recorded["key"]
+        documented = result_validator(service.get("/openapi.json"))
         for path, reply in recorded["replies"].items():
-            assert trimmed(service.get(path), reply) == reply, path
+            today = service.get(path)
+            assert trimmed(today, reply) == reply, path
             if path.endswith("/result"):  # these read the study, result and series into today's models
+                assert [error.message for error in documented.iter_errors(today)] == [], path
+                if today["kind"] == "map":
+                    study = Study.model_validate(service.get(path.replace("/result", "/input")))
+                    assert {row["bus"] for row in today["buses"] if row["unrated"]} == unrated_in_any_case(study)
                 for export in ("/result.xlsx", "/report"):
                     assert service.http.get(path.replace("/result", export)).status_code == 200
         for study_id in recorded["unfinished"]:
