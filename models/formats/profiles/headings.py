@@ -54,7 +54,8 @@ _ROLES = {
     "load": f"{_WHOLE}(load|demand|consumption|usage|import|last|lastgang|verbrauch|bezug"
     "|consommation|consumo|verbruik)(profile|factor|multiplier|total|power)?",
     "generation": f"{_WHOLE}(generation|erzeugung)",
-    "export": f"{_WHOLE}(export|einspeisung)",
+    "export": f"{_WHOLE}(export(ed)?|received|returned|feedin|infeed|injection|injected|einspeisung|r(ü|ue)cklieferung"
+    f"|teruglevering)((to|from)?(grid|customer))?{_WHOLE}",
 }
 _METERED = re.compile(f"{_WHOLE}(p|value|wert|leistung|energie)?")  # the load only if a unit says so
 

@@ -60,6 +60,10 @@ def _net_of_export(load: Series, columns: dict[str, Series], wanted: Collection[
         if series.heading.role == "export" and series.heading.unit.is_power and name not in wanted:
             notes.warn(f"The load is {shown(load.heading.name)} less {shown(name)}.")
             return replace(load, values=load.values - np.abs(columns.pop(name).values))
+    for name, series in columns.items():
+        if series.heading.unit.is_power and not series.heading.role and name not in wanted:
+            text = "Nothing follows {}. If it is fed into the network, head it 'export', or the capacity is too high."
+            notes.warn(text, "column", name)
     return load
 
 

@@ -37,6 +37,9 @@ from tests.models.helpers import refusal
         ("time,Load (kW)\n-,-\n11:00,600\n12:00,2000", AT_LIGHT_LOAD_MW),
         ("time,Load \uff08kW\uff09\n11:00,600\n12:00,2000", AT_LIGHT_LOAD_MW),
         ("time,Import (kW),Export (kW)\n11:00,900,300\n12:00,2000,0", AT_LIGHT_LOAD_MW),
+        ("time,Consumption (kW),Received (kW)\n11:00,900,300\n12:00,2000,0", AT_LIGHT_LOAD_MW),
+        ("time,Load (kW),Feed-in to grid (kW)\n11:00,900,300\n12:00,2000,0", AT_LIGHT_LOAD_MW),
+        ("time,Bezug (kW),Rücklieferung (kW)\n11:00,900,300\n12:00,2000,0", AT_LIGHT_LOAD_MW),
         ("time,Plane of Array Irradiance (W/m2),load\n00:00,0,0.3\n12:00,800,1", AT_FULL_LOAD_MW),
         ("time,GHI,POA,load\n08:00,1,800,0.3\n12:00,800,800,1", AT_LIGHT_LOAD_MW),
         ("time,ghi,temperature\n20200601:1110,700,21\n20200601:1210,800,22\n\nghi: on level ground", AT_FULL_LOAD_MW),
@@ -142,6 +145,11 @@ def test_a_leap_day_takes_the_weather_of_the_day_before():
 def test_one_day_of_load_is_repeated_under_dated_weather():
     study = applied(downloads.nsrdb(), table("hour,load", range(1, 25), [hour / 100 for hour in range(24)]))
     assert study.profiles["load"] == 2 * [hour / 100 for hour in range(24)]
+
+
+def test_an_unknown_power_beside_the_load_is_pointed_out():
+    study = applied("time,Load (kW),Channel 2 (kW)\n11:00,900,300\n12:00,2000,0")
+    assert "Nothing follows column Channel 2. If it is fed into the network" in notes(study)
 
 
 def test_the_study_s_own_lists_are_aligned_too():
