@@ -93,6 +93,8 @@ class RequestResult(OutputModel):
     unrated: bool
     """Some branch between the bus and the grid has no rating, so `firm_mw` is only an upper bound."""
     queued_mw: float = quantity("MW", "The size at which it counts against later requests")
+    needs_earlier: bool = False
+    """At `queued_mw` it breaks a limit unless the earlier requests are built and running."""
     checks: list[CriterionCheck]
     """Of the plant as asked, one for each criterion."""
     offers: list[Offer] = []

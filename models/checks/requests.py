@@ -9,7 +9,9 @@ from hostcap.models.network import Network
 from hostcap.models.phases.nameplates import by_phase
 from hostcap.models.study import Study
 from hostcap.models.upgrades import fittings
-from hostcap.models.wording import excerpt, listing, named, shown
+from hostcap.models.wording import excerpt, listing, shown
+
+LEFT_OUT = "Left out of the catalogue"
 
 
 def check_requests(draft: Draft, network: Network | None) -> Faults:
@@ -42,7 +44,7 @@ def check_requests(draft: Draft, network: Network | None) -> Faults:
 def catalogue_warnings(study: Study, network: Network) -> Iterator[str]:
     fitting = _fitting(study, network)
     if unused := [upgrade.id for upgrade in study.upgrades if upgrade.id not in fitting]:
-        yield f"No line or transformer of this network has the voltage of {named('upgrade', unused)}."
+        yield f"{LEFT_OUT}, as no branch has their voltage: {listing(unused, 3)}."
 
 
 def _places(study: Study, network: Network) -> Faults:

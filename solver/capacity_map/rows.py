@@ -15,6 +15,8 @@ from hostcap.solver.criteria import CRITERIA
 NOT_SOUGHT = "It was not met up to twice the capacity, and was looked for no further."
 _OUT_OF_REACH = "A plant at this bus does not bear on any such limit."
 
+CLOSED = "The capacity is 0 at"
+
 
 class Rows:
     def __init__(self, survey: Survey) -> None:
@@ -106,7 +108,7 @@ def closed_warnings(rows: list[BusCapacity], mends: bool = False) -> list[str]:
         return []
     effect = "no plant mends" if mends else "a plant would worsen"
     return [
-        f"The capacity is 0 at {causes.total()} of {len(rows)} buses, where {effect} a limit that is "
+        f"{CLOSED} {causes.total()} of {len(rows)} buses, where {effect} a limit that is "
         f"already reached or broken: {'mostly ' * (len(causes) > 1)}{describe(*causes.most_common(1)[0][0])}."
     ]
 

@@ -67,7 +67,7 @@ class Options(NamedTuple):
         return choice if self.price(choice) < below else None  # SCIP also keeps solutions beyond its limit
 
     def within(self, room: Floats, below: float) -> tuple[list[Choice] | None, float]:
-        """Every choice below that cost, or None if there are too many. Also a cost that none of them is under.
+        """Every choice below that cost, the roomiest first, or None if there are too many. Also a floor to their costs.
 
         It decides branch after branch, and drops a partial choice that the rest cannot make fit, or not cheaply enough.
         For any price p on the tightest limit, the rest costs at least p · excess + Σ min(0, cost(k) + p · effect(k)).
@@ -100,7 +100,7 @@ class Options(NamedTuple):
                 return None, floor
             cost, over = cost[kept], over[kept]
             taken = np.column_stack([taken[kept // len(picks)], picks[kept % len(picks)]])
-        return [frozenset(row) - {-1} for row in taken.tolist()], floor
+        return [frozenset(row) - {-1} for row in taken[np.argsort(over[:, tightest], kind="stable")].tolist()], floor
 
     def _binding(self, room: Floats) -> tuple[Floats, Floats]:
         """The effects and the slack of the limits that some choice breaks."""

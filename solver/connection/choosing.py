@@ -16,7 +16,7 @@ from hostcap.solver.monitor import Clock
 
 _MOST_STEPS = 8
 # Shares of a limit's excess without any works. The widest is taken whose choices can be tried.
-_ALLOWANCES = (0.1, 0.03, 0.01)
+_ALLOWANCES = (0.01, 0.03, 0.1)
 _ERRORS = 2.0  # the allowance is also at least this many times the largest error that the proof has met
 
 
@@ -56,10 +56,12 @@ class _Search:
         return excess - self._options.predicted(choice)
 
     def prove(self, trials: int) -> Chosen:
-        for share in _ALLOWANCES:
-            left, floor = self._left(allowance := share * self._scale)
-            if left is not None and len(left) <= trials // 2:
+        left, floor = self._left(allowance := _ALLOWANCES[0] * self._scale)
+        for share in _ALLOWANCES[1:] if left is not None and len(left) <= trials // 2 else ():
+            wider, _ = self._left(share * self._scale)
+            if wider is None or len(wider) > trials // 2:
                 break
+            left, allowance = wider, share * self._scale
         while left and trials:
             needed = allowance
             for choice in left:
@@ -68,14 +70,9 @@ class _Search:
                     if (missed := self.attempt(choice)) is not None:
                         needed = np.maximum(needed, _ERRORS * (self.offset - missed))
             left, floor = self._left(allowance := needed)
-        bound = floor if left is None else min(map(self._options.price, left), default=self.below)
+        bound = self.below if left == [] else floor
         return Chosen(self.best, left == [], bound)
 
     def _left(self, allowance: Floats) -> tuple[list[Choice] | None, float]:
-        """The likeliest to pass comes first."""
-        options = self._options
-        choices, floor = options.within(allowance - self.offset, self.below)
-        if choices is None:
-            return None, floor
-        left = [choice for choice in choices if choice not in self.tried]
-        return sorted(left, key=lambda own: ((options.predicted(own) + self.offset) / self._scale).max()), floor
+        choices, floor = self._options.within(allowance - self.offset, self.below)
+        return choices and [choice for choice in choices if choice not in self.tried], floor

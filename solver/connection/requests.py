@@ -12,7 +12,9 @@ from hostcap.models.map_result import BusCapacity
 from hostcap.models.phases.schema import PowerPhases
 from hostcap.models.plant import Design, Plant
 from hostcap.models.variants import with_plant
+from hostcap.models.wording import named
 from hostcap.solver import phases
+from hostcap.solver.capacity_map.rows import CLOSED
 from hostcap.solver.connection.offers import OFFERS
 from hostcap.solver.connection.question import Declined, Question
 from hostcap.solver.connection.station import station, stations_at
@@ -32,7 +34,7 @@ def plant_of(request: Request) -> Plant:
 
 
 def judge(host: Host, request: Request) -> tuple[RequestResult, list[str]]:
-    """With the warnings of its firm size."""
+    """With the warnings of its firm size, but for that of a zero, which its checks explain."""
     plant = plant_of(request)
     assessment, capacities = host.assess(plant), host.capacity([plant.bus], plant.design)
     checks, row = list(assessment.checks), capacities.rows[0]
@@ -42,6 +44,7 @@ def judge(host: Host, request: Request) -> tuple[RequestResult, list[str]]:
             firm_mw = plant.pv_mw
         else:
             _fail_on_the_way(checks, row)
+    checks += _gaps(host)
     # Under `mend` a plant can be too small. One that fails is then not connected at its own size either.
     fits = passes or (firm_mw is not None and firm_mw < plant.pv_mw)
     result = RequestResult(
@@ -56,7 +59,7 @@ def judge(host: Host, request: Request) -> tuple[RequestResult, list[str]]:
     )
     if not passes and firm_mw is not None:
         _add_offers(result, Question(host, plant, firm_mw, list(failing_moments(host, checks))), assessment.passed)
-    return result, capacities.warnings
+    return result, [warning for warning in capacities.warnings if not warning.startswith(CLOSED)]
 
 
 def connected(host: Host, request: Request, result: RequestResult) -> Host:
@@ -66,6 +69,13 @@ def connected(host: Host, request: Request, result: RequestResult) -> Host:
     plant = replace(plant_of(request), pv_mw=result.queued_mw)
     wired = _wiring(host, plant, result)
     return host.changed(lambda case: with_plant(case, plant, f"request {request.id}"[:200], wired))
+
+
+def _gaps(host: Host) -> list[CriterionCheck]:
+    units = next(iter(host.bases.values())).study.electricity.generators
+    curtailing = [unit.id or unit.bus for unit in units if unit.in_service and Design(control=unit.control).curtails]
+    reason = f"Volt-watt may make room for this plant by curtailing {named('generator', curtailing)}."
+    return [CriterionCheck(criterion="energy_lost_by_others", passed=None, reason=reason)] * bool(curtailing)
 
 
 def _add_offers(result: RequestResult, question: Question, passes_at_full_output: bool) -> None:

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from hostcap.models.catalogue import LIMITS
+from hostcap.models.catalogue import LIMITS, LimitKind
 from hostcap.models.connection_result import Offer, UpgradeOffer
 from hostcap.models.findings import Finding, describe
 from hostcap.models.network import LINK_TABLES
@@ -10,14 +10,14 @@ from hostcap.models.timeline import Floats
 from hostcap.models.upgrades import Fitting, fittings, upgraded
 from hostcap.solver.connection.choices import Choice
 from hostcap.solver.connection.choosing import Chosen, cheapest
-from hostcap.solver.connection.effects import Effects
+from hostcap.solver.connection.effects import Effects, Excesses
 from hostcap.solver.connection.question import MOST_ROUNDS, Declined, Question
 from hostcap.solver.connection.trying import Replay, replay
 from hostcap.solver.host import Host
 
 # The search tries fewer choices on a larger network. These count choices, so that an answer can be repeated.
 EFFORT = 300_000  # choices times nodes squared
-_FEWEST_TRIALS, _MOST_TRIALS = 12, 400
+_FEWEST_TRIALS, _MOST_TRIALS = 10, 400
 _NEGLIGIBLE = 1e-5  # of a limit that is broken already
 
 
@@ -25,21 +25,29 @@ def upgrade(question: Question) -> Offer:
     host, plant, _, moments = question
     if not host.study.upgrades:
         raise Declined("The study has no catalogue of upgrades.")
-    options, is_complete = _options(question)
-    if not options:
-        raise Declined("No entry of the catalogue fits a branch between this bus and the grid.")
     nodes = max(base.state.circuit.nodes for base in host.bases.values())
     trials = min(max(EFFORT // nodes**2, _FEWEST_TRIALS), _MOST_TRIALS)
-    # Over several periods the cap on lost energy is held in the worst, which asks more than it must.
-    is_complete &= not (plant.design.curtails and host.timeline.periods > 1)
-    effects, failed, broken = Effects(host, plant, options, moments), set[Choice](), ""
+    limits: set[tuple[LimitKind, str]] = set()  # that the plant breaks, with or without works
+    failed: list[list[Fitting]] = []
+    broken = ""
     for _ in range(MOST_ROUNDS):
-        choice, proven, bound = _search(question, effects, failed, trials)
+        limits |= _broken(Effects(host, plant, [], moments).of(Choice()))
+        options, is_complete = _options(question, limits)
+        if not options:
+            raise Declined("No entry of the catalogue fits a branch between this bus and the grid.")
+        effects = Effects(host, plant, options, moments)
+        barred = {frozenset(map(options.index, works)) for works in failed}
+        choice, proven, bound = _search(question, effects, barred, trials)
         if choice is None:
-            raise Declined(_why_not(effects, proven, broken))
+            limits |= {limit for own in effects.uniform() for limit in _broken(effects.of(own))}
+            if len(_options(question, limits)[0]) > len(options):
+                continue
+            raise Declined(_why_not(effects, proven and is_complete, broken))
         works = [options[number] for number in sorted(choice)]
         checks, failure, failing = _replay(question, works)
         if not failure:
+            # Over several periods the cap on lost energy is held in the worst, which asks more than it must.
+            is_complete &= not (plant.design.curtails and host.timeline.periods > 1)
             cost = sum(work.cost for work in works)
             return UpgradeOffer(
                 pv_mw=plant.pv_mw,
@@ -49,22 +57,22 @@ def upgrade(question: Question) -> Offer:
                 cost_bound=min(bound, cost) * is_complete,
                 checks=checks,
             )
-        failed.add(choice)
-        broken = failure
-        if new := [moment for moment in failing if moment not in moments]:
-            moments = [*moments, *new]
-            effects = Effects(host, plant, options, moments)
+        failed.append(works)
+        broken, moments = failure, list(dict.fromkeys([*moments, *failing]))
     raise Declined(f"No choice from the catalogue was found to pass. The last that was tried breaks {broken}.")
 
 
-def _options(question: Question) -> tuple[list[Fitting], bool]:
-    """On the branches that feed the plant or a limit that it breaks. Also whether all of those could be priced."""
-    host, plant, _, moments = question
-    broken = {limit[1:] for limit, value in (Effects(host, plant, [], moments).of(Choice()) or {}).items() if value > 0}
+def _broken(excesses: Excesses | None) -> set[tuple[LimitKind, str]]:
+    return {(kind, element) for (_, kind, element), value in (excesses or {}).items() if value > 0}
+
+
+def _options(question: Question, limits: set[tuple[LimitKind, str]]) -> tuple[list[Fitting], bool]:
+    """On the branches that feed the plant or have one of the limits. Also whether all of those could be priced."""
+    host, plant, *_ = question
+    named = {(LIMITS[kind].element_type, element) for kind, element in limits}
     found: dict[tuple[str, int, str], Fitting] = {}
     for base in host.bases.values():
         network = base.state.circuit.network
-        named = {(LIMITS[kind].element_type, element) for kind, element in broken}
         nodes = [node for bus, node in network.node_of.items() if bus == plant.bus or ("bus", bus) in named]
         overloaded = [b for b in network.branches if (LINK_TABLES[b.origin.table], b.origin.id) in named]
         for branch in (*network.feeding(nodes), *overloaded):

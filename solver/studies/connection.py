@@ -6,13 +6,13 @@ from typing import cast
 from hostcap.models.result import ConnectionResult, FlowResult
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
-from hostcap.solver.connection.requests import connected, judge
+from hostcap.solver.connection.requests import connected, judge, plant_of
 from hostcap.solver.host import Host
 from hostcap.solver.monitor import Clock, Monitor
 
 
 def solve(study: Study, monitor: Monitor, clock: Clock) -> Solution:
-    host = Host(study, None, clock)
+    host = alone = Host(study, None, clock)
     monitor.progress(0, "Load flow of the network as it stands")
     given = host.flow()
     flow = cast(FlowResult, given.result)
@@ -22,6 +22,8 @@ def solve(study: Study, monitor: Monitor, clock: Clock) -> Solution:
         if number:
             host = connected(host, study.requests[number - 1], result.requests[-1])
         judged, warnings = judge(host, request)
+        if host is not alone and judged.queued_mw:
+            judged.needs_earlier = not alone.assess(replace(plant_of(request), pv_mw=judged.queued_mw)).passed
         result.requests.append(judged)
         result.warnings += warnings
     return replace(given, result=result)

@@ -1,4 +1,4 @@
-"""Requests, their offers and the least cost of an upgrade, judged by pandapower."""
+"""Requests and their offers judged by pandapower, and the least cost of an upgrade by trying every choice."""
 
 import copy
 import itertools
@@ -6,8 +6,10 @@ import math
 
 import numpy as np
 
+from hostcap.models.plant import Plant
 from hostcap.models.study import Study
 from hostcap.models.variants import by_case
+from hostcap.solver.host import Host
 from tests.judges.pandapower_judge import PandapowerNetwork
 
 NOISE = {"voltage_max": 2e-6, "voltage_min": 2e-6, "export": 1e-5}  # and 2e-3 % of a rating
@@ -101,20 +103,29 @@ def disagreements(document, result, periods=None):
         earlier.append((row.bus, row.queued_mw))
 
 
-def every_choice(document):
-    """Of at most one entry of the catalogue on each branch, as (cost, works), from the cheapest up."""
-    network, menus = document["electricity"], []
+def prices(document):
+    """Of each work that fits."""
+    network, found = document["electricity"], {}
     level = {bus["id"]: bus["vn_kv"] for bus in network["buses"]}
-    for line in network["lines"]:
-        fitting = [up for up in document["upgrades"] if up.get("line", {}).get("vn_kv") == level[line["from_bus"]]]
-        menus.append(
-            [(up["line"]["cost_per_km"] * line["length_km"], ("line", line["id"], up["id"])) for up in fitting]
-        )
-    for unit in network.get("transformers", ()):
-        fitting = [up for up in document["upgrades"] if "transformer" in up]
-        menus.append([(up["transformer"]["cost"], ("transformer", unit["id"], up["id"])) for up in fitting])
-    picks = ([pick for pick in picks if pick] for picks in itertools.product(*([None, *menu] for menu in menus)))
-    return sorted((sum(cost for cost, _ in own), [work for _, work in own]) for own in picks)
+    for up in document["upgrades"]:
+        for line in network["lines"] if "line" in up else ():
+            if up["line"]["vn_kv"] == level[line["from_bus"]]:
+                found["line", line["id"], up["id"]] = up["line"]["cost_per_km"] * line["length_km"]
+        for unit in network["transformers"] if "transformer" in up else ():
+            found["transformer", unit["id"], up["id"]] = up["transformer"]["cost"]
+    return found
+
+
+def least_cost(document):
+    """By trying every choice of at most one work on each branch, from the cheapest up, on power-grid-model."""
+    request, price, menus = document["requests"][0], prices(document), {}
+    for work in price:
+        menus.setdefault(work[:2], [None]).append(work)
+    choices = [[work for work in picks if work] for picks in itertools.product(*menus.values())]
+    for works in sorted(choices, key=lambda works: sum(map(price.get, works))):
+        if Host(Study.model_validate(built(document, works))).assess(Plant(request["bus"], request["pv_mw"])).passed:
+            return sum(map(price.get, works))
+    return None
 
 
 def small_feeder(seed, lines=4):

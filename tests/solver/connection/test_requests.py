@@ -152,3 +152,16 @@ def test_offers_over_a_day_hold_on_pandapower():
     result = solve(validate_study(document)).result
     assert {"flexible", "upgrade"} <= set(by_kind(result.requests[0]))
     assert list(disagreements(document, result, periods=[9, 12])) == []
+
+
+def test_a_plant_that_leans_on_an_earlier_one_is_marked():
+    rows = ask({"bus": "a", "pv_mw": 1, "power_factor": 0.3}, {"pv_mw": 3}, lines=inductive()).requests
+    assert [(row.verdict, row.needs_earlier) for row in rows] == [("accept", False), ("accept", True)]
+    assert not ask({"pv_mw": 1}, {"pv_mw": 1}).requests[1].needs_earlier
+
+
+def test_the_energy_that_an_earlier_plant_would_lose_is_named_as_not_assessed():
+    rows = ask({"pv_mw": 1, "control": {"volt_watt": [[1.04, 1], [1.05, 0]]}}, {"pv_mw": 2}).requests
+    gaps = [{check.criterion: check.reason for check in row.checks if check.passed is None} for row in rows]
+    assert "energy_lost_by_others" not in gaps[0]
+    assert "generator request 1" in gaps[1]["energy_lost_by_others"]

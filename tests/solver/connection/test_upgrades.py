@@ -6,26 +6,16 @@ import numpy as np
 import pytest
 
 from hostcap.models.parsing import validate_study
-from hostcap.models.plant import Plant
 from hostcap.solver.connection import effects, upgrades
 from hostcap.solver.connection.choices import Options
-from hostcap.solver.host import Host
 from hostcap.solver.run import solve
-from tests.judges.connections import Judge, built, every_choice, small_feeder
+from tests.judges.connections import Judge, built, least_cost, small_feeder
 from tests.reference import document
 
 
 def upgrade_of(study):
     row = solve(validate_study(study | {"connection": {"offers": ["upgrade"]}})).result.requests[0]
     return row.offers[0] if row.offers else row.declined.get("upgrade")
-
-
-def least_cost(study):
-    request = study["requests"][0]
-    for cost, works in every_choice(study):
-        if Host(validate_study(built(study, works))).assess(Plant(request["bus"], request["pv_mw"])).passed:
-            return cost
-    return None
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -103,3 +93,14 @@ def test_the_linear_model_lists_every_choice_within_its_room(seed):
     listed, floor = options.within(np.full(3, 0.5), 20)
     assert set(listed) == wanted
     assert floor <= min(map(options.price, wanted), default=20) + 1e-9
+
+
+def test_mending_reaches_a_feeder_that_fails_in_another_case():
+    study = small_feeder(1, lines=3) | {"criteria": {"existing_violations": "mend"}}
+    network = study["electricity"]
+    network["buses"].append({"id": "side", "vn_kv": 20, "v_min_pu": 0.98})
+    side = {"id": "side", "from_bus": "0", "to_bus": "side", "length_km": 9, "r_ohm": 9, "x_ohm": 3}
+    network["lines"].append(side | {"max_current_a": 200})
+    network["loads"].append({"bus": "side", "p_mw": 2})
+    offer = upgrade_of(study)
+    assert ("side" in [work.element for work in offer.works], offer.cost) == (True, pytest.approx(least_cost(study)))

@@ -19,6 +19,7 @@ from hostcap.app.report.palette import BLUE, ORANGE
 from hostcap.app.report.state_tables import state_tables
 from hostcap.app.report.tables import Cell, DataTable, Schedule
 from hostcap.app.report.wording import capitalised, count, first_few, listing, power, power_at_most
+from hostcap.models.checks.requests import LEFT_OUT
 from hostcap.models.connection_result import FlexibleOffer, RequestResult
 from hostcap.models.findings import describe
 from hostcap.models.refusals import Refusal
@@ -134,7 +135,7 @@ class ConnectionPresenter(BaseCasePresenter[ConnectionResult]):
             terms=[(OFFERS[offer.kind], self._words.terms(offer)) for offer in row.offers],
             margins=tables.margins(assessed, self.periods).for_reading(),
             basis=list(self._basis(row)),
-            not_assessed=[f"{capitalised(listing(names))}. {why}" for why, names in unassessed.items()],
+            not_assessed=[f"{capitalised(listing(names))}: {why}" for why, names in unassessed.items()],
         )
 
     def _basis(self, row: RequestResult) -> Iterator[str]:
@@ -145,9 +146,9 @@ class ConnectionPresenter(BaseCasePresenter[ConnectionResult]):
         yield f"Studied: {periods}{f', in each of these planning cases: {cases}' * bool(cases)}. {self.snapshot_note()}"
         if place := [request.id for request in study.requests].index(row.id):
             ahead = count(place, "earlier request")
-            yield f"The network includes {ahead} in the queue, as far as there is firm capacity for each."
+            yield f"The network includes {ahead} in the queue, built and running as far as each has firm capacity."
         yield "The size is the most that the plant may ever feed in. A limit that is already broken may get no worse."
-        remarks = [*self.warnings(), *self.notes()]
+        remarks = [text for text in (*self.warnings(), *self.notes()) if not text.startswith(LEFT_OUT)]
         yield from (excerpt(remark, _REMARK_LENGTH) for remark in remarks[:_MOST_REMARKS])
         yield f"The annex has {'further notes, and ' * (len(remarks) > _MOST_REMARKS)}all the assumptions."
 
@@ -167,8 +168,10 @@ def _queue_answer(rows: list[RequestResult]) -> Answer:
         detail += (
             f" For {count(unrated, 'request')} a branch on the way to the grid has no rating, so far less may fit."
         )
+    if leaning := [row.id for row in rows if row.needs_earlier]:
+        detail += f" These fit only while earlier ones are built and running: {first_few(leaning)}."
     return Answer(
-        verdict="good" if len(by_verdict["accept"]) == len(rows) and not unrated else "caution",
+        verdict="good" if len(by_verdict["accept"]) == len(rows) and not (unrated or leaning) else "caution",
         headline=f"Of {count(len(rows), 'request')}, {listing(parts)}.",
         detail=detail,
         figures=[

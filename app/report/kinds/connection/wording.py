@@ -6,7 +6,7 @@ from hostcap.app.report.answer import Answer, Figure
 from hostcap.app.report.periods import Periods
 from hostcap.app.report.ratings import GET_RATINGS
 from hostcap.app.report.rules import gap_name
-from hostcap.app.report.wording import amount, count, device_name, first_few, listing, number, power, power_at_most
+from hostcap.app.report.wording import amount, count, device_name, listing, number, power, power_at_most
 from hostcap.models.connection import OfferKind, Request
 from hostcap.models.connection_result import (
     FlexibleOffer,
@@ -21,6 +21,7 @@ from hostcap.models.connection_result import (
 from hostcap.models.controls import PRESETS
 from hostcap.models.findings import CriterionCheck, describe
 from hostcap.models.study import Study
+from hostcap.models.wording import named
 
 OFFERS: dict[OfferKind, str] = {
     "smaller": "A smaller plant",
@@ -32,7 +33,7 @@ OFFERS: dict[OfferKind, str] = {
 }
 VERDICTS = {"accept": "Accepted", "terms": "On terms", "reject": "Rejected"}
 _TONES: dict[str, Literal["good", "caution", "bad"]] = {"accept": "good", "terms": "caution", "reject": "bad"}
-_MOST_WORKS_NAMED = 5
+_MOST_WORKS_NAMED = 4
 _YEAR_HOURS = 8000
 
 
@@ -68,11 +69,13 @@ class Wording:
         detail = [_asked(self._asked[row.id]), *self._causes(row)]
         if row.unrated:
             detail += ["A branch on its way to the grid has no rating, so far less may fit.", GET_RATINGS]
+        if row.needs_earlier:
+            detail.append("It fits only while earlier requests in the queue are built and running.")
         figures = [Figure(label="Verdict", value=VERDICTS[row.verdict]), Figure(label="Asked", value=power(row.pv_mw))]
         if row.firm_mw is not None and not (row.unrated and row.firm_mw > row.pv_mw):
             note = "an upper bound" if row.unrated else "the most that connects without terms"
             figures.append(Figure(label="Firm capacity", value=power_at_most(row.firm_mw), note=note))
-        tone = "caution" if row.unrated and row.verdict == "accept" else _TONES[row.verdict]
+        tone = "caution" if (row.unrated or row.needs_earlier) and row.verdict == "accept" else _TONES[row.verdict]
         return Answer(verdict=tone, headline=f"{plant} {outcome}.", detail=" ".join(detail).strip(), figures=figures)
 
     def limit(self, row: RequestResult) -> str | None:
@@ -87,7 +90,7 @@ class Wording:
             source = PRESETS[offer.preset].source.split(",")[0]
             return f"{size}, with the volt-var curve of {source}: reactive power of {points.replace('+0%', '0')} p.u."
         if isinstance(offer, FlexibleOffer):
-            span = "a year" if self._hours >= _YEAR_HOURS else f"the {number(self._hours)} h studied, which are no year"
+            span = "a year" if self._hours >= _YEAR_HOURS else f"the {number(self._hours)} h studied, not a year"
             return (
                 f"{size}, cut back to as little as {power_at_most(min(offer.export_limit_mw))} when the network needs "
                 f"it. It loses {offer.curtailed_share:.1%} of its energy: {offer.curtailed_mwh:,.4g} MWh over {span}."
@@ -104,18 +107,19 @@ class Wording:
                 if offer.proven
                 else f"It is not proven the cheapest: a choice from {self.money(offer.cost_bound)} up may do."
             )
-            works = first_few([_work(work) for work in offer.works], _MOST_WORKS_NAMED)
-            return f"{size}, after works that cost {self.money(offer.cost)}: {works}. {least}"
+            return f"{size}, after works that cost {self.money(offer.cost)}: {_works(offer.works)}. {least}"
         return f"{power_at_most(offer.pv_mw)} in place of the size asked for."
 
     def _causes(self, row: RequestResult) -> list[str]:
         told = [row.reason] if row.reason else []
-        if failed := [self._breach(check) for check in row.checks if check.passed is False]:
-            told.append(f"As asked, it breaks {listing(failed)}.")
+        if failed := [check for check in row.checks if check.passed is False]:
+            others = listing([criterion_name(check.criterion) for check in failed[1:]])
+            told.append(
+                f"As asked, it breaks {self._breach(failed[0])}." + f" It also fails on {others}." * bool(others)
+            )
         elif row.limit and not row.unrated:
             when = self._periods.at([row.limit.period], row.limit.case)
-            lead = "A larger plant would meet" if row.verdict == "accept" else "Below its full output it breaks"
-            told.append(f"{lead} {self.limit(row)}{when}.")
+            told.append(f"A larger plant would meet {self.limit(row)}{when}.")
         if row.offers:
             told.append(f"{count(len(row.offers), 'offer')} passed a replay on a full AC load flow.")
         return told
@@ -136,8 +140,12 @@ def _asked(request: Request) -> str:
     return f"It is asked for {listing(ways)}." if ways else ""
 
 
-def _work(work: Work) -> str:
-    element = f"{work.element_type} {work.element}"
-    return (
-        f"replace {element} by {work.upgrade}" if work.action == "replace" else f"add {work.upgrade} beside {element}"
-    )
+def _works(works: list[Work]) -> str:
+    elements: dict[tuple[str, str, str], list[str]] = {}
+    for work in works:
+        elements.setdefault((work.action, work.upgrade, work.element_type), []).append(work.element)
+    told = [
+        f"“{upgrade}” {'in place of' if action == 'replace' else 'beside'} {named(noun, ids, _MOST_WORKS_NAMED)}"
+        for (action, upgrade, noun), ids in elements.items()
+    ]
+    return "; ".join(told[:_MOST_WORKS_NAMED]) + "; and more" * (len(told) > _MOST_WORKS_NAMED)
