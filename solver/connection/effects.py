@@ -1,6 +1,6 @@
 """How each option of the catalogue moves each limit, measured on load flows of the upgraded network."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from hostcap.solver.criteria.energy_lost import EnergyLost
 from hostcap.solver.host import Host
 from hostcap.solver.monitor import Monitor
 
+Named = tuple[LimitKind, str]
 Limit = tuple[Moment, LimitKind, str]
 Excesses = dict[Limit, float]  # in multiples of each criterion's tolerance. Positive is broken
 
@@ -25,10 +26,12 @@ _COLLAPSED = 1e5  # added to the tightest limit's, for a choice that has no load
 
 
 class Effects:
-    """Of `options`, which are numbered by their place, in some moments."""
+    """Of `options`, which are numbered by their place, in some moments. The limits `to_mend` must hold if broken."""
 
-    def __init__(self, host: Host, plant: Plant, options: Sequence[Fitting], moments: Sequence[Moment]) -> None:
-        self._host, self._plant, self._options = host, plant, options
+    def __init__(
+        self, host: Host, plant: Plant, options: Sequence[Fitting], moments: Sequence[Moment], to_mend: Set[Named]
+    ) -> None:
+        self._host, self._plant, self._options, self._to_mend = host, plant, options, to_mend
         sunniest = int(host.timeline.sun().argmax())
         self._periods = {case: [own.period for own in moments if own.case == case] for case, _ in moments}
         self._studies = {
@@ -97,9 +100,8 @@ class Effects:
                         return None
                     # A broken limit that the plant worsens must be mended, so there the whole excess counts.
                     whole, limits = judged.excess, trials.limits
-                    excess = (
-                        np.where(judged.overshoot > TOLERATED, whole, np.minimum(whole, judged.overshoot)) - TOLERATED
-                    )
+                    counts = (judged.overshoot > TOLERATED) | np.array([[own in self._to_mend] for own in limits])
+                    excess = np.where(counts, whole, np.minimum(whole, judged.overshoot)) - TOLERATED
                     if isinstance(cap := trials.criteria.get("energy_lost"), EnergyLost):
                         lost = 1 - judged.delivered_mw / np.maximum(offered[part], 1e-12)
                         excess = np.vstack([excess, (lost - cap.limit) / cap.rounding])

@@ -1,8 +1,9 @@
 """The cheapest works from the catalogue that let a plant connect as asked."""
 
+from collections.abc import Iterator
 from functools import partial
 
-from hostcap.models.catalogue import LIMITS, LimitKind
+from hostcap.models.catalogue import LIMITS
 from hostcap.models.connection_result import Offer, UpgradeOffer
 from hostcap.models.findings import Finding, describe
 from hostcap.models.network import LINK_TABLES
@@ -10,9 +11,9 @@ from hostcap.models.timeline import Floats
 from hostcap.models.upgrades import Fitting, fittings, upgraded
 from hostcap.solver.connection.choices import Choice
 from hostcap.solver.connection.choosing import Chosen, cheapest
-from hostcap.solver.connection.effects import Effects, Excesses
+from hostcap.solver.connection.effects import Effects, Excesses, Named
 from hostcap.solver.connection.question import MOST_ROUNDS, Declined, Question
-from hostcap.solver.connection.trying import Replay, replay
+from hostcap.solver.connection.trying import Moment, replay
 from hostcap.solver.host import Host
 
 # The search tries fewer choices on a larger network. These count choices, so that an answer can be repeated.
@@ -27,15 +28,17 @@ def upgrade(question: Question) -> Offer:
         raise Declined("The study has no catalogue of upgrades.")
     nodes = max(base.state.circuit.nodes for base in host.bases.values())
     trials = min(max(EFFORT // nodes**2, _FEWEST_TRIALS), _MOST_TRIALS)
-    limits: set[tuple[LimitKind, str]] = set()  # that the plant breaks, with or without works
+    limits: set[Named] = set()  # that the plant breaks, with or without works
+    to_mend: set[Named] = set()  # that some works make worse, even without the plant
     failed: list[list[Fitting]] = []
     broken = ""
     for _ in range(MOST_ROUNDS):
-        limits |= _broken(Effects(host, plant, [], moments).of(Choice()))
+        limits |= _broken(Effects(host, plant, [], moments, to_mend).of(Choice()))
         options, is_complete = _options(question, limits)
         if not options:
             raise Declined("No entry of the catalogue fits a branch between this bus and the grid.")
-        effects = Effects(host, plant, options, moments)
+        is_complete &= not to_mend  # to make them no worse would be enough
+        effects = Effects(host, plant, options, moments, to_mend)
         barred = {frozenset(map(options.index, works)) for works in failed}
         choice, proven, bound = _search(question, effects, barred, trials)
         if choice is None:
@@ -44,7 +47,12 @@ def upgrade(question: Question) -> Offer:
                 continue
             raise Declined(_why_not(effects, proven and is_complete, broken))
         works = [options[number] for number in sorted(choice)]
-        checks, failure, failing = _replay(question, works)
+        upgraded_host = host.changed(partial(upgraded, works=works))
+        checks, failure, failing = replay(upgraded_host, plant)
+        for case, found in () if failure else _worsened(host, upgraded_host):
+            failure = f"{describe(found.kind, found.element)}, without the plant"
+            to_mend.add((found.kind, found.element))
+            failing += [Moment(case, period) for period in found.periods[:1]]
         if not failure:
             # Over several periods the cap on lost energy is held in the worst, which asks more than it must.
             is_complete &= not (plant.design.curtails and host.timeline.periods > 1)
@@ -62,11 +70,11 @@ def upgrade(question: Question) -> Offer:
     raise Declined(f"No choice from the catalogue was found to pass. The last that was tried breaks {broken}.")
 
 
-def _broken(excesses: Excesses | None) -> set[tuple[LimitKind, str]]:
+def _broken(excesses: Excesses | None) -> set[Named]:
     return {(kind, element) for (_, kind, element), value in (excesses or {}).items() if value > 0}
 
 
-def _options(question: Question, limits: set[tuple[LimitKind, str]]) -> tuple[list[Fitting], bool]:
+def _options(question: Question, limits: set[Named]) -> tuple[list[Fitting], bool]:
     """On the branches that feed the plant or have one of the limits. Also whether all of those could be priced."""
     host, plant, *_ = question
     named = {(LIMITS[kind].element_type, element) for kind, element in limits}
@@ -105,7 +113,7 @@ def _search(question: Question, effects: Effects, failed: set[Choice], trials: i
 
 def _why_not(effects: Effects, proven: bool, broken: str) -> str:
     tried = [excesses for choice in effects.uniform() if (excesses := effects.of(choice))]
-    told = f"No choice from the catalogue {'passes' if proven else 'was found to pass'}."
+    told = f"No choice from the catalogue, on the branches in question, {'passes' if proven else 'was found to pass'}."
     if not tried:
         return f"{told} With every branch on its way upgraded, the load flow still has no solution."
     best = min(tried, key=lambda excesses: max(excesses.values()))
@@ -115,22 +123,14 @@ def _why_not(effects: Effects, proven: bool, broken: str) -> str:
     return f"{told} The last that was tried breaks {broken}." if broken else told
 
 
-def _replay(question: Question, works: list[Fitting]) -> Replay:
-    """The works must also leave the network no worse while the plant is off."""
-    host = question.host.changed(partial(upgraded, works=works))
-    replayed = replay(host, question.plant)
-    return replayed._replace(broken=replayed.broken or _worsened(question.host, host))
-
-
-def _worsened(before: Host, after: Host) -> str | None:
+def _worsened(before: Host, after: Host) -> Iterator[tuple[str | None, Finding]]:
+    """By case, the limits that works break or make worse while the plant is off."""
     for case, base in after.bases.items():
         known = {(found.kind, found.element): found for found in before.bases[case].summary().violations}
         for found in base.summary().violations:
             old = known.get((found.kind, found.element))
-            if old and set(found.periods) <= set(old.periods) and _excess(found) <= _excess(old) + _NEGLIGIBLE:
-                continue
-            return f"{describe(found.kind, found.element)}, without the plant"
-    return None
+            if not old or not set(found.periods) <= set(old.periods) or _excess(found) > _excess(old) + _NEGLIGIBLE:
+                yield case, found
 
 
 def _excess(found: Finding) -> float:

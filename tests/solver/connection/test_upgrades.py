@@ -104,3 +104,15 @@ def test_mending_reaches_a_feeder_that_fails_in_another_case():
     network["loads"].append({"bus": "side", "p_mw": 2})
     offer = upgrade_of(study)
     assert ("side" in [work.element for work in offer.works], offer.cost) == (True, pytest.approx(least_cost(study)))
+
+
+def test_works_that_worsen_another_feeder_are_joined_by_works_there():
+    study = small_feeder(1, lines=3)
+    network = study["electricity"]
+    network["transformers"][0]["sn_mva"], network["loads"][0]["q_mvar"] = 4, 1.5
+    network["buses"].append({"id": "side", "vn_kv": 20, "v_max_pu": 1.04})
+    side = {"id": "side", "from_bus": "0", "to_bus": "side", "length_km": 9, "r_ohm": 15, "x_ohm": 3}
+    network["lines"].append(side | {"max_current_a": 200})
+    network["generators"] = [{"bus": "side", "p_mw": 1.5}]
+    offer = upgrade_of(study)
+    assert {"t", "side"} <= {work.element for work in offer.works}
