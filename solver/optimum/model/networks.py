@@ -130,7 +130,8 @@ class RadialNetwork(ElectricNetwork):
 
     @property
     def places(self) -> Indices:
-        return self.stretches.nearest.take(self.limits.node)
+        places: Indices = self.stretches.nearest[self.limits.node]
+        return places
 
     @cached_property
     def stretches(self) -> Stretches:
