@@ -13,6 +13,7 @@ from hostcap.models.ratings import unrated_buses
 from hostcap.models.rule_sets import existing_violations
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
+from hostcap.models.variants import with_tables
 from hostcap.solver.base_case import Base
 from hostcap.solver.capacity_map.trials import Judgement, Trials
 from hostcap.solver.criteria import CRITERIA, OnSize
@@ -21,8 +22,9 @@ from hostcap.solver.gaps import not_assessed
 from hostcap.solver.loadflow.branches import Indices
 
 # Which of its limits a check names: the first of these that there is, and of those the one with the least room.
-_FAILS, _WORSENED, _OTHER, _BROKEN = 3, 2, 1, 0
+_FAILS, _GRANTED, _WORSENED, _OTHER, _BROKEN = 4, 3, 2, 1, 0
 _NO_WORSE = "A limit is already reached or broken without the plant, which makes it no worse."
+_AS_GRANTED = "It is reached or broken without the plant, which worsens it by no more than the study grants."
 _COLLAPSE = "The load flow has no solution with the plant."
 _UNSOLVED = "The load flow has no solution even without the plant."
 
@@ -86,14 +88,17 @@ def checks_of(
     collapsed, checks = any(check.kind == "voltage_collapse" for *_, check in ranked), []
     for name in MAP_CRITERIA:
         if own := [entry for entry in ranked if entry[2].criterion == name]:
-            _, check_case, check = max(own, key=lambda entry: entry[0])
+            (tightest, _), check_case, check = max(own, key=lambda entry: entry[0])
             check.case = check_case
             if check.passed and collapsed and not issubclass(CRITERIA[name], OnSize):
                 check.passed, check.reason = None, "It is not assessed where the load flow has no solution."
+            elif tightest == _GRANTED:
+                check.reason = _AS_GRANTED
             elif check.passed and any(rank[0] == _BROKEN for rank, *_ in own):
                 check.reason = _NO_WORSE
             checks.append(check)
-    gaps = {gap.criterion: gap.reason for gap in not_assessed(study, plant.design)}
+    connected = with_tables(study, generators=networks[0].electricity.generators)
+    gaps = {gap.criterion: gap.reason for gap in not_assessed(connected, plant.design)}
     if any(plant.bus in unrated_buses(network) for network in networks):
         rated = any(check.criterion == "thermal" for check in checks)
         gaps["unrated_branches" if rated else "thermal"] = "A branch between this bus and the grid has no rating."
@@ -105,10 +110,14 @@ def _tightest(trials: Trials, judged: Judgement, periods: Indices) -> Iterator[_
     solved = ~judged.collapsed
     for check, rows in zip((check for check in judged.checks if check.elements), trials.kinds, strict=True):
         name, overshoot = trials.criterion_of[check.kind], judged.overshoot[rows]
-        timeless = isinstance(trials.criteria[name], OnSize)
-        fails, broken = overshoot > 1, judged.broken[rows] & (check.excess > -trials.criteria[name].rounding)
+        criterion = trials.criteria[name]
+        timeless = isinstance(criterion, OnSize)
+        fails, broken = overshoot > 1, judged.broken[rows] & (check.excess > -criterion.rounding)
         worsened = ~broken & (judged.worsening[rows] > 1)
-        for rank, among in ((_FAILS, fails), (_BROKEN, broken & ~fails), (_WORSENED, worsened), (_OTHER, ~broken)):
+        ranks = {_FAILS: fails, _BROKEN: broken & ~fails, _WORSENED: worsened, _OTHER: ~broken}
+        if criterion.allowance.granted:
+            ranks[_GRANTED] = broken & (judged.worsening[rows] * criterion.tolerance(0.0) > criterion.negligible)
+        for rank, among in ranks.items():
             among = among & (solved | timeless) & (fails if rank == _FAILS else ~fails)
             if among.any():
                 row, column = np.unravel_index(np.where(among, check.excess, -np.inf).argmax(), among.shape)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from hostcap.models.controls import curves_of
 from hostcap.models.findings import NotAssessed
 from hostcap.models.phases.nameplates import by_phase
 from hostcap.models.plant import Design
@@ -20,7 +21,7 @@ _BEYOND_A_STUDY = {
 
 def not_assessed(study: Study, design: Design | None) -> list[NotAssessed]:
     """`design` is that of the new plant, if the study tries one."""
-    gaps = dict(_faults(study, design)) | dict(_steps(study, design))
+    gaps = dict(_faults(study, design)) | dict(_steps(study, design)) | dict(_curtailed(study) if design else ())
     rules = rules_of(study)
     if (rules.max_unbalance_percent or rules.max_single_phase_kva) and not by_phase(study.electricity):
         gaps["unbalance"] = "The network is given as balanced, with no data by phase."
@@ -33,8 +34,11 @@ def _faults(study: Study, design: Design | None) -> Iterator[tuple[str, str]]:
     if lacking := lacking_grids(network.grids):
         yield "fault_level", f"The grid at {named('bus', lacking)} has no short_circuit_mva."
         return
-    if not any(bus.max_fault_current_ka for bus in network.buses):
+    buses = [bus for bus in network.buses if bus.in_service]
+    if not any(bus.max_fault_current_ka for bus in buses):
         yield "fault_rating" if rise and design else "fault_level", "No bus has a max_fault_current_ka."
+    elif unrated := [bus.id for bus in buses if not bus.max_fault_current_ka]:
+        yield "unrated_switchgear", f"There is no max_fault_current_ka at {named('bus', unrated)}."
     if rise and not design:
         yield "fault_rise", "This kind of study tries no new plant."
 
@@ -51,3 +55,10 @@ def _steps(study: Study, design: Design | None) -> Iterator[tuple[str, str]]:
         elif strong := [grid.bus for grid in grids if not grid.min_short_circuit_mva]:
             cause = f"The grid at {named('bus', strong)} has no min_short_circuit_mva"
             yield "weakest_grid", f"{cause}, so the voltage step is that at its highest short-circuit power."
+
+
+def _curtailed(study: Study) -> Iterator[tuple[str, str]]:
+    units = [(unit, curves_of(unit.control)) for unit in study.electricity.generators if unit.in_service]
+    if names := [unit.id or unit.bus for unit, curves in units if curves and curves.volt_watt]:
+        cause = f"The volt-watt curve of {named('generator', names)} may give way to the new plant"
+        yield "others_energy", f"{cause}, and the energy that is lost there has no cap."

@@ -56,10 +56,15 @@ class Host:
         self.study, self._monitor, self.clock = under_rules(as_studied(study)), monitor or Monitor(), clock or Clock()
         self.timeline = Timeline(study)
         self._changed: dict[str | None, Study] = {}
+        self._unchanged: Host | None = None
 
     def changed(self, change: Callable[[Study], Study]) -> "Host":
-        """With a change made to each planning case as it stands, so that no case undoes it."""
+        """With a change made to each planning case as it stands, so that no case undoes it.
+
+        What the study grants at a broken limit is granted once, to all changes and the plant together.
+        """
         host = Host(self.study, None, self.clock)
+        host._unchanged = self._unchanged or self
         host._changed = {case: change(base.study) for case, base in self.bases.items()}
         return host
 
@@ -68,7 +73,10 @@ class Host:
         """By planning case, or under None."""
         changed = [(case, variant, self._monitor) for case, variant in self._changed.items()]
         cases = changed or each_case(self.study, self._monitor)
-        return {case: Base(variant, self.study, monitor, self.clock) for case, variant, monitor in cases}
+        bases = {case: Base(variant, self.study, monitor, self.clock) for case, variant, monitor in cases}
+        for case, unchanged in self._unchanged.bases.items() if self._unchanged else ():
+            bases[case].deduct_worsening(unchanged)
+        return bases
 
     def flow(self) -> Solution:
         """The network as it stands: its base case, warnings and series."""

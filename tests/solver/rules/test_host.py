@@ -52,6 +52,40 @@ def test_a_broken_limit_passes_while_it_gets_no_worse():
     assert [mending.assess(Plant("b", size)).passed for size in (0.1, 1)] == [False, True]
 
 
+@pytest.mark.parametrize(("existing_mw", "highest_pu"), [(1.05 * 5, 1.052), (1.06 * 6, 1.062)])
+def test_plants_share_what_the_study_grants(existing_mw, highest_pu):
+    tables = {"generators": [{"bus": "a", "p_mw": existing_mw + 1e-6}]}
+    host = Host(feeder(tables=tables, criteria={"negligible_voltage_pu": 0.002}))
+    plant, room_mw = Plant("a", 0.1), highest_pu * (highest_pu - 1) / 0.01 - existing_mw
+    for number in range(2):
+        voltage = by_name(host.assess(plant))["voltage"]
+        assert (voltage.passed, voltage.value > 1.05, "grants" in voltage.reason) == (True, True, True)
+        host = host.changed(lambda case, name=str(number): with_plant(case, plant, name))
+    assert host.capacity(["a"]).rows[0].pv_mw == pytest.approx(room_mw - 0.2, rel=0.02)
+    assert not host.assess(plant).passed
+
+
+def test_held_taps_give_two_plants_no_more_room_than_one():
+    tap = {"step_percent": 1, "min": -9, "max": 9, "v_set_pu": 1.0}
+    plate = {"sn_mva": 10, "vn_hv_kv": 10, "vn_lv_kv": 10, "vk_percent": 12, "vkr_percent": 10}
+    unit = {"id": "t", "hv_bus": "g", "lv_bus": "a", "tap": tap, **plate}
+    host = Host(feeder(lines=[line("a", "b", 0.01, 0)], tables={"transformers": [unit]}))
+    behind = host.changed(lambda case: with_plant(case, Plant("b", 2.0), "first"))
+    assert behind.capacity(["b"]).rows[0].pv_mw == pytest.approx(host.capacity(["b"]).rows[0].pv_mw - 2, rel=1e-3)
+
+
+def test_buses_without_a_rating_and_others_energy_are_not_assessed():
+    study = feeder({"short_circuit_mva": 99})
+    study.electricity.buses[0].max_fault_current_ka = 40
+    host, plant = Host(study), Plant("b", 0.1, Design(control="ieee1547-b"))
+    checks = by_name(host.assess(plant))
+    assert (checks["fault_level"].passed, checks["unrated_switchgear"].passed) == (True, None)
+    assert "a and b" in checks["unrated_switchgear"].reason
+    assert "others_energy" not in checks
+    behind = by_name(host.changed(lambda case: with_plant(case, plant, "first")).assess(Plant("b", 0.1)))
+    assert "generator first" in behind["others_energy"].reason
+
+
 def test_nothing_passes_that_was_not_assessed():
     host = Host(feeder(lines=[line("g", "a", 0, 0.1), line("a", "b", 0.01, 0, in_service=False)]))
     assert [by_name(host.assess(Plant(name, 1)))["supply"].passed for name in "gb"] == [None, False]
