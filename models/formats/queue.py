@@ -45,6 +45,8 @@ def with_requests(imported: Imported, files: Mapping[str, Bundle], request: Memb
 def _read(reading: Reading, table: str, file: Bundle) -> None:
     own = Reading({"electricity": reading.document["electricity"], table: []})
     try:
+        if not (file.start or file.is_container):
+            raise Refusal.because("The file is empty.")
         if file.start.startswith(("{", "[")):
             _from_json(own, table, read_json(file.data))
         else:
@@ -57,6 +59,12 @@ def _read(reading: Reading, table: str, file: Bundle) -> None:
     faults = [fault.model_copy(update={"detail": f"{file.main}: {fault.detail}"}) for fault in own.faults]
     if stopped:
         raise InvalidInput(faults)
+    if not own.document[table]:
+        own.warn(f"It lists no {table}.", is_note=False)
+    if replaced := len(reading.document.get(table, ())):
+        own.warn(
+            f"It takes the place of the study's own {table}, which are left out: {replaced} in all.", is_note=False
+        )
     reading.faults += faults
     reading.document.update(own.document)
     reading.origins |= {place: f"{file.main}: {origin}" for place, origin in own.origins.items()}

@@ -86,6 +86,16 @@ def test_a_queues_faults_name_the_file_and_the_cell():
     ]
 
 
+def test_no_earlier_request_is_lost_in_silence():
+    with pytest.raises(InvalidInput, match="The file is empty"):
+        queued(b"\r\n")
+    request = {"id": "a", "bus": "2", "pv_mw": 1}
+    stored = with_requests(import_files(Bundle.of(network())), {}, request)
+    warnings = with_requests(stored, {"requests": Bundle.of(b"id,bus,pv_mw\n", "queue.csv")}, request).warnings
+    assert "queue.csv: It lists no requests." in warnings
+    assert any("the study's own requests, which are left out: 1" in warning for warning in warnings)
+
+
 def test_a_damaged_queue_is_read_or_refused():
     rng, outcomes = random.Random(0), set()
     for _ in range(150):
