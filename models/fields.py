@@ -53,6 +53,7 @@ Id = Annotated[
 Text = Annotated[str, StringConstraints(max_length=1000, pattern=r"^[^\x00]*$")]
 Note = Annotated[str, StringConstraints(max_length=20_000, pattern=r"^[^\x00]*$")]
 Whole = Annotated[int, Field(ge=-1_000_000, le=1_000_000), BeforeValidator(_whole_float_as_int)]
+Seed = Annotated[int, Field(ge=0, lt=2**53), BeforeValidator(_whole_float_as_int)]
 Count = Annotated[int, Field(ge=1, le=1_000_000), BeforeValidator(_whole_float_as_int)]
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]

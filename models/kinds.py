@@ -66,4 +66,13 @@ KINDS: dict[Kind, StudyKind] = {
         options=("requests", "upgrades", "connection"),
         sites="requests",
     ),
+    "uptake": StudyKind(
+        title="Capacity under random adoption",
+        optimises=False,
+        uses_pipes=False,
+        needs_radial=False,
+        adds_plant=True,
+        options=("uptake",),
+        sites=None,
+    ),
 }

@@ -8,7 +8,7 @@ import numpy as np
 
 from hostcap.models.controls import Control, Curves, curves_of
 from hostcap.models.electricity import INVERTER_FAULT_FACTOR
-from hostcap.models.study import MapOptions
+from hostcap.models.study import MapOptions, Study
 from hostcap.models.timeline import Floats
 
 
@@ -24,6 +24,13 @@ class Design:
     @classmethod
     def of(cls, options: MapOptions) -> "Design":
         return cls(options.power_factor, options.reactive, options.control, options.phases or "all")
+
+    @classmethod
+    def in_study(cls, study: Study) -> "Design":
+        """That of the plants which the study itself tries."""
+        if study.kind == "uptake" and (own := study.uptake):
+            return cls(own.power_factor, own.reactive, own.control)
+        return cls.of(study.map)
 
     def options(self, given: MapOptions, **others: Any) -> MapOptions:
         """Those of a map of such plants."""

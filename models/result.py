@@ -19,6 +19,7 @@ from hostcap.models.optimum_result import (
     TapSchedule,
     Verification,
 )
+from hostcap.models.uptake import Uptake, UptakeVerification
 
 Dated = Finding | BindingLimit | CriterionCheck
 
@@ -100,5 +101,18 @@ class ConnectionResult(CommonResult):
         yield from (found for request in self.requests for found in request.findings())
 
 
-Result = Annotated[OptimumResult | MapResult | FlowResult | ConnectionResult, Field(discriminator="kind")]
+class UptakeResult(CommonResult):
+    kind: Literal["uptake"] = "uptake"
+    base_case: BaseCase
+    uptake: Uptake
+    verification: UptakeVerification
+
+    def findings(self) -> Iterator[Dated]:
+        yield from self.base_case.violations
+        yield from (run.limit for run in self.uptake.runs)
+
+
+Result = Annotated[
+    OptimumResult | MapResult | FlowResult | ConnectionResult | UptakeResult, Field(discriminator="kind")
+]
 RESULT: TypeAdapter[Result] = TypeAdapter(Result)

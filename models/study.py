@@ -13,8 +13,9 @@ from hostcap.models.electricity import Electricity
 from hostcap.models.fields import Count, Id, InputModel, Irradiance, Note, Number, Positive, Text, quantity
 from hostcap.models.pipes import Gas, Heat
 from hostcap.models.stations import Station
+from hostcap.models.uptake import UptakeOptions
 
-Kind = Literal["optimum", "map", "flow", "connection"]
+Kind = Literal["optimum", "map", "flow", "connection", "uptake"]
 Sharing = Literal["total", "equal", "proportional", "max_min"]
 Weight = Annotated[float, Field(ge=0, le=1e6)]
 
@@ -74,8 +75,8 @@ class MapOptions(InputModel):
 class Study(InputModel):
     name: Text | None = None
     kind: Kind = "optimum"
-    """`optimum` sizes all stations together, `map` gives each bus's capacity alone, `flow` is a load flow, and
-    `connection` answers `requests`."""
+    """`optimum` sizes all stations together, `map` gives each bus's capacity alone, `flow` is a load flow,
+    `connection` answers `requests`, and `uptake` gives the capacity under random adoption."""
     reference: Id | None = None
     """The caller's own reference, to filter the list of studies by."""
     tags: list[Id] = Field(default=[], max_length=50)
@@ -110,6 +111,8 @@ class Study(InputModel):
     upgrades: list[Upgrade] = Field(default=[], max_length=MOST_UPGRADES)
     """The catalogue from which a request's cheapest upgrade is chosen."""
     connection: ConnectionOptions = ConnectionOptions()
+    uptake: UptakeOptions | None = None
+    """The plants and the runs of an `uptake` study."""
 
     @property
     def periods(self) -> int:

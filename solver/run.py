@@ -61,7 +61,7 @@ class _Stamping(Monitor):
     def __init__(self, monitor: Monitor, clock: Clock, study: Study) -> None:
         self._warnings = [*study.notes, *study_warnings(study), *case_warnings(study), *_solver_warnings(study)]
         self._warnings += rule_set_notes(study)
-        self._gaps = not_assessed(study, Design.of(study.map) if KINDS[study.kind].adds_plant else None)
+        self._gaps = not_assessed(study, Design.in_study(study) if KINDS[study.kind].adds_plant else None)
         self._times = Timeline(study).times if study.start or study.cycles else None
         self._monitor = monitor
         self._clock = clock

@@ -25,7 +25,7 @@ class Upstream:
         self.study = (_behind_lines if balanced else _with_source_impedances)(study, circuit, impedances)
         self.flow = load_flow(self.study)
         self.sites: Indices = np.arange(
-            circuit.nodes if isinstance(circuit, loadflow.Circuit) else len(circuit.ports.sites)
+            circuit.nodes if isinstance(circuit, loadflow.Circuit) else len(circuit.ports.site_buses)
         )  # here, by site of the given circuit
         for bus, node in circuit.node_of.items() if balanced else ():
             self.sites[node] = self.flow.circuit.node_of[bus]

@@ -12,6 +12,7 @@ from hostcap.models.checks.pipes import check_pipes
 from hostcap.models.checks.references import check_references
 from hostcap.models.checks.requests import check_requests
 from hostcap.models.checks.stations import check_stations
+from hostcap.models.checks.uptake import check_uptake
 from hostcap.models.draft import Draft
 from hostcap.models.network import lower
 
@@ -24,6 +25,7 @@ def cross_check(draft: Draft) -> Faults:
         yield from check_layout(draft, network)
     yield from check_cases(draft, network)
     yield from check_requests(draft, network)
+    yield from check_uptake(draft, network)
     yield from check_pipes(draft)
     yield from check_criteria(draft)
     yield from check_optimum(draft)

@@ -22,7 +22,7 @@ from hostcap.models.phases.nameplates import (
 from hostcap.models.phases.schema import Connected, Coupled, PowerPhases, ShuntPhases, Winding
 from hostcap.models.wording import excerpt, hint, listing, shown
 
-KINDS_BY_PHASE: tuple[str, ...] = ("flow", "map", "connection", "optimum")
+KINDS_BY_PHASE: tuple[str, ...] = ("flow", "map", "connection", "uptake", "optimum")
 
 # All that the model by phase reads, or that does not bear on a load flow. Any other field must keep its default.
 _ANY_ROW = "id name bus in_service phases "

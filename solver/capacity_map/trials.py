@@ -42,6 +42,7 @@ class Trials:
     """Of plants of one design. `check` is called between load flows, and may raise to stop the work.
 
     Each trial feeds in its power at its site in its period. Unless a size is given, that is the plant's full output.
+    `run` also takes several plants in each trial, as arrays of (plants, trials).
     """
 
     def __init__(
@@ -103,7 +104,7 @@ class Trials:
             overshoot = (excess - allowed[:, column]) / self._tolerance
             overshoot[:, collapsed] = np.inf
             worsening = (excess - before[:, column]) / self._tolerance
-            delivered, excess = state.added_power[0].real, excess / self._tolerance
+            delivered, excess = state.added_power.real.sum(axis=0), excess / self._tolerance
             yield part, Judgement(overshoot, worsening, broken[:, column], collapsed, checks, delivered, excess)
 
     def worst(
@@ -133,7 +134,7 @@ class Trials:
         """With the plants and without them."""
         added = Added(self.design, sites, np.abs(power.real) if size_mw is None else size_mw, power.astype(complex))
         width = max(_CHUNK // self.base.circuit.nodes, 1)
-        for part in (slice(first, first + width) for first in range(0, len(sites), width)):
+        for part in (slice(first, first + width) for first in range(0, len(periods), width)):
             self._check()
             base = self.base.during(periods[part])
             yield part, self.flow.run_from(base, added.during(part), self.flow.acts), base

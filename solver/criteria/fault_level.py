@@ -35,9 +35,8 @@ class FaultLevel(OnSize):
         before = faults.current_ka[nodes, None]
         more = np.zeros(before.shape)
         if added:
-            sites, column = np.unique(added.sites, return_inverse=True)
-            per_mva = faults.added_ka(self.circuit, sites)[nodes]
-            more = per_mva[:, column] * (added.size_mw * added.design.fault_mva_per_mw)
+            sites, size_mw = added.sizes_by_site()
+            more = faults.added_ka(self.circuit, sites)[nodes] @ size_mw * added.design.fault_mva_per_mw
         if rated := [self._buses[row] for row in self._rated]:
             duty = (self.rules.max_fault_duty_percent or 100) / 100
             level, limit = (before + more)[self._rated], duty * np.array([[b.max_fault_current_ka] for b in rated])

@@ -21,7 +21,8 @@ from hostcap.solver.loadflow import Added
 
 class _Sections(NamedTuple):
     ids: list[str]  # the first bus of each
-    judges: Any  # (sections, nodes): 1 where it is held against a plant at that node
+    holds: Any  # (sections, nodes): 1 where the node lies in it
+    judges: Any  # likewise, 1 where it is held against a plant at that node
     generation_mw: Floats
     limit_mw: Floats
 
@@ -39,10 +40,14 @@ class Penetration(OnSize):
         return 1e-6
 
     def check_size(self, added: Added | None) -> Iterator[Check]:
-        ids, judges, generation, limit = self._sections
+        ids, holds, judges, generation, limit = self._sections
         value, limit = generation[:, None], limit[:, None]
         if added:
-            value = value + judges[:, self.circuit.site_nodes(added.sites)].toarray() * added.size_mw
+            sites, size_mw = added.sizes_by_site()
+            nodes = self.circuit.site_nodes(sites)
+            # A section holds all the plants in it, once it judges any of them.
+            judged = (judges[:, nodes] @ size_mw).toarray() > 0
+            value = value + (holds[:, nodes] @ size_mw).toarray() * judged
         # Where there is no generation, no limit is reached, though it be zero.
         yield Check("penetration", ids, value, limit, value - np.maximum(limit, 2 * self.rounding))
 
@@ -55,7 +60,7 @@ class Penetration(OnSize):
             if unit.in_service and unit.bus in network.node_of:
                 size[network.node_of[unit.bus]] += unit.size_mw
         ids = [network.nodes[head].origin.id for head in heads]
-        return _Sections(ids, judges, holds @ size, self._limits(holds))
+        return _Sections(ids, holds, judges, holds @ size, self._limits(holds))
 
     def _limits(self, holds: Any) -> Floats:
         """A load that is the same in every period and case says nothing of its least value."""

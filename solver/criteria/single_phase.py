@@ -26,11 +26,15 @@ class SinglePhase(OnSize):
         assert isinstance(self.circuit, phases.Circuit)
         ports = self.circuit.ports
         place = {bus: row for row, bus in enumerate(ports.of_bus)}
-        kva, limit = np.zeros((len(place), len(added.sites) if added else 1)), self.rules.max_single_phase_kva or 0
-        for column, site in enumerate(added.sites.tolist() if added else ()):
-            bus = ports.buses[ports.sites[site].start]
-            if added and is_low(bus.vn_kv) and 1 in (len(ports.sites[site]), ports.phases(bus.id)):
-                kva[place[bus.id], column] = 1000 * added.size_mw[column] * added.design.mva_per_mw
+        kva, limit = np.zeros((len(place), added.sites.shape[-1] if added else 1)), self.rules.max_single_phase_kva or 0
+        if added:
+            sites, size_mw = added.sizes_by_site()  # the plants of one site are one customer's
+            for row, site in enumerate(sites.tolist()):
+                bus = ports.site_buses[site]
+                if is_low(bus.vn_kv) and 1 in (len(ports.pairs_of(site)), ports.phases(bus.id)):
+                    own = slice(*size_mw.indptr[row : row + 2])
+                    at = place[bus.id], size_mw.indices[own]
+                    kva[at] = np.maximum(kva[at], 1000 * size_mw.data[own] * added.design.mva_per_mw)
         yield Check("single_phase_size", list(place), kva, np.array([[limit]]), kva - limit)
 
 

@@ -20,6 +20,7 @@ from hostcap.models.variants import with_tables
 from hostcap.solver.criteria.circles import Family, Standing
 from hostcap.solver.criteria.criterion import Check, Criterion
 from hostcap.solver.flows import Circuit, LoadFlow, State, load_flow
+from hostcap.solver.loadflow import Added
 from hostcap.solver.loadflow.branches import Indices
 from hostcap.solver.loadflow.terminals import Terminals
 
@@ -52,11 +53,15 @@ class VoltageRise(Criterion):
     def check(self, state: State, before: State | None) -> Iterator[Check]:
         before = before or state
         for level in self._levels:
-            v_pu = state.v_pu[level.nodes]
-            if state.added:
-                on_level = self._low_nodes[self.circuit.site_nodes(state.added.sites)] == level.low
+            v_pu, without = state.v_pu[level.nodes], level.without_generators(before)
+            if added := state.added:
+                here = self._low_nodes[self.circuit.site_nodes(added.sites)] == level.low
+                on_level, off_level = (np.atleast_2d(own & (added.size_mw > 0)).any(axis=0) for own in (here, ~here))
                 v_pu = np.where(on_level, v_pu, before.v_pu[level.nodes])
-            rise = v_pu - level.without_generators(before)
+                if len(mixed := np.flatnonzero(on_level & off_level)):
+                    others = added._replace(size_mw=added.size_mw * ~here, power=added.power * ~here)
+                    without[:, mixed] = level.with_only(before.during(mixed), others.during(mixed))
+            rise = v_pu - without
             yield Check("voltage_rise", level.ids, rise, np.array([[level.limit]]), rise - level.limit)
 
     def circles(self, terminals: Terminals) -> Family:
@@ -90,6 +95,11 @@ class _Level:
             self._v_pu[:, periods[new]] = np.nan_to_num(state.v_pu[state.circuit.bus_node[self._rows]])
             self._known[periods[new]] = True
         return self._v_pu[:, base.periods]
+
+    def with_only(self, base: State, others: Added) -> Floats:
+        """Likewise, but with the new plants of the other level."""
+        state = self._flow.run_from(base, others, self._acts)
+        return np.nan_to_num(state.v_pu[state.circuit.bus_node[self._rows]])
 
     @cached_property
     def _v_pu(self) -> Floats:

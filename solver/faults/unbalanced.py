@@ -62,8 +62,7 @@ class PhaseFaults:
 
     def added_ka(self, circuit: Any, sites: Indices) -> Floats:
         """The most that a source of 1 MVA at each of a circuit's sites adds in any phase: (nodes, sites)."""
-        ports = circuit.ports
-        sources = [([ports.pairs[row] for row in ports.sites[site]], 1.0) for site in sites.tolist()]
+        sources = [(circuit.ports.pairs_of(site), 1.0) for site in sites.tolist()]
         return np.hstack([self._worst_phase(fed) for fed in self._fed(sources)])
 
     def _admittances(self, counts: Indices) -> Iterator[Complexes]:

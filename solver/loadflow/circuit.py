@@ -86,6 +86,11 @@ class Circuit:
         """The ways to connect a plant at a bus: here its node, unless a grid holds that."""
         return [node] if (node := self.node_of.get(bus, -1)) >= self.grid_nodes else []
 
+    def load_sites(self) -> dict[int, int]:
+        """By row of the study's loads: the site of a plant beside it, where it has one."""
+        loads = enumerate(self.network.electricity.loads)
+        return {row: site for row, load in loads if load.in_service for site in self.sites(load.bus)}
+
     def site_nodes(self, sites: Indices) -> Indices:
         """The network's node of each site."""
         return sites

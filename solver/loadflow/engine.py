@@ -73,12 +73,13 @@ class LoadFlow:
         return state
 
     def run_from(self, start: Any, added: Added | None = None, act: bool = False) -> State:
-        """A load flow for each column of a state: in its period, at its taps, and with one plant of `added`.
+        """A load flow for each column of a state: in its period, at its taps, and with its plants of `added`.
 
         The state may be of a variant of the study. With `act`, taps that have a set point move on from there.
         """
         state = self._start(start.periods, start.taps)
-        state.added = added
+        if added:
+            state.added, state.added_power = added, np.array(added.power, complex, ndmin=2)
         for columns in self._chunks(state):
             self._solve(state, columns, self.circuit.injection(state.periods[columns]), act)
         return state

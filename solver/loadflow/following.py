@@ -28,8 +28,8 @@ class Following:
         inverters, periods, cases = self._circuit.inverters, state.periods[columns], np.arange(len(columns))
         added = state.added.during(columns) if state.added else None
         if added:
-            injection[added.sites, cases] += added.power
-            state.added_power[0, columns] = added.power
+            sites, own, power = added.entries()
+            np.add.at(injection, (sites, own), power)
         if not (units := Units.of(inverters, periods, added)):
             voltage, state.held_mvar[:, columns] = self.model.solve_holding(injection, periods)
             return voltage
@@ -56,7 +56,7 @@ class Following:
         np.add.at(injection, (nodes, cases), np.nan_to_num(power))
         state.inverter_power[:, columns] = power[: units.existing]
         if units.has_plant:
-            state.added_power[0, columns] = power[-1]
+            state.added_power[:, columns] = power[units.existing :]
         return voltage
 
     @cached_property

@@ -27,7 +27,7 @@ _SCALES = 0.7, 3.0  # least and most, of the gain
 
 @dataclass(frozen=True)
 class Units:
-    """The existing inverters, and last the new plant if it follows curves. Arrays are of (units, cases)."""
+    """The existing inverters, and last the new plants if they follow curves. Arrays are of (units, cases)."""
 
     groups: list[tuple[Curves, list[int]]]
     existing: int
@@ -39,8 +39,8 @@ class Units:
         groups, count = inverters.groups, len(inverters.ids)
         size_mw, offered = np.tile(inverters.size_mw[:, None], len(periods)), inverters.offered(periods)
         if added and (curves := added.design.curves):
-            groups = [*groups, (curves, [count])]
             size_mw, offered = np.vstack([size_mw, added.size_mw]), np.vstack([offered, added.power])
+            groups = [*groups, (curves, list(range(count, len(offered))))]
         return cls(groups, count, size_mw, offered) if groups else None
 
     @property

@@ -15,7 +15,7 @@ from hostcap.solver.loadflow.circuit import Circuit
 
 _BY_COLUMN = (
     *("voltage", "branch_load", "branch_loss_mw", "switch_current_a", "grid_power"),
-    *("held_mvar", "inverter_power", "added_power"),
+    *("held_mvar", "inverter_power"),
 )
 
 
@@ -36,7 +36,7 @@ class State:
         self.inverter_power: Complexes = np.empty((len(circuit.inverters.nodes), len(periods)), complex)
         self.taps: dict[str, Indices] = {}  # by transformer, of those that regulate or follow a schedule
         self.added: Added | None = None
-        self.added_power: Complexes = np.zeros((1, len(periods)), complex)  # what that plant does feed in
+        self.added_power: Complexes = np.zeros((1, len(periods)), complex)  # what each plant does feed in
         self.weakest_bus: int | None = None  # of `circuit.buses`, if some period has no solution
 
     @cached_property
@@ -64,6 +64,7 @@ class State:
         for name in _BY_COLUMN:
             getattr(self, name).take(columns, 1, getattr(part, name))
         part.taps = {name: positions[columns] for name, positions in self.taps.items()}
+        part.added_power = self.added_power.take(columns, 1)
         part.added = self.added.during(columns) if self.added else None
         return part
 

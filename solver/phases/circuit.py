@@ -69,6 +69,7 @@ class Circuit:
         # What the criteria read. A bus comes once for each of its ports, which are the rows of a state's `v_pu`.
         self.buses, self.bus_node = self.ports.buses, np.arange(len(self.ports.buses))
         self.bus_ids = [bus.id for bus in self.buses]
+        self._site_nodes: Indices = np.array([self.node_of[bus.id] for bus in self.ports.site_buses], np.intp)
         self.bus_voltage = self.ports.matrix
         self.v_min = np.array([bus.v_min_pu for bus in self.buses])
         self.v_max = np.array([bus.v_max_pu for bus in self.buses])
@@ -166,6 +167,10 @@ class Circuit:
         chosen = range(self.ports.phases(bus)) if phases == "single" else [None]
         return [self.ports.site(bus, phase) for phase in chosen]
 
+    def load_sites(self) -> dict[int, int]:
+        """By row of the study's loads: the site of a plant that is wired as it is, where it has one."""
+        return self.ports.load_sites
+
     def wired(self, site: int) -> PowerPhases:
         """How a generator of the study would connect at a site."""
         numbers = {node: number for (_, number), node in self.wiring.index.items()} | {EARTH: 0}
@@ -176,7 +181,7 @@ class Circuit:
 
     def site_nodes(self, sites: Indices) -> Indices:
         """The network's node of each site."""
-        return np.array([self.node_of[self.bus_ids[self.ports.sites[site].start]] for site in sites.tolist()], np.intp)
+        return self._site_nodes[sites]
 
     def unfed(self) -> list[str]:
         """The buses at which a load hangs on a phase that is not live."""

@@ -77,7 +77,7 @@ class LoadFlow(Runner):
         return state
 
     def run_from(self, start: Any, added: Added | None = None, act: bool = False) -> State:
-        """A load flow for each column of a state: in its period, at its settings, and with one plant of `added`.
+        """A load flow for each column of a state: in its period, at its settings, and with its plants of `added`.
 
         The state may be of a variant of the study. With `act`, the controls move on from there.
         """
@@ -85,8 +85,8 @@ class LoadFlow(Runner):
         if start.circuit is self.circuit:
             state.voltage = start.voltage.copy()
         if added:
-            state.added, state.added_power[0] = added, added.power
-            feeds = self.circuit.ports.feeds(added.sites, np.arange(len(added.sites)), added.power)
+            state.added, state.added_power = added, np.array(added.power, complex, ndmin=2)
+            feeds = self.circuit.ports.feeds(*added.entries())
         self._settle(state, feeds, act, None)
         return state
 
@@ -174,7 +174,7 @@ class Judge(Runner):
         if act or not added or added.design.curves or self.circuit.inverters.ids:
             return self._repeated(self._flow.run_from(start, added, act))
         plain, demands = State(self.circuit, start.periods, start.settings), self.circuit.demands
-        plain.added, plain.added_power[0] = added, added.power
+        plain.added, plain.added_power = added, np.array(added.power, complex, ndmin=2)
         state = self._repeated(plain)
         if demands.jumps:  # its iteration overshoots, and can end at a solution that the plant does not grow into
             before, after = (demands.sides(demands.across @ own.voltage) for own in (start, state))
@@ -190,7 +190,7 @@ class Judge(Runner):
         state.added, state.added_power, state.inverter_power = ours.added, ours.added_power, ours.inverter_power
         if feeds is None:
             added = ours.added
-            feeds = self.circuit.ports.feeds(added.sites, every, added.power) if added else Feeds.none()
+            feeds = self.circuit.ports.feeds(*added.entries()) if added else Feeds.none()
         if following := Following.of(ours, every):
             feeds = feeds.joined(following.changes())
         for own, group in state.by_settings(every).items():

@@ -36,8 +36,7 @@ class Following:
         ]
         distinct, place = np.unique(sites, return_inverse=True)
         site, port = ports.rows(distinct)
-        scale = abs(ports.matrix[port]).max(axis=1).toarray().ravel() if len(port) else []
-        entries += zip(len(rows) + site, *ports.ends[port].T, scale, strict=True)
+        entries += zip(len(rows) + site, *ports.outlets[port].T, ports.scales[port], strict=True)
         owner, high, low, self._scale = np.array(entries).T  # by pair of nodes, those of a connection together
         self._high, self._low, counts = high.astype(np.intp), low.astype(np.intp), np.bincount(owner.astype(np.intp))
         self._first, self._count = counts.cumsum() - counts, counts
@@ -45,7 +44,7 @@ class Following:
         self._mean = sparse.csr_array((1 / counts.repeat(counts), (owner.astype(np.intp), np.arange(len(owner)))))
         self._connection = np.tile(np.arange(len(rows))[:, None], len(columns))  # of each unit in each column
         if units.has_plant:
-            self._connection = np.vstack([self._connection, len(rows) + place])
+            self._connection = np.vstack([self._connection, len(rows) + place.reshape(sites.shape)])
 
     @classmethod
     def of(cls, state: State, columns: Indices) -> "Following | None":
@@ -78,7 +77,7 @@ class Following:
         state.forget(columns[~settled])
         state.inverter_power[:, columns] = power[: self._units.existing]
         if self._units.has_plant:
-            state.added_power[0, columns] = power[-1]
+            state.added_power[:, columns] = power[self._units.existing :]
 
     def changes(self) -> Feeds:
         """What the curves changed in the state."""

@@ -99,7 +99,35 @@ class Ports:
             self._first_site[name] = by_busbar.setdefault(network.node_of[name], len(self.sites))
             if self._first_site[name] == len(self.sites):
                 self.sites += [rows, *(range(row, row + 1) for row in rows if len(rows) > 1)]
-        self._spans = np.array([(rows.start, len(rows)) for rows in self.sites], np.intp).reshape(-1, 2)
+        self._read_loads(wiring, idle, scale)
+
+    def _read_loads(self, wiring: Wiring, idle: Complexes, scale: list[float]) -> None:
+        """After `sites` comes one for each supplied load, wired as that is. Their pairs follow the ports in `outlets`."""
+        spans, pairs, scale = list(self.sites), list(self.pairs), list(scale)
+        self.site_buses = [self.buses[rows.start] for rows in self.sites]
+        self.load_sites: dict[int, int] = {}  # by row of the study's loads
+        stars = {node for (_, number), node in wiring.index.items() if number == STAR_POINT}
+        live, idle, unearthed = [*self.live.tolist(), False], np.append(idle, 0), set(self.unearthed)
+        for row, own in _load_pairs(wiring).items():
+            bus = wiring.network.electricity.loads[row].bus
+            own = [(b, a) if a == EARTH else (a, b) for a, b in own if live[a] or live[b]]
+            if not own or bus not in self.of_bus:
+                continue
+            if len(own) == 3 and (bus in unearthed or own[0][1] in stars):  # constant powers cannot hold a star point
+                self.load_sites[row] = self.site(bus)
+                continue
+            self.load_sites[row] = len(spans)
+            spans.append(range(len(pairs), len(pairs) + len(own)))
+            self.site_buses.append(self.buses[self.of_bus[bus].start])
+            pairs += own
+            scale += [_scale(idle[a], idle[b]) if live[a] and live[b] else 1.0 for a, b in own]
+        self.outlets: Indices = np.array(pairs, np.intp).reshape(-1, 2)
+        self.scales = np.array(scale)  # from the voltage across an outlet to p.u.
+        self._spans = np.array([(rows.start, len(rows)) for rows in spans], np.intp).reshape(-1, 2)
+
+    def pairs_of(self, site: int) -> list[Pair]:
+        start, count = self._spans[site]
+        return [(high, low) for high, low in self.outlets[start : start + count].tolist()]
 
     @cached_property
     def sequences(self) -> Sequences:
@@ -133,8 +161,23 @@ class Ports:
 
     def feeds(self, sites: Indices, columns: Indices, power: Complexes) -> Feeds:
         """Each power is shared equally among the ports of its site."""
-        place, row = self.rows(sites)
-        return Feeds(columns[place], self.ends[row, 0], self.ends[row, 1], (power / self._spans[sites, 1])[place])
+        (place, row), shares = self.rows(sites), power / self._spans[sites, 1]
+        return Feeds(columns[place], self.outlets[row, 0], self.outlets[row, 1], shares[place])
+
+
+def _load_pairs(wiring: Wiring) -> dict[int, list[Pair]]:
+    """By row of the loads. A branch that draws nothing does not count beside one that does."""
+    draws = [draw for draw in wiring.draws if draw.origin.table == "loads"]
+    drawing, found = {draw.origin.index for draw in draws if draw.power}, dict[int, list[Pair]]()
+    for draw in draws:
+        if draw.power or draw.origin.index not in drawing:
+            found.setdefault(draw.origin.index, []).extend(draw.pairs)
+    return found
+
+
+def _scale(one: complex, other: complex) -> float:
+    """Between the two legs of a split-phase service, or else between two phases."""
+    return 0.5 if abs(np.angle(-one / other, deg=True)) < 15 else 1 / math.sqrt(3)
 
 
 def _neutrals(wiring: Wiring, live: NDArray[np.bool_]) -> dict[int, int]:

@@ -105,6 +105,7 @@ def everything():
         "requests": [{"id": "r", "name": "Barn", "bus": "3", "pv_mw": 0.5, "control": "vde4105"}],
         "upgrades": [{"id": "u", "action": "parallel", "transformer": unit}],
         "connection": {"offers": ["smaller", "upgrade"], "currency": "EUR"},
+        "uptake": {"plant_mw": 0.01, "runs": 20, "seed": 3},
         "solver": {"time_limit_s": 9, "certify_gap": 0.01, "max_iterations": 7},
         "map": {"buses": ["3", "4"], "reactive": "inject", "control": {"volt_var": [[0.95, 0.3], [1.05, -0.3]]}},
     }

@@ -7,6 +7,7 @@ from hostcap.app.report.kinds.connection import ConnectionPresenter
 from hostcap.app.report.kinds.flow import FlowPresenter
 from hostcap.app.report.kinds.optimum import OptimumPresenter
 from hostcap.app.report.kinds.presenter import Presenter
+from hostcap.app.report.kinds.uptake import UptakePresenter
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.result import Result
 from hostcap.models.series import Solution
@@ -18,6 +19,7 @@ PRESENTERS: dict[Kind, type[Presenter[Result]]] = {
     "map": MapPresenter,
     "flow": FlowPresenter,
     "connection": ConnectionPresenter,
+    "uptake": UptakePresenter,
 }
 
 

@@ -14,9 +14,9 @@ from hostcap.app.report.rules import tap_assumption
 from hostcap.app.report.tables import Cell, DataTable, finding_table
 from hostcap.app.report.wording import power
 from hostcap.models.kinds import KINDS
-from hostcap.models.result import ConnectionResult, FlowResult, MapResult
+from hostcap.models.result import ConnectionResult, FlowResult, MapResult, UptakeResult
 
-R = TypeVar("R", bound=MapResult | FlowResult | ConnectionResult)
+R = TypeVar("R", bound=MapResult | FlowResult | ConnectionResult | UptakeResult)
 
 
 class BaseCasePresenter(Presenter[R]):

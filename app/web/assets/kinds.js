@@ -4,6 +4,7 @@ import { mapSection, objectiveSection, solverSection } from "./editor/options.js
 import { PICKS } from "./editor/picks.js";
 import { requestsSection } from "./editor/requests.js";
 import { sitesSection } from "./editor/sites.js";
+import { uptakeSection } from "./editor/uptake.js";
 
 /**
  * picks          what a click on a bus does in the editor
@@ -50,6 +51,18 @@ export const KINDS = {
     awaitsPick: (study) => !study.stations?.length,
     leadingTables: ["stations", "measures", "limits", "violations"],
     drawing: { capacity: "PV", binds: "A limit binds", plants: true },
+  },
+  uptake: {
+    title: "Random uptake",
+    question: "How much fits if customers adopt it at random?",
+    picks: PICKS.proposedPlants,
+    sections: [["Plants and runs", uptakeSection]],
+    awaitsPick: (study) => !study.uptake,
+    leadingTables: ["uptake", "causes", "violations"],
+    drawing: {
+      binds: "Ends the runs",
+      note: "Voltage and loading are those of the network as given, without a new plant.",
+    },
   },
   flow: {
     title: "Load flow",
