@@ -102,7 +102,7 @@ class Ports:
         self._read_loads(wiring, idle, scale)
 
     def _read_loads(self, wiring: Wiring, idle: Complexes, scale: list[float]) -> None:
-        """After `sites` comes one for each supplied load, wired as that is. Their pairs follow the ports in `outlets`."""
+        """After `sites` comes one for each supplied load, wired as that is. `outlets` has the pairs of all."""
         spans, pairs, scale = list(self.sites), list(self.pairs), list(scale)
         self.site_buses = [self.buses[rows.start] for rows in self.sites]
         self.load_sites: dict[int, int] = {}  # by row of the study's loads

@@ -1,8 +1,8 @@
 """Finds the first plant of each run that breaks a limit, in any case and period.
 
-A later plant can mend what an earlier one broke, as on another phase or round a ring, so bisection alone would overstate
-the capacity. It gives a plant that breaks a limit. Then each stretch of the plants before that is halved, until it
-either holds one that does too or cannot: when its plants, all together, move no limit far enough.
+A later plant can mend what an earlier one broke, as on another phase or round a ring, so bisection alone would
+overstate the capacity. It gives a plant that breaks a limit. Then each stretch of the plants before that is halved,
+until one of them does too, or all of them together move no limit far enough.
 """
 
 from collections.abc import Callable, Iterator
@@ -87,7 +87,7 @@ class Search:
                 self.breaking[run], self.case[run], self.period[run] = count, number, period
 
     def _bisect(self, number: int, runs: Indices, period: int) -> None:
-        """Each run starts just below a plant known to fail, or else from the first run's, and doubles while it holds."""
+        """Each run starts just below a plant known to fail, or else from the first run's, and grows while it holds."""
         low, known = np.zeros(len(runs), np.intp), self.breaking[runs] <= MOST_PLANTS
         counts = np.where(known, self.breaking[runs] - 1, self.breaking[0] if self.breaking[0] <= MOST_PLANTS else 1)
         while len(going := np.flatnonzero(self.breaking[runs] - low > 1)):
