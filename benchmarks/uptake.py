@@ -79,14 +79,16 @@ def by_phase(folder: Path) -> Report:
 
     report = Report(f"{_RUNS} runs of random adoption, against a loop on OpenDSS", _COLUMNS)
     for name, plant_mw in _FEEDERS.items():
-        options, archive = json.loads((folder / "feeders.json").read_text())[name], folder / f"{name}.zip"
+        feeder, archive = json.loads((folder / "feeders.json").read_text())[name], folder / f"{name}.zip"
+        options = feeder["import"]
         given = import_network("opendss", archive.read_bytes(), ImportOptions(**options)).study
         (study, result, seconds), looped = _solved(given, plant_mw), []
         with tempfile.TemporaryDirectory() as unpacked, zipfile.ZipFile(archive) as files:
             files.extractall(unpacked)
             commands = f'compile "{unpacked}/{options["master"]}"\nset loadmult={options["load_scale"]}'
             for run in result.uptake.runs[:_LOOPED]:
-                judge, started = OpenDss(commands, options["v_min_pu"], options["v_max_pu"]), time.process_time()
+                judge = OpenDss(commands, options["v_min_pu"], options["v_max_pu"], feeder["unearthed_buses"])
+                started = time.process_time()
                 count, _ = on_opendss(judge, [study.electricity.loads[row].id for row in run.draws], plant_mw)
                 looped.append((count, time.process_time() - started))
         _compared(report, name, result, seconds, looped)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hostcap.models.plant import Design
 from hostcap.models.rule_sets import existing_violations
@@ -14,6 +15,8 @@ from hostcap.solver.loadflow.branches import Indices
 from hostcap.solver.uptake.draws import Draws
 
 _MOST_VALUES = 500_000  # limits times trials, at a time
+
+Effects = NDArray[np.float32]
 
 
 class Fleets:
@@ -52,7 +55,7 @@ class Fleets:
     def parts(self, count: int) -> list[slice]:
         return [slice(first, first + self.width) for first in range(0, count, self.width)]
 
-    def effects(self, fleets: Floats, period: int) -> Floats:
+    def effects(self, fleets: Floats, period: int) -> Effects:
         """The most that one more plant at each load moves each limit, on top of any of some fleets: (limits, loads)."""
         loads = len(self.draws.loads)
         most = np.zeros((len(self.trials.limits), loads), np.float32)

@@ -15,7 +15,7 @@ from hostcap.models.catalogue import LimitKind
 from hostcap.models.timeline import Floats
 from hostcap.solver.loadflow.branches import Indices
 from hostcap.solver.monitor import NoAnswer
-from hostcap.solver.uptake.fleets import Fleets
+from hostcap.solver.uptake.fleets import Effects, Fleets
 
 MOST_PLANTS = 100_000  # in one run
 _MOST_DRAWS = 100_000_000  # in all runs
@@ -124,7 +124,7 @@ class Search:
         self._note(number, runs, counts, periods, overshoot.max(axis=0) > _NOISE)
         return overshoot
 
-    def _effects(self, fleets: Fleets) -> Floats | None:
+    def _effects(self, fleets: Fleets) -> Effects | None:
         """Of each plant in full sun: on the bare network, and on top of a run's. None where each count is tried."""
         flows = int(self.breaking.sum()) * len(fleets.periods)
         if not fleets.smooth or flows <= 4 * len(self._draws.loads):
@@ -133,7 +133,7 @@ class Search:
         plants = self._draws.plants(np.array([run, run]), np.array([0, self.breaking[run] - 1]))
         return fleets.effects(plants, int(fleets.periods[0]))
 
-    def _halved(self, number: int, stretches: _Stretches, effects: Floats | None) -> list[_Stretches]:
+    def _halved(self, number: int, stretches: _Stretches, effects: Effects | None) -> list[_Stretches]:
         """The halves of those that may hold a breaking plant, the earliest last."""
         fleets = self.cases[number]
         inner = np.minimum(stretches.high, self.breaking[stretches.runs]) - stretches.low > 1

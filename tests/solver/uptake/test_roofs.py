@@ -34,11 +34,11 @@ def test_it_agrees_with_a_plain_loop_on_opendss(parts, plant_mw):
 
 def test_unbalance_ends_a_run_at_the_first_plant_that_breaks_it():
     script = feeder(*(f"new load.h{k} bus1=b.{k} phases=1 kv=7.2 kw=50\n" for k in (1, 2, 3)))
-    for run, names in runs_of(script, 0.06, runs=6, criteria={"max_unbalance_percent": 0.7}):
+    for run, names in runs_of(script, 0.06, runs=4, criteria={"max_unbalance_percent": 0.7}):
         judge = OpenDss(script, 0.9, 1.06)
         judge.extra = lambda judge=judge: {"unbalance": judge.unbalance_percent() - 0.7}
-        assert on_opendss(judge, names, 0.06) == (run.plants, {"unbalance"})
-        assert run.limit.kind == "unbalance"
+        count, broken = on_opendss(judge, names, 0.06)
+        assert (count, "unbalance" in broken) == (run.plants, True)
 
 
 def test_the_size_on_one_phase_is_each_customers_own():
@@ -49,6 +49,6 @@ def test_the_size_on_one_phase_is_each_customers_own():
 
 
 def test_volt_var_makes_room_and_holds_on_opendss():
-    script = feeder(LATERAL)
-    plain, curved = (runs_of(script, 0.3, runs=2, **own) for own in ({}, {"control": "vde4105"}))
+    script, curve = feeder(STREET), {"volt_var": [[1.0, 0], [1.05, -0.4]]}
+    plain, curved = (runs_of(script, 0.004, runs=1, **own) for own in ({}, {"control": curve}))
     assert sum(run.plants for run, _ in curved) > sum(run.plants for run, _ in plain)

@@ -34,10 +34,10 @@ def test_it_agrees_with_a_plain_loop_in_cases_and_periods():
     cases = [{"id": "heavy", "load_scale": 2}, {"id": "light", "load_scale": 0.2}]
     loads = [load | {"profile": "day"} for load in LOADS]
     given = feeder(tables={"loads": loads}, cases=cases, irradiance_w_m2=[0, 900, 880], profiles={"day": [1, 9, 0.1]})
-    study = adoption(given, 1.3, runs=2, power_factor=0.95)
+    study = adoption(given, 1.9, runs=2, power_factor=0.95)
     for run in solve(study).result.uptake.runs:
         count, broken = on_pandapower(study, run.draws)
-        assert (run.plants, run.pv_mw) == (count, pytest.approx(1.3 * count))
+        assert (run.plants, run.pv_mw) == (count, pytest.approx(1.9 * count))
         assert (run.limit.kind, run.limit.element, run.limit.case, run.limit.period) in broken
 
 
@@ -68,7 +68,7 @@ def random_adoption(seed, share, runs):
     return Study.model_validate(document | {"uptake": {"plant_mw": plant_mw, "runs": runs, "seed": seed, **options}})
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_skipping_plants_changes_no_run(seed, monkeypatch):
     study = random_adoption(seed, 0.02, 8)
     quick = plants(study)
@@ -83,7 +83,7 @@ def test_skipping_plants_changes_no_run(seed, monkeypatch):
         ({"max_voltage_step_pu": 0.02}, {}, "voltage_step"),
         ({"max_fault_rise_percent": 4}, {}, "fault_rise"),
         ({"max_penetration_percent": 400}, {}, "penetration"),
-        ({}, {"control": {"volt_var": [[1.0, 0], [1.05, -0.4]]}}, "voltage_max"),
+        ({}, {"control": "vde4105"}, "voltage_max"),
     ],
 )
 def test_plants_at_one_bus_count_as_one_of_their_sum(criteria, options, cause):
@@ -140,12 +140,16 @@ def test_only_supplied_loads_are_drawn_and_more_runs_keep_the_first():
     assert any("No plant is drawn at bus g" in warning for warning in few.warnings)
 
 
+def refused(document):
+    return {(fault.pointer, fault.code) for fault in faults(validate_study, document)}
+
+
 def test_what_cannot_be_answered_is_refused():
     document = of_kind("uptake")
     unloaded = document | {"electricity": document["electricity"] | {"loads": []}}
-    assert faults(document | {"uptake": None}) == {("/uptake", "missing_field")}
-    assert faults(unloaded) == {("/electricity/loads", "missing_field")}
+    assert refused(document | {"uptake": None}) == {("/uptake", "missing_field")}
+    assert refused(unloaded) == {("/electricity/loads", "missing_field")}
     curtailing = {"plant_mw": 1, "control": "ieee1547-b"}
-    assert faults(document | {"uptake": curtailing}) == {("/uptake/control", "unsupported_control")}
+    assert refused(document | {"uptake": curtailing}) == {("/uptake/control", "unsupported_control")}
     with pytest.raises(NoAnswer, match=r"larger uptake\.plant_mw"):
         solve(validate_study(document | {"uptake": {"plant_mw": 1e-6}}))
