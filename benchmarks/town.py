@@ -71,10 +71,11 @@ def town() -> Report:
 def _solved(folder: Path, over_a_day: bool) -> tuple[Study, Solution, float]:
     """The seconds count from the files to the result."""
     paths = [folder / f"{name}.json" for name in ("power", "gas", "heat")]
-    paths += [EXAMPLE / "stations.csv", EXAMPLE.parent / "spring-day.csv"]
+    paths += [EXAMPLE / "stations.csv", EXAMPLE / "day.csv"]
     started = time.process_time()
     power, gas, heat, stations, day = (Bundle.of(path.read_bytes(), path.name) for path in paths)
     study = import_files(power, OPTIONS, [day] * over_a_day, Coupled([gas, heat], stations)).study
+    assert len(study.profiles) == 3 * over_a_day
     return study, solve(study), time.process_time() - started
 
 

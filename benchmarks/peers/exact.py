@@ -27,7 +27,6 @@ from hostcap.solver.plan import Plan, StationPlan
 Method = Literal["ipopt", "bonmin"]
 
 TWO_WAY_PRICES = (0, 0.03, 0.3, 3, 30, 300)  # on heat pipes and stores that work both ways at once
-_RANKS = 40  # more than the nodes on any path of the heat networks that are compared
 
 
 @dataclass(frozen=True)
@@ -121,8 +120,8 @@ class _Model:
         if power:
             self._balance[carrier, node] -= row(power * shape)
 
-    def _one_way(self, limit: float, fall: Expression | None = None) -> tuple[Expression, Expression]:
-        """Two flows of which only one may be above zero. With Bonmin, only down a `fall` in rank."""
+    def _one_way(self, limit: float) -> tuple[Expression, Expression]:
+        """Two flows of which only one may be above zero."""
         first, periods = len(self.program.start), self._time.periods
         self.opposed += [(place, place + periods) for place in range(first, first + periods)]
         forth, back = self.program.variable(0, limit), self.program.variable(0, limit)
@@ -130,9 +129,6 @@ class _Model:
             way = self.program.variable(0, 1, whole=True)
             self.program.at_most(forth - limit * way)
             self.program.at_most(back - limit * (1 - way))
-            if fall is not None:
-                self.program.at_most(1 - _RANKS * (1 - way) - fall)
-                self.program.at_most(1 - _RANKS * way + fall)
         else:
             self.two_way += ca.sum2(forth * back)
         return forth, back
@@ -297,12 +293,10 @@ class _Model:
 
     def _heat(self, heat: Heat) -> None:
         self._demands("heat", heat)
-        ranks = {node.id: self.program.variable(0, _RANKS - 1) for node in heat.nodes if not heat.circulation}
         for pipe in heat.pipes:
-            fall = ranks[pipe.from_node] - ranks[pipe.to_node] if ranks else None
             water_m3_s = heat.max_velocity_m_s * math.pi * (pipe.diameter_mm / 2000) ** 2
-            forth, back = self._one_way(4.182 * water_m3_s * (heat.delta_t_k or 0), fall)
-            lost = (heat.loss_per_km or 0) * pipe.length_m / 1e3
+            forth, back = self._one_way(4.182 * water_m3_s * heat.delta_t_k)
+            lost = heat.loss_per_km * pipe.length_m / 1e3
             self._balance["heat", pipe.from_node] += (1 - lost) * back - forth
             self._balance["heat", pipe.to_node] += (1 - lost) * forth - back
             self._power["loss"] += lost * (forth + back)

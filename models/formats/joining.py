@@ -53,6 +53,7 @@ def join(reading: Reading, coupled: Coupled, options: ImportOptions) -> None:
             raise InvalidInput([_in_file(name, fault) for fault in error.faults]) from None
         taken |= part.document.keys()
         reading.document.update(part.document)
+        reading.joined += list(part.document) * is_pipes
         stale = tuple(f"/{member}" for member in part.document)
         reading.origins = {place: origin for place, origin in reading.origins.items() if not place.startswith(stale)}
         reading.origins |= {place: f"{name}: {origin}" for place, origin in part.origins.items()}

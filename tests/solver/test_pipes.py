@@ -14,7 +14,7 @@ from hostcap.solver.plan import HeatWater, Plan, StationPlan
 from hostcap.solver.run import solve
 from hostcap.solver.verify import replay
 from tests.judges.random_pipes import gas_study, heat_study, on_a_feeder, random_heat
-from tests.reference import document
+from tests.reference import document, expected
 from tests.solver.optimum.support import Recorder, answer
 
 ELECTROLYSER = {"power_to_gas": {"max_input_mw": 5, "efficiency": 0.7}}
@@ -74,7 +74,7 @@ def test_a_main_that_cannot_carry_its_demand_has_no_pressure():
 
 
 @pytest.mark.parametrize(
-    ("regulator", "expected"),
+    ("regulator", "limits"),
     [
         ({}, set()),
         ({"max_flow_mw": 0.6}, {("gas_regulator_flow", "r")}),
@@ -82,9 +82,9 @@ def test_a_main_that_cannot_carry_its_demand_has_no_pressure():
         ({"p_min_mbar": 49.9}, {("gas_pressure_min", "d")}),
     ],
 )
-def test_a_flow_judges_each_level_by_its_own_limits(regulator, expected):
+def test_a_flow_judges_each_level_by_its_own_limits(regulator, limits):
     solution = flow(gas=two_levels(**regulator))
-    assert broken(solution) == expected
+    assert broken(solution) == limits
     assert values(solution, "gas", "sources", "supply_mw") == pytest.approx(12.7)
 
 
@@ -128,7 +128,7 @@ def test_a_line_cools_as_its_formula_says():
 
 
 @pytest.mark.parametrize(
-    ("members", "expected"),
+    ("members", "limits"),
     [
         ({"min_supply_c": 70}, set()),
         ({"min_supply_c": 75}, {("heat_temperature", "b")}),
@@ -138,8 +138,8 @@ def test_a_line_cools_as_its_formula_says():
         ({"sources": []}, {("heat_balance", "a")}),
     ],
 )
-def test_a_flow_lists_what_the_heat_network_breaks(members, expected):
-    assert broken(flow(heat=line(**members))) == expected
+def test_a_flow_lists_what_the_heat_network_breaks(members, limits):
+    assert broken(flow(heat=line(**members))) == limits
 
 
 def test_a_flow_meets_the_transport_models_demand_from_the_stations():
@@ -202,10 +202,10 @@ def test_heat_circles_a_ring_only_where_it_may(method):
     }
 
 
-def test_the_day_without_circulation_is_near_the_best_known():
+def test_the_day_without_circulation_is_near_ipopts_optimum_with_it():
     day = document("day-integrated")
     day["heat"]["circulation"] = False
-    assert answer(day).objective_mwh > 0.998 * 43.3
+    assert answer(day).objective_mwh == pytest.approx(expected("day-integrated")["objective_mwh"], rel=0.003)
 
 
 @pytest.mark.parametrize("kind", ["map", "flow"])

@@ -40,6 +40,13 @@ def assign_columns(table: ProfileTable, study: Reading, notes: Reading, wanted: 
             series = _net_of_export(series, columns, wanted, notes)
         placed["profiles", profile] = series
         del columns[name]
+    for name in [
+        name for name in columns if key(name) in study.joined and not columns[name].heading.unit.is_power
+    ]:  # 'gas' and 'heat'
+        _check_multiplier(table, columns[name], key(name), notes)
+        for node in study.document[key(name)]["nodes"]:
+            node.update({"profile": name} if node.get("demand_mw") else {})
+        placed["profiles", name] = columns.pop(name)
     if not placed and not any(name in wanted for name in columns):
         raise Refusal.because(f"{table.sheet.place(table.heading_row)}: {_advice(columns, wanted)}", "missing_heading")
     return {("profiles", name): series for name, series in columns.items()} | placed

@@ -161,3 +161,9 @@ def test_a_fault_in_joining_names_its_file():
     assert "sites.csv: Line 2, cell D2: There is no heat node '55'" in refusal(joined, STATIONS.replace(";5;", ";55;"))
     assert "mesh-4-bar.json: Another file already holds the gas" in refusal(joined, pipes=("main", "mesh-4-bar"))
     assert "--pipes" in refusal(import_files, file("main"))
+
+
+def test_the_demand_of_a_joined_network_follows_the_column_of_its_name():
+    feeder, day = Bundle.of(json.dumps(on_a_feeder([], kind="flow")).encode()), Bundle.of(b"Gas\n1\n0.5\n0.2\n")
+    study = import_files(feeder, profiles=[day], coupled=Coupled([file("main")])).study
+    assert study.profiles[study.gas.nodes[1].profile] == [1, 0.5, 0.2]

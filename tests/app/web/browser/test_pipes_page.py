@@ -23,5 +23,5 @@ def test_three_networks_are_joined_solved_and_drawn(page, service):
     expect(heat.get_by_role("status")).to_contain_text("Station school (bus 3)")
     expect(heat.get_by_role("status")).to_contain_text("°C")
     gas = page.get_by_role("region", name="Gas network")
-    gas.get_by_text("Flow", exact=True).click()
+    gas.get_by_role("radio", name="Flow").check()
     expect(gas).to_contain_text("m³/h")
