@@ -101,7 +101,7 @@ def test_only_the_offers_that_are_wanted_are_sought():
 def test_an_offer_that_fails_its_replay_is_not_made(monkeypatch, kind):
     monkeypatch.setattr(offers, "overshoots", lambda host, base, plant, periods, power: (np.zeros(len(power)), ""))
     monkeypatch.setattr(offers, "first_broken", lambda *_: None)
-    monkeypatch.setattr(offers, "_export_limits", lambda *_: np.array([1.2 * FIRM_MW]))
+    monkeypatch.setattr(offers, "export_limits", lambda *_: np.array([1.2 * FIRM_MW]))
     (row,) = ask({}).requests
     assert kind not in by_kind(row)
     assert "upper voltage limit at bus b" in row.declined[kind]
