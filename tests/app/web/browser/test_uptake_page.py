@@ -11,7 +11,7 @@ pytestmark = pytest.mark.browser
 
 def test_an_uptake_study_from_the_editor(page, service):
     upload(page, "feeder.json", in_cases("flow"))
-    page.get_by_text("Random uptake").click()
+    page.get_by_label("Random uptake").check()
     enter(page, "Size of each plant", "0.5")
     enter(page, "Runs", "20")
     sent = run(page, service)
