@@ -17,8 +17,9 @@ from hostcap.models.formats.opendss import MOST_MEMORY, MOST_SECONDS
 from hostcap.models.formats.opendss.branches import read_network
 from hostcap.models.formats.opendss.controls import read_controls
 from hostcap.models.formats.opendss.feeder import Feeder
-from hostcap.models.formats.opendss.injections import add_shapes, read_injections
+from hostcap.models.formats.opendss.injections import read_injections
 from hostcap.models.formats.opendss.script import Script
+from hostcap.models.formats.opendss.shapes import add_shapes
 from hostcap.models.formats.opendss.upload import unpack
 from hostcap.models.formats.options import ImportOptions
 from hostcap.models.formats.reading import Members, Reading
@@ -45,8 +46,10 @@ def convert(files: Bundle, options: ImportOptions) -> Reading:
         raise Refusal.because(f"{feeder.place()}: its values make no element ({cause}).", "script_error") from None
     refuse_any(reading.faults)
     _compare(feeder, _checked(reading))
-    if followers:
-        add_shapes(feeder, followers)
+    add_shapes(feeder, followers)
+    refuse_any(reading.faults)
+    for path in feeder.script.unread():
+        reading.warn("Not run, as the master does not lead there: {}.", "script", path)
     return reading
 
 
@@ -55,6 +58,7 @@ def _buses(feeder: Feeder) -> dict[str, Members]:
     for bus, vn_kv in feeder.vn_kv.items():
         x, y = positions.get(bus, (None, None))
         buses[bus] = reading.add(("electricity", "buses"), f"Bus {excerpt(bus)}", id=bus, vn_kv=vn_kv, x=x, y=y)
+        buses[bus] |= feeder.script.limits
     if feeder.script.geographic and all(abs(x) <= 180 and abs(y) <= 90 for x, y in positions.values()):
         reading.holder(("electricity",))["coordinates"] = "wgs84"
     return buses

@@ -1,4 +1,4 @@
-"""Loads and existing plants in their settled state, and the shapes that they follow over time."""
+"""Loads and existing plants in their settled state."""
 
 import math
 from typing import Any
@@ -7,11 +7,11 @@ import numpy as np
 
 from hostcap.models.formats.opendss.branches import earth
 from hostcap.models.formats.opendss.feeder import Feeder, tidy
+from hostcap.models.formats.opendss.shapes import Follower, shape_of
 from hostcap.models.formats.reading import Members
 from hostcap.models.phases.engine import phasors
 from hostcap.models.phases.nameplates import branch_pairs
 from hostcap.models.phases.schema import Connection
-from hostcap.models.refusals import Refusal
 
 _LAWS: dict[int, Members] = {
     2: {"model": "impedance"},
@@ -20,27 +20,23 @@ _LAWS: dict[int, Members] = {
     6: {"model": "fixed_reactive", "v_low_pu": 0.0},  # these two are a plain impedance below their band
     7: {"model": "zip", "q_shares": [1.0, 0.0, 0.0], "v_low_pu": 0.0},
 }
-_MOST_PERIODS = 105_408  # a leap year in five minutes
-
-Follower = tuple[Members, str, float]  # a row, its shape, and the factor on a shape in kW
 
 
 def read_injections(feeder: Feeder, buses: dict[str, Members]) -> list[Follower]:
     followers = []
     for load in feeder.circuit.Loads:
         row, scale = _load(feeder, load, buses)
-        followers.append((row, _shape(feeder) if load.Status != 1 else "", scale))
+        followers.append(Follower(f"load.{row['id']}", row, shape_of(feeder) if load.Status != 1 else "", scale))
     for kind in ("generator", "pvsystem", "storage"):
-        followers += [(_plant(feeder, kind, name), _shape(feeder), 1.0) for name in feeder.each(kind)]
-    return [follower for follower in followers if follower[1]]
-
-
-def _shape(feeder: Feeder) -> str:
-    wanted = feeder.options.load_shapes
-    shapes = {name: feeder.text(name) for name in ("daily", "yearly", "duty")}
-    if own := [name for name, shape in shapes.items() if shape and not wanted]:
-        feeder.reading.warn(f"The study is one snapshot. The option load_shapes={own[0]} takes the scripts' shapes.")
-    return (shapes[wanted] or shapes["daily"]) if wanted else ""
+        for name in feeder.each(kind):
+            row, shape = _plant(feeder, kind, name), shape_of(feeder)
+            if kind == "generator" and feeder.text("status") == "fixed":
+                continue
+            if kind == "storage" and feeder.options.load_shapes and feeder.text("dispmode") != "follow":
+                feeder.reading.warn("The power of {} stays that of the snapshot in every period.", "battery", name)
+                continue
+            followers.append(Follower(f"{kind}.{name}", row, shape))
+    return [follower for follower in followers if follower.shape]
 
 
 def _connected(feeder: Feeder) -> tuple[str, Members]:
@@ -99,40 +95,3 @@ def _plant(feeder: Feeder, kind: str, name: str) -> Members:
         fault_factor=tidy(1 / max(feeder.number("xdpp"), 0.02)) if kind == "generator" and model != 7 else None,
         phases=phases,
     )
-
-
-def add_shapes(feeder: Feeder, followers: list[Follower]) -> None:
-    """On the finest step among the shapes, for as long as the longest. A shorter one repeats, as in the engine."""
-    shape, known = feeder.circuit.LoadShapes, dict[str, tuple[Any, ...]]()
-    for name in dict.fromkeys(name for _, name, _ in followers):
-        shape.Name = name
-        p, q = np.array(shape.Pmult), np.array(shape.Qmult)
-        hours = shape.HrInterval * np.arange(1, len(p) + 1) if shape.HrInterval else np.array(shape.TimeArray)
-        known[name] = (
-            hours,
-            p,
-            q if len(q) == len(p) and (len(q) > 1 or q.any()) else None,
-            shape.UseActual,
-            shape.HrInterval,
-        )
-    varying = [own[0] for own in known.values() if len(own[0]) > 1]
-    step = min((float(np.diff(hours).min()) for hours in varying), default=1.0)
-    periods = max((round(hours[-1] / step) for hours in varying), default=1) if step > 0 else 0
-    if not 0 < periods <= _MOST_PERIODS:
-        raise Refusal.because(f"The load shapes need rising hours, and at most {_MOST_PERIODS:,} periods.", "too_large")
-    times, profiles = step * np.arange(1, periods + 1), feeder.reading.holder(("profiles",))
-    feeder.reading.document["hours_per_period"] = tidy(step)
-    for row, name, scale in followers:
-        hours, p, q, actual, interval = known[name]
-        if row.get("type") == "storage":
-            continue
-        for key, values in ((name, p), (f"{name} (reactive)", q)):
-            if values is not None and key not in profiles:
-                points = (np.ceil(times / interval - 1e-9).astype(int) - 1) % len(p) if interval else None
-                profiles[key] = tidy(np.interp(times, hours, values) if points is None else values[points])
-        row["profile"] = name
-        if q is not None and row.get("type") != "pv":
-            row["phases"]["q_profile"] = f"{name} (reactive)"
-        if actual and row.get("type") != "pv":  # the shape is in kW and kvar
-            ratio = 1.0 if q is not None else row["q_mvar"] / row["p_mw"] if row["p_mw"] else 0.0
-            row |= {"p_mw": tidy(scale / 1000), "q_mvar": tidy(scale * ratio / 1000)}

@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from hostcap.models.formats.opendss import arrays, language
 from hostcap.models.formats.opendss.language import QUOTES, Parameter, parameters, position, tables
-from hostcap.models.formats.opendss.upload import MOST_DEPTH, Upload
+from hostcap.models.formats.opendss.upload import MOST_DEPTH, Upload, is_absolute
 from hostcap.models.formats.reading import Reading
 from hostcap.models.refusals import Refusal
 from hostcap.models.wording import excerpt, hint, shown
@@ -16,6 +16,7 @@ from hostcap.models.wording import excerpt, hint, shown
 Commands = Iterator[str]
 
 _MOST_LINES = 5_000_000
+_LIMITS = {"normvminpu": "v_min_pu", "normvmaxpu": "v_max_pu"}
 _UNSAFE = re.compile(r"""[=]|^@""")  # an array reads `file=`, and the engine has variables of its own
 _FILE_ARRAY = re.compile(r"\s*(file|sngfile|dblfile)\s*=", re.I)
 
@@ -29,9 +30,13 @@ class Script:
         self.origins: dict[str, str] = {}  # where each object is made
         self.positions: dict[str, tuple[float, float]] = {}
         self.geographic = False
+        self.limits: dict[str, float] = {}  # on the buses' voltages
+        self._read: set[str] = set()
+        self._duplicates = False
         self._open: list[str] = []
         self._folder = ""
         self._active = ("", "")  # class and name
+        self._copied: tuple[str, str] | None = None  # the object that the active one was last made like
         self._variables: dict[str, Parameter] = {}
         self._shapes: dict[tuple[str, str], dict[str, str]] = {}  # what a curve's file is read by
         self._snapshot, self._ended, self._lines = True, False, 0
@@ -42,6 +47,7 @@ class Script:
         if len(self._open) > MOST_DEPTH:
             self._refuse(f"Includes are nested deeper than the limit of {MOST_DEPTH}.", "too_large")
         self._open.append(path)
+        self._read.add(path)
         self._folder, in_comment = posixpath.dirname(path), False
         for number, line in enumerate(self.upload.text(path).split("\n"), 1):
             self.place, self._lines = f"{excerpt(path, 200)}, line {number}", self._lines + 1
@@ -52,6 +58,10 @@ class Script:
             elif not self._ended and (given := list(parameters(re.sub(r"^\s*~", "~ ", line)))):
                 yield from self._command(given)
         self._open.pop()
+
+    def unread(self) -> list[str]:
+        """The upload's other scripts, which may hold what its author meant to run."""
+        return [path for path in self.upload.files if path.lower().endswith(".dss") and path not in self._read]
 
     def _refuse(self, cause: str, code: str = "unsupported_command") -> NoReturn:
         raise Refusal.because(f"{self.place}: {cause}", code)
@@ -68,6 +78,8 @@ class Script:
         verb = tables().commands[place]
         if verb in language.REPORTS:
             self.reading.warn("Reports are dropped: {}.", "command", verb)
+            if verb == "?" and given[1:] and (asked := given[1].value.lower().rpartition(".")[0]) in self.origins:
+                self._select(asked)
         elif verb == "var":
             self._variables |= {item.name: self._filled([item])[0] for item in given[1:] if item.name}
         else:
@@ -77,8 +89,20 @@ class Script:
         first = rest[0].value if rest else ""
         if verb in ("new", "edit", "batchedit"):
             self._select(first)
+            if verb == "batchedit":  # the name is a pattern, in which \D is not \d
+                self._active = self._active[0], first.partition(".")[2] or self._active[1]
+            if verb == "new" and self._duplicates and ".".join(self._active) in self.origins:
+                self._active = self._active[0], f"{self._active[1]}+{len(self.origins)}"
             yield from self._edit(verb, rest[1:])
         elif verb in ("more", "m", "~"):
+            if self._copied:
+                self._active = self._copied
+                self.reading.warn(
+                    "After like=, OpenDSS applies the next line's values to the original and not to the copy, and so "
+                    "does this import. If the copy is meant, join the lines: {}.",
+                    "place",
+                    self.place,
+                )
             yield from self._edit("edit", rest)
         elif verb in ("redirect", "compile"):
             folder = self._folder
@@ -92,6 +116,9 @@ class Script:
                 yield "solve"
         elif verb in ("clear", "clearall"):
             self.positions.clear()
+            self.origins.clear()
+            self.limits.clear()
+            self._duplicates = False
             yield "clear"
         elif verb in ("buscoords", "latlongcoords"):
             self._coordinates(first, verb == "latlongcoords")
@@ -121,6 +148,7 @@ class Script:
 
     def _select(self, target: str) -> None:
         kind, dot, name = target.lower().partition(".")
+        self._copied = None
         self._active = kind, name = (kind, name) if dot else (self._active[0], kind)
         if not name or not kind:
             self._refuse("An object is named by its class and its name, such as Line.l1.")
@@ -148,23 +176,33 @@ class Script:
     def _properties(self, given: list[Parameter]) -> Commands:
         kind = self._active[0]
         names, place = tables().properties[kind], -1
-        for item in given:
+        for number, item in enumerate(given):
             found = position(item.name, names) if item.name else place + 1
             if not item.value:
-                place = place if found is None else found
-                continue
+                if any(later.value for later in given[number:]):
+                    self.reading.warn("As in OpenDSS, an empty value ends its line early: {}.", "place", self.place)
+                return
             if found is None or found >= len(names):
                 what = f"no property {shown(item.name)}" if item.name else f"no place for the value {shown(item.value)}"
                 self._refuse(f"A {kind} has {what}.{hint(item.name, names)}", "unknown_field")
             name, place = names[found], found
             if name in ("npts", "interval", "minterval", "sinterval"):
                 self._shapes.setdefault(self._active, {})["npts" if name == "npts" else "interval"] = item.value
+            elif name == "like":
+                self._copied = kind, item.value.lower()
+            elif name in ("tdaily", "tyearly", "tduty"):
+                self.reading.warn("The panels of {} keep one temperature in every period.", "plant", self._active[1])
             if name in language.LIBRARIES:
                 self._refuse(
                     f"{name} names a library, and none is loaded. Use a built-in model.", "unsupported_element"
                 )
             elif name in language.FILE_PROPERTIES:
                 yield from self._curve(name, item.value)
+            elif name == "points":  # it crashes the engine, unlike the two arrays that it stands for
+                values = self._value(item).strip("[]\"'(){}").replace(",", " ").replace("|", " ").split()
+                yield from () if "npts" in self._shapes.get(self._active, ()) else [f"npts={len(values) // 2}"]
+                for key, own in (("xarray", values[::2]), ("yarray", values[1::2])):
+                    yield f"{key}={self._value(Parameter('', ' '.join(own), True))}"
             elif name == "action" and kind in ("loadshape", "energymeter"):  # the other actions write files
                 yield from ["action=normalize"] * (kind == "loadshape" and item.value[0] in "nN")
             elif name not in language.IDLE_PROPERTIES:
@@ -213,6 +251,13 @@ class Script:
                 self._change_folder(item.value)
             elif name in ("object", "element"):
                 self._select(item.value)
+            elif name == "allowduplicates":
+                self._duplicates = item.value.lower().startswith(("y", "t"))
+            elif name in _LIMITS:
+                try:
+                    self.limits[_LIMITS[name]] = float(item.value)
+                except ValueError:
+                    self._refuse(f"{name} must be a plain number, not {shown(item.value)}.", "script_error")
             elif name not in language.OPTIONS:
                 self.reading.warn("What has no effect on a snapshot is dropped: {}.", "option", name)
             elif self._snapshot or name != "controlmode":
@@ -220,13 +265,16 @@ class Script:
 
     def _change_folder(self, name: str) -> None:
         """A folder of the author's machine means nothing here."""
-        if not re.match(r"[/\\]|\w:", name):
+        if not is_absolute(name):
             self._folder = posixpath.join(self._folder, name.replace("\\", "/"))
 
     def _file(self, name: str) -> str:
         if (path := self.upload.find(self._folder, name)) is None:
             advice = "Send a zip of the master with all that it includes, named by relative paths."
             self._refuse(f"The file {shown(name)} is not in the upload. {advice}", "missing_file")
+        if is_absolute(name):
+            self.reading.warn(f"{self.place}: {shown(path)} is taken for the absolute path {shown(name)}.")
+        self._read.add(path)
         return path
 
     def _coordinates(self, name: str, swapped: bool) -> None:
@@ -234,6 +282,7 @@ class Script:
             self.reading.warn("Bus coordinates are left out, for want of {}.", "file", name)
             return
         self.geographic = swapped
+        self._read.add(path)
         for line in self.upload.text(path).split("\n"):
             cells = [item.value for item in parameters(line)][:3]
             self._position([*cells[:1], *cells[:0:-1]] if swapped else cells)

@@ -23,6 +23,10 @@ _LEADS_ON = re.compile(r"^[ \t]*(redirect|compile)[ \t]", re.I | re.M)
 _SCRIPTS = (".dss", ".txt", "")
 
 
+def is_absolute(name: str) -> bool:
+    return bool(re.match(r"[/\\]|\w:", name))
+
+
 class Upload:
     def __init__(self, files: Mapping[str, bytes]) -> None:
         self.files = {posixpath.normpath(name.replace("\\", "/")): data for name, data in files.items()}
@@ -30,8 +34,15 @@ class Upload:
 
     def find(self, folder: str, name: str) -> str | None:
         """The file that a script in this folder means, as Windows would find it."""
-        path = posixpath.normpath(posixpath.join(folder, name.strip().replace("\\", "/")))
+        if is_absolute(name := name.strip()):
+            return self._ending_like(name.replace("\\", "/").lower())
+        path = posixpath.normpath(posixpath.join(folder, name.replace("\\", "/")))
         return self._lookup(path) or self._lookup(f"{path}.dss")
+
+    def _ending_like(self, path: str) -> str | None:
+        """For a path on the author's machine: the file whose whole path in the upload is the longest ending of it."""
+        steps = path.split("/")
+        return next(filter(None, (self._folded.get("/".join(steps[k:])) for k in range(len(steps)))), None)
 
     def _lookup(self, path: str) -> str | None:
         return path if path in self.files else self._folded.get(path.lower())

@@ -40,6 +40,10 @@ def read_sequences(net: Net, reading: Reading, by_phase: bool) -> None:
         reading.warn(f"{text}." if lacking else f"{text}, unless the network is studied by phase.", noun, name)
     if lacking or not any(phases for _, phases in found):
         return
+    for row in net.rows("trafo"):
+        if row.cells.get("mag0_percent") is not None:
+            text = "By phase, the zero sequence of {} is vk0_percent alone: the magnetising branch is left out."
+            reading.warn(text, "transformer", row.id)
     for members, phases in found:
         members |= {"phases": phases} if phases else {}
     for bus in network["buses"]:

@@ -42,6 +42,10 @@ def test_the_voltages_are_those_of_pandapower(unit):
         assert [ours[f"{bus}.{node}"][0] * 3**0.5 / 0.4 for node in (1, 2, 3)] == pytest.approx(theirs, abs=1e-5)
 
 
+def test_the_missing_magnetising_branch_is_noted():
+    assert any("the magnetising branch is left out" in note for note in imported(street()).notes)
+
+
 def test_it_stays_balanced_until_the_study_asks():
     document = study_document(imported(street()))
     results = [solve(validate_study(document | {"map": options})) for options in ({}, {"phases": "single"})]

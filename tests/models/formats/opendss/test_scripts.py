@@ -11,7 +11,8 @@ from hostcap.models.formats import Bundle, TooLarge, detect_format, import_netwo
 from hostcap.models.formats.opendss import language, upload
 from hostcap.models.formats.opendss.script import Script
 from hostcap.models.formats.reading import Reading
-from tests.feeders import BASES, LATERAL, REGULATED, SERVICE, TRUNK, feeder, imported, zipped
+from tests.feeders import BASES, LATERAL, REGULATED, SERVICE, TRUNK, assert_same_voltages, feeder, imported, zipped
+from tests.judges.opendss_judge import OpenDss
 
 PLAIN = "new load.x bus1=b kv=12.47 kw=150 pf=0.9\n"
 SHAPED = PLAIN + "edit load.x daily=s\n"
@@ -63,6 +64,47 @@ def test_each_spelling_reads_like_the_plain_one(name):
 def test_each_encoding_is_detected_and_reads_alike(saved):
     assert detect_format(Bundle.of(saved)) == "opendss"
     assert network(saved) == network(feeder())
+
+
+@pytest.mark.parametrize(
+    ("lines", "note"),
+    [
+        ("new line.x like=l2 bus1=b bus2=x\n~ length=1\n", "join the lines: place master.dss, line 10"),
+        ("new load.x like=mill bus1=a\n~ kw=50\n~ pf=0.8\n", "After like="),
+        ('new load.x bus1=b kv=12.47 daily="" kw=500\n', "an empty value ends its line early"),
+        (PLAIN + "? load.mill.kw\n~ kw=10\n", ""),
+        (PLAIN + "set allowduplicates=yes\n" + PLAIN * 2, ""),
+        ("new load.n1 bus1=a kv=12.47 kw=100\nbatchedit load.\\D\\d kw=900\n", ""),
+    ],
+)
+def test_quirks_are_read_as_opendss_reads_them(lines, note):
+    study = imported(feeder(lines)).study
+    assert_same_voltages(study, OpenDss(feeder(lines)))
+    assert note in " ".join(study.notes)
+
+
+@pytest.mark.parametrize("curve", ["npts=2 points=[0,1.2 100,0.6]", "points=(0 1.2, 100 0.6)"])
+def test_a_curve_by_its_points(curve):
+    plant = "new pvsystem.p bus1=b kv=12.47 kva=200 pmpp=100 temperature=50 p-tcurve=c\n"
+    assert network(feeder(f"new xycurve.c {curve}\n{plant}")).generators[0].p_mw == pytest.approx(0.09)
+
+
+def test_the_scripts_own_voltage_limits_hold_unless_others_are_given():
+    script = feeder("set normvminpu=0.95 normvmaxpu=1.05\n")
+    assert {(bus.v_min_pu, bus.v_max_pu) for bus in network(script).buses} == {(0.95, 1.05)}
+    assert {(bus.v_min_pu, bus.v_max_pu) for bus in network(script, v_max_pu=1.06).buses} == {(0.95, 1.06)}
+
+
+def test_a_run_script_with_its_authors_paths_is_the_master():
+    files = {
+        "run.dss": f'compile "C:\\Users\\Me\\Model\\master.dss"\n{PLAIN}',
+        "model/master.dss": feeder(),
+        "pv.dss": "",
+    }
+    study = imported(files).study
+    assert study.electricity == network(feeder(PLAIN))
+    assert "'model/master.dss' is taken for the absolute path" in " ".join(study.notes)
+    assert "Not run, as the master does not lead there: script pv.dss." in study.notes
 
 
 def test_paths_are_followed_as_on_windows():
