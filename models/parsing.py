@@ -35,8 +35,8 @@ def validate_study(document: object) -> Study:
     return draft.study
 
 
-def study_document(study: Study) -> dict[str, Any]:
-    """The study as JSON values, without the defaults that its author left out."""
+def study_document(study: BaseModel) -> dict[str, Any]:
+    """The study, or a part of one, as JSON values, without the defaults that its author left out."""
     document: dict[str, Any] = _plain(study)
     return document
 

@@ -83,6 +83,8 @@ def _set_limits(reading: Reading, options: ImportOptions) -> None:
     for name, path in _SETTINGS.items():
         if (value := getattr(options, name)) is not None:
             reading.holder(path)[name] = value
+    if options.criteria:
+        reading.holder(("criteria",))["code"] = options.criteria
 
 
 def _assume_limits(reading: Reading) -> None:

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
+from hostcap.models.criteria import Code
 from hostcap.models.fields import OutputModel, quantity
 from hostcap.models.formats.profiles.options import ProfileOptions
 from hostcap.models.pipes import Gas, Heat
@@ -20,6 +21,8 @@ class ImportOptions(ProfileOptions):
     `optimum` gets a PV site at each; a `map` maps them; a `connection` gets a request for `site_max_mw` at each."""
     cases: Literal["planning"] | None = None
     """`planning` adds the file's own load cases, or else as given, light load and heavy load."""
+    criteria: Code | None = None
+    """The rule set of a grid code. Limits that a study sets under `criteria` override it."""
     load_scale: float | None = quantity("1", "Multiplies the loads", default=None, ge=0, le=100)
     default_rating_a: float | None = quantity(
         "A", "Rating of every line that has none. Unrated transformers get an estimate", default=None, gt=0, le=1e6
