@@ -1,13 +1,16 @@
 """What the commands share."""
 
+import os
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from typing import IO, Any, NoReturn
 
 import typer
 from pydantic import ValidationError
 
+from hostcap.app.cli.grid import wrapped
 from hostcap.app.logs import configure_logs
 from hostcap.app.settings import CannotStart, Settings
 
@@ -16,8 +19,35 @@ BAD_INPUT = 2  # as for a wrong option
 
 
 def stop(message: str, exit_code: int = FAILED) -> NoReturn:
-    typer.echo(f"hostcap: {printable(message)}", err=True)
+    tell(f"hostcap: {message}")
     raise typer.Exit(exit_code)
+
+
+def tell(message: str) -> None:
+    """On standard error."""
+    typer.echo(fitted(message, sys.stderr), err=True)
+
+
+def fitted(text: str, stream: IO[str]) -> str:
+    text, width = printable(text), line_width(stream)
+    if width is None:
+        return text
+    return "\n".join(line if len(line) <= width else "\n".join(wrapped(line, width)) for line in text.split("\n"))
+
+
+def line_width(stream: IO[str]) -> int | None:
+    """COLUMNS, or else the terminal's. A file or a pipe has none, and gets whole lines."""
+    if (columns := os.environ.get("COLUMNS", "")).isdecimal() and int(columns):
+        return int(columns)
+    try:
+        return os.get_terminal_size(stream.fileno()).columns or 80
+    except (OSError, ValueError):
+        return None
+
+
+def examples(*commands: str) -> str:
+    """The end of a command's help."""
+    return "\n\n".join(["Examples:", *(f"hostcap {command}" for command in commands)])
 
 
 @contextmanager

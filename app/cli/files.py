@@ -9,20 +9,42 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 from pydantic import ValidationError
 
-from hostcap.app.cli.common import BAD_INPUT, printable, stop
+from hostcap.app.cli.common import BAD_INPUT, stop, tell
 from hostcap.app.uploads import FileFormat, holds_pipes, read_upload
 from hostcap.models import formats
 from hostcap.models.faults import InvalidInput
 from hostcap.models.formats import Bundle, Coupled, Imported, ImportedPipes, ImportOptions, UnusableProfiles
 from hostcap.models.formats.opendss.folder import with_includes
+from hostcap.models.formats.profiles.options import ProfileOptions
 from hostcap.models.parsing import study_document
 
 _PANEL = "Import options"
+_PANELS = (
+    dict.fromkeys(("criteria", "cases", "v_min_pu", "v_max_pu", "max_export_mw", "existing_violations"), "Rules")
+    | dict.fromkeys((*ProfileOptions.model_fields, "simbench_profiles", "simbench_quarter_hours"), "Weather and time")
+    | dict.fromkeys(("loss_weight", "sharing", "max_sites", "certify_gap"), "For an optimum")
+)
+
+
+def option(text: str, panel: str | None, kind: Any, *names: str) -> Any:
+    """An option for values of the type `kind`. Its choices stand in the text, as their column would break them."""
+    kinds = list(_parts(kind))
+    if choices := [part for part in kinds if isinstance(part, str)]:
+        text += f" One of: {', '.join(choices)}." * (len(choices) > 1)
+    placeholders = {Path: "FILE", float: "X", int: "N", str: "TEXT"}
+    metavar = "NAME" if choices else next((placeholders[part] for part in kinds if part in placeholders), None)
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+def _parts(kind: Any) -> Iterator[Any]:
+    yield kind
+    for inner in get_args(kind):
+        yield from _parts(inner)
 
 
 @dataclass(frozen=True)
@@ -33,20 +55,16 @@ class Source:
         Path, typer.Argument(help="A study in JSON or a network file. - is standard input.", metavar="FILE")
     ]
     options: dict[str, Any]
-    format: Annotated[FileFormat, typer.Option(help="The file's format.", rich_help_panel=_PANEL)] = "auto"
+    format: Annotated[FileFormat, option("The file's format. By default its content tells.", _PANEL, FileFormat)] = (
+        "auto"
+    )
     profiles: Annotated[
-        list[Path] | None,
-        typer.Option(
-            help="A weather file, meter export or table of profiles. Can be repeated.", rich_help_panel=_PANEL
-        ),
+        list[Path] | None, option("A weather file, meter export or table of profiles. Can be repeated.", _PANEL, Path)
     ] = None
     pipes: Annotated[
-        list[Path] | None,
-        typer.Option(help="A gas or heat network from pandapipes. Can be repeated.", rich_help_panel=_PANEL),
+        list[Path] | None, option("A gas or heat network from pandapipes. Can be repeated.", _PANEL, Path)
     ] = None
-    stations: Annotated[
-        Path | None, typer.Option(help="A table of stations, as CSV or a workbook.", rich_help_panel=_PANEL)
-    ] = None
+    stations: Annotated[Path | None, option("A table of stations, as CSV or a workbook.", _PANEL, Path)] = None
 
     def load(self, outputs: Collection[Path]) -> Imported:
         """Also checks the files to be written, so that no work is done in vain."""
@@ -105,17 +123,20 @@ def takes_a_study(command: Callable[..., None]) -> Callable[..., None]:
         options = {name: arguments.pop(name) for name in ImportOptions.model_fields}
         command(Source(options=options, **{name: arguments.pop(name) for name in fixed}), **arguments)
 
-    parameters = [item.replace(kind=item.KEYWORD_ONLY) for item in (*fixed.values(), *own, *_import_options())]
+    parameters = [item.replace(kind=item.KEYWORD_ONLY) for item in (*own, *_import_options(), *fixed.values())]
     vars(with_source)["__signature__"] = inspect.Signature(parameters)
     with_source.__annotations__ = {item.name: item.annotation for item in parameters}
     return with_source
 
 
 def _import_options() -> Iterator[inspect.Parameter]:
-    for name, field in ImportOptions.model_fields.items():
-        text = " ".join((field.description or "").split()).replace("[", "(").replace("]", ")")  # brackets are markup
-        option = typer.Option(f"--{name.replace('_', '-')}", help=text, rich_help_panel=_PANEL, show_default=False)
-        annotation = Annotated[field.annotation, option]  # type: ignore[name-defined]
+    """Those on rules come first, and so does their panel."""
+    for name, field in sorted(ImportOptions.model_fields.items(), key=lambda item: _PANELS.get(item[0]) != "Rules"):
+        text = " ".join((field.description or "").split()).removesuffix(" [dimensionless]").replace("`", "")
+        text = text.replace("[", "(").replace("]", ")")  # brackets are markup
+        text += "." * (not text.endswith("."))
+        declared = option(text, _PANELS.get(name, _PANEL), field.annotation, f"--{name.replace('_', '-')}")
+        annotation = Annotated[field.annotation, declared]  # type: ignore[name-defined]
         yield inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=annotation)
 
 
@@ -130,7 +151,7 @@ def import_study(
     is_workbook = output is not None and output.suffix.lower() == ".xlsx"
     imported = (None if is_workbook else source.load_pipes(outputs)) or source.load(outputs)
     for warning in imported.warnings:
-        typer.echo(f"Warning: {printable(warning)}", err=True)
+        tell(f"Warning: {warning}")
     if output is not None and is_workbook and isinstance(imported, Imported):
         try:
             return write_file(output, formats.write_workbook(imported.study))

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from hostcap.app.cli.common import BAD_INPUT, stop
-from hostcap.app.cli.files import Source, read_file, refuse_to_overwrite
+from hostcap.app.cli.files import Source, option, read_file, refuse_to_overwrite
 from hostcap.app.cli.run import run
 from hostcap.models.controls import PresetName
 from hostcap.models.faults import InvalidInput
@@ -66,7 +66,10 @@ class _Requests(Source):
     def load(self, outputs: Collection[Path]) -> Imported:
         refuse_to_overwrite(self.tables.values(), outputs)
         tables = {name: _table(name, path) for name, path in self.tables.items()}
-        network = PlanningSource(self.file, self.options | {"kind": "flow"}, self.format, self.profiles).load(outputs)
+        options = self.options | {"kind": "flow"}
+        network = PlanningSource(self.file, options, self.format, self.profiles, self.pipes, self.stations).load(
+            outputs
+        )
         if not (self.request or "requests" in tables or network.study.requests):
             stop("Give a request with --bus and --mw, or a table of them with --queue.", BAD_INPUT)
         if self.request and "id" not in self.request:
@@ -83,22 +86,22 @@ def _table(name: str, path: Path) -> Bundle:
     return Bundle.of(data, str(path))
 
 
-def _option(text: str, **settings: Any) -> Any:
-    return typer.Option(help=text, rich_help_panel=_PANEL, show_default=False, **settings)
-
-
 def connect(
     source: Source,
-    bus: Annotated[str | None, _option("Where the plant is to connect: an id, or a unique name.")] = None,
-    mw: Annotated[float | None, _option("The most that it ever feeds in.")] = None,
-    name: Annotated[str | None, _option("The plant's name, for the letter.")] = None,
-    power_factor: Annotated[float | None, _option("Its fixed power factor, absorbing.")] = None,
-    control: Annotated[PresetName | None, _option("The curves that its inverter follows.")] = None,
+    bus: Annotated[str | None, option("Where the plant is to connect: an id, or a unique name.", _PANEL, str)] = None,
+    mw: Annotated[float | None, option("The most that it ever feeds in.", _PANEL, float)] = None,
+    name: Annotated[str | None, option("The plant's name, for the letter.", _PANEL, str)] = None,
+    power_factor: Annotated[float | None, option("Its fixed power factor, absorbing.", _PANEL, float)] = None,
+    control: Annotated[PresetName | None, option("The curves that its inverter follows.", _PANEL, PresetName)] = None,
     single_phase: Annotated[
         bool, typer.Option("--single-phase", help="It is on one phase, the worst.", rich_help_panel=_PANEL)
     ] = False,
-    queue: Annotated[Path | None, _option("Requests in CSV, xlsx or JSON. One given by --bus comes last.")] = None,
-    upgrades: Annotated[Path | None, _option("A catalogue of upgrades likewise, or `example`.")] = None,
+    queue: Annotated[
+        Path | None, option("Requests in CSV, xlsx or JSON. One given by --bus comes last.", _PANEL, Path)
+    ] = None,
+    upgrades: Annotated[
+        Path | None, option("A catalogue of upgrades likewise, or the word example.", _PANEL, Path)
+    ] = None,
     **outputs: Any,
 ) -> None:
     """Answer a connection request, at light and heavy load unless the study has cases or profiles."""

@@ -2,9 +2,10 @@
 
 import sys
 import time
+from textwrap import shorten
 from typing import Self
 
-from hostcap.app.cli.common import printable
+from hostcap.app.cli.common import fitted, printable
 from hostcap.models.optimum_result import Iteration
 from hostcap.solver.monitor import Monitor
 
@@ -30,7 +31,10 @@ class TerminalMonitor(Monitor):
     def progress(self, fraction: float, message: str) -> None:
         if (now := time.monotonic()) >= self._next_progress:
             self._next_progress = now + (0.1 if self._rewrites else LOG_INTERVAL_S)
-            self._show(f"{fraction:4.0%} {printable(message)}"[:79], end="" if self._rewrites else "\n")
+            self._show(
+                f"{fraction:4.0%} {shorten(printable(message), 74, placeholder=' ...')}",
+                end="" if self._rewrites else "\n",
+            )
 
     def iteration(self, row: Iteration) -> None:
         self.history.append(row)
@@ -41,7 +45,7 @@ class TerminalMonitor(Monitor):
             ("{}", row.note),
         )
         details = ", ".join(form.format(value) for form, value in values if value is not None)
-        self._show(f"round {row.iteration:>2} {row.stage:7} {printable(details)}")
+        self._show(fitted(f"round {row.iteration:>2} {row.stage:7} {details}", sys.stderr))
 
     def _show(self, line: str, end: str = "\n") -> None:
         if not self._quiet:

@@ -8,23 +8,28 @@ from typing import Annotated
 import typer
 
 from hostcap.app.cli.common import BAD_INPUT, stop
-from hostcap.app.cli.files import Source, print_json, write_file
+from hostcap.app.cli.files import Source, option, print_json, write_file
 from hostcap.models.faults import InvalidInput
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
 
-EXPORTS = (".csv", ".xlsx", ".geojson", ".json")
+EXPORTS: tuple[str, ...] = (".csv", ".xlsx", ".geojson", ".json")
+# Names that promise another kind of file than the report is. Any other is taken, such as /dev/stdout.
+_NOT_HTML = (*EXPORTS, ".pdf", ".doc", ".docx", ".odt", ".rtf", ".ppt", ".pptx", ".xls", ".xlsm", ".ods", ".zip")
+_NOT_HTML += (".png", ".jpg", ".jpeg", ".svg", ".md", ".tex", ".txt", ".xml")
 
 
 def run(
     source: Source,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON, not as a summary.")] = False,
-    report: Annotated[Path | None, typer.Option(help="Write the HTML report to this file.")] = None,
+    report: Annotated[Path | None, option("Write the HTML report to this file.", None, Path)] = None,
     export: Annotated[
-        list[Path] | None, typer.Option(help=f"Write the result to this file: {', '.join(EXPORTS)}. Can be repeated.")
+        list[Path] | None, option(f"Write the result to this file: {', '.join(EXPORTS)}. Can be repeated.", None, Path)
     ] = None,
-    time_limit_s: Annotated[float | None, typer.Option(min=0, help="Stop then, with the best verified answer.")] = None,
+    time_limit_s: Annotated[
+        float | None, typer.Option(min=0, metavar="S", help="Stop then, with the best verified answer.")
+    ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
 ) -> None:
     """Solve a study or a network file here."""
@@ -38,6 +43,9 @@ def run(
     if unknown := [path for path, suffix in outputs.items() if suffix not in EXPORTS]:
         stop(f"{unknown[0]}: an export's name ends in {', '.join(EXPORTS)}.", BAD_INPUT)
     if report is not None:
+        if (ending := report.suffix.lower()) in _NOT_HTML:
+            advice = f"--export writes {ending}." if ending in EXPORTS else "For a PDF, print that from a browser."
+            stop(f"{report}: the report is HTML, so end its name in .html. {advice}", BAD_INPUT)
         outputs[report] = ".html"
     imported = source.load(outputs)
     study = imported.study
@@ -74,20 +82,10 @@ def _time_left(study: Study, time_limit_s: float | None, spent_s: float) -> floa
 
 def _save(path: Path, suffix: str, study: Study, solution: Solution, history: list[Iteration]) -> str | None:
     """Why the result has no such form, if it has none."""
+    from hostcap.app.exports.files import render
+
     try:
-        write_file(path, _render(suffix, study, solution, history))
+        write_file(path, render(suffix, study, solution, history))
     except InvalidInput as refusal:
         return f"{path} was not written: {refusal}"
     return None
-
-
-def _render(suffix: str, study: Study, solution: Solution, history: list[Iteration]) -> bytes:
-    from hostcap.app import exports
-    from hostcap.app.report import render_report
-
-    if suffix == ".json":
-        return solution.result.model_dump_json(indent=2).encode()
-    if suffix == ".html":
-        return render_report(study, solution, history).encode()
-    render = {".csv": exports.to_csv, ".xlsx": exports.to_xlsx, ".geojson": exports.to_geojson}[suffix]
-    return render(study, solution, history)

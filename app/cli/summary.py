@@ -1,10 +1,9 @@
 """A result for the terminal: the report's answer and the top of its main tables."""
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 
-from hostcap.app.cli.common import printable
+from hostcap.app.cli.common import line_width, printable
+from hostcap.app.cli.grid import Field, table_lines
 from hostcap.app.report.kinds import present
 from hostcap.app.report.tables import Cell, Column, DataTable
 from hostcap.app.report.wording import number
@@ -16,8 +15,7 @@ MOST_ROWS = 40
 
 def print_summary(study: Study, solution: Solution) -> None:
     console = Console(markup=False, emoji=False, highlight=False)  # names and ids are users' text
-    if not console.is_terminal:
-        console.width = 1000  # a file or a pipe gets whole lines
+    console.width = line_width(console.file) or 1000
     presenter = present(study, solution)
     told = presenter.answer()
     if study.name:
@@ -42,15 +40,17 @@ def _print_table(console: Console, table: DataTable) -> None:
         for place, column in enumerate(table.columns)
         if column.label and any(row[place] is not None for row in rows)
     }
-    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for place, column in shown.items():
-        is_text = any(isinstance(row[place], str) for row in rows)
-        heading = f"{column.label}\n{column.unit}" if column.unit else column.label or ""
-        grid.add_column(heading, justify="left" if is_text else "right", overflow="fold")
-    for row in rows:
-        grid.add_row(*(_text(row[place], column) for place, column in shown.items()))
-    console.print(f"\n{table.title}", style="bold")
-    console.print(grid)
+    fields = [
+        Field(
+            printable(column.label or ""),
+            printable(column.unit),
+            [_text(row[place], column) for row in rows],
+            is_text=any(isinstance(row[place], str) for row in rows),
+        )
+        for place, column in shown.items()
+    ]
+    console.print(f"\n{printable(table.title)}", style="bold")
+    console.print("\n".join(table_lines(fields, console.width)), soft_wrap=True)
     if len(table.rows) > MOST_ROWS:
         console.print(f"... and {len(table.rows) - MOST_ROWS:,} more rows. --export or --json gives them all.")
 
