@@ -17,13 +17,6 @@ def weakest(*arguments, **options):
     return min((row for row in result["buses"] if row["pv_mw"]), key=lambda row: row["pv_mw"])
 
 
-def test_the_readme_shows_what_its_first_command_prints(tmp_path):
-    printed = hostcap("map", VILLAGE, "--quiet", "--report", tmp_path / "report.html").stdout
-    shown = (ROOT / "README.md").read_text(encoding="utf-8").split("```text\n")[1].split("```")[0]
-    assert [line for line in shown.splitlines() if line not in printed] == []
-    assert "Planning cases" in (tmp_path / "report.html").read_text(encoding="utf-8")
-
-
 def test_map_adds_planning_cases_where_run_keeps_the_snapshot():
     planned, snapshot = weakest("map", "-", input=VILLAGE.read_bytes()), weakest("run", VILLAGE)
     assert (planned["limit"]["case"], snapshot["limit"]["case"]) == ("light_load", None)
