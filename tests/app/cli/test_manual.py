@@ -25,7 +25,8 @@ def text(page):
 
 
 def outputs(page):
-    commands = re.findall(r"^(?:\.venv/bin/)?hostcap (.*)", text(page), re.M)
+    scripts = "".join(re.findall(r"```sh\n(.*?)```", text(page), re.S))
+    commands = re.findall(r"^(?:\.venv/bin/)?hostcap (.*)", scripts, re.M)
     return [hostcap(*shlex.split(command), "--quiet").stdout for command in commands]
 
 
