@@ -47,6 +47,9 @@ class Line(InputModel):
     in_service: bool = True
     path: list[Point] | None = quantity("degree or drawing unit", "The route as [x, y] points", default=None)
     length_km: NonNegative | None = quantity("km", "Length, for the cost of upgrades", default=None)
+    rating_share: Positive | None = quantity(
+        "1", "Share of its nominal rating that `max_current_a` is. An upgrade is held to the same", default=None
+    )
     phases: schema.LinePhases | None = None
 
     @property

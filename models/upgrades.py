@@ -96,8 +96,8 @@ def _is_plain(row: object) -> bool:
 
 
 def _line(old: Line, new: LineType) -> Line:
-    km = old.length_km or 0.0
-    values = {"r_ohm": new.r_ohm_per_km * km, "x_ohm": new.x_ohm_per_km * km, "max_current_a": new.max_current_a}
+    km, amperes = old.length_km or 0.0, new.max_current_a * (old.rating_share or 1)
+    values = {"r_ohm": new.r_ohm_per_km * km, "x_ohm": new.x_ohm_per_km * km, "max_current_a": amperes}
     values |= {} if new.b_us_per_km is None else {"b_us": new.b_us_per_km * km}
     line = old.model_copy(update=values)
     if old.phases:  # the phase conductors change. The neutral, the earth's return and the coupling stay

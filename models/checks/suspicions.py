@@ -35,6 +35,8 @@ def _ignored(study: Study) -> Iterator[str]:
     for name in (name for other in KINDS.values() for name in other.options if name not in kind.options):
         if (value := getattr(study, name)) != Study.model_fields[name].default:
             what = f"The `{name}`" if isinstance(value, list) else f"The options under `{name}`"
+            if name == "map" and kind.adds_plant and study.map.max_voltage_step_pu:
+                what += ", but for `max_voltage_step_pu`,"
             yield f"{what} are ignored, as the study's kind is `{study.kind}`."
     if kind.optimises:
         return

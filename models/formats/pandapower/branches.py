@@ -36,6 +36,7 @@ def _warming(row: Row, reading: Reading) -> float:
 def _line(row: Row, reading: Reading, frequency: float, warming: float) -> None:
     length, parallel, rating = row.number("length_km"), row.positive("parallel", 1), row.optional("max_i_ka")
     rated = rating and rating < _UNRATED_KA
+    share = allowed_share(row, reading, "line") if rated else 1
     reading.add(
         _LINES,
         row.origin,
@@ -46,7 +47,8 @@ def _line(row: Row, reading: Reading, frequency: float, warming: float) -> None:
         x_ohm=row.number("x_ohm_per_km") * length / parallel,
         b_us=2e-3 * math.pi * frequency * row.number("c_nf_per_km", 0) * length * parallel or None,
         g_us=row.number("g_us_per_km", 0) * length * parallel or None,
-        max_current_a=1000 * rating * parallel * allowed_share(row, reading, "line") if rating and rated else None,
+        max_current_a=1000 * rating * parallel * share if rating and rated else None,
+        rating_share=share if 0 < share < 1 else None,
         length_km=length if length >= 0 else None,
         **row.common,
     )

@@ -138,6 +138,7 @@ def test_ratings_give_pandapowers_loadings():
     assert [line.id for line in network.lines] == ["7", "8"]
     loading = 1e5 * net.res_line.i_ka[7] / network.lines[0].max_current_a
     assert loading == pytest.approx(net.res_line.loading_percent[7])
+    assert network.lines[0].rating_share == 0.8
     assert (network.transformers[0].sn_mva, network.transformers[0].max_loading_percent) == (50, 90)
 
 

@@ -116,3 +116,13 @@ def test_works_that_worsen_another_feeder_are_joined_by_works_there():
     network["generators"] = [{"bus": "side", "p_mw": 1.5}]
     offer = upgrade_of(study)
     assert {"t", "side"} <= {work.element for work in offer.works}
+
+
+def test_a_new_line_is_held_to_the_old_ones_share_of_its_rating():
+    study = small_feeder(2, lines=1)
+    study["electricity"]["transformers"][0]["sn_mva"] = 40
+    study["electricity"]["lines"][0] |= {"r_ohm": 0.1, "x_ohm": 0.1, "max_current_a": 100, "length_km": 1}
+    study["requests"][0]["pv_mw"] = 6.5  # about 180 A
+    assert [work.upgrade for work in upgrade_of(study).works] == ["wire"]
+    study["electricity"]["lines"][0]["rating_share"] = 0.6
+    assert [work.upgrade for work in upgrade_of(study).works] == ["cable"]
