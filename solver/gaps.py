@@ -61,4 +61,4 @@ def _curtailed(study: Study) -> Iterator[tuple[str, str]]:
     units = [(unit, curves_of(unit.control)) for unit in study.electricity.generators if unit.in_service]
     if names := [unit.id or unit.bus for unit, curves in units if curves and curves.volt_watt]:
         cause = f"The volt-watt curve of {named('generator', names)} may give way to the new plant"
-        yield "others_energy", f"{cause}, and the energy that is lost there has no cap."
+        yield "energy_lost_by_others", f"{cause}, and the energy that is lost there has no cap."

@@ -28,7 +28,7 @@ _LIMITS = {
 _GAPS = {
     "fault_rating": "switchgear ratings",
     "unrated_switchgear": "the fault level at buses without a rating",
-    "others_energy": "the energy that other plants lose",
+    "energy_lost_by_others": "the energy that other plants lose",
     "fault_rise": "the rise in fault level",
     "grid_impedance": "the grid's part in the voltage step",
     "weakest_grid": "the voltage step at the grid's lowest short-circuit power",

@@ -81,9 +81,9 @@ def test_buses_without_a_rating_and_others_energy_are_not_assessed():
     checks = by_name(host.assess(plant))
     assert (checks["fault_level"].passed, checks["unrated_switchgear"].passed) == (True, None)
     assert "a and b" in checks["unrated_switchgear"].reason
-    assert "others_energy" not in checks
+    assert "energy_lost_by_others" not in checks
     behind = by_name(host.changed(lambda case: with_plant(case, plant, "first")).assess(Plant("b", 0.1)))
-    assert "generator first" in behind["others_energy"].reason
+    assert "generator first" in behind["energy_lost_by_others"].reason
 
 
 def test_nothing_passes_that_was_not_assessed():
