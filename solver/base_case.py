@@ -70,7 +70,7 @@ class Base:
 def _beyond(criterion: Criterion, state: State) -> Iterator[tuple[tuple[str, str, int], Floats]]:
     """The limits that are broken in some period, and by how much in each. An element's phases are numbered."""
     for check in criterion.check(state, None):
-        seen, broken = Counter[str](), (check.excess > 0).any(axis=1).tolist()
+        seen, broken = Counter[str](), np.asarray((check.excess > 0).any(axis=1))
         for row, element in enumerate(check.elements):
             seen[element] += 1
             if broken[row]:
