@@ -105,7 +105,8 @@ class Wording:
             least = (
                 "No cheaper choice from the catalogue will do."
                 if offer.proven
-                else f"It is not proven the cheapest: a choice from {self.money(offer.cost_bound)} up may do."
+                else "It is not proven the cheapest."
+                + f" No choice below {self.money(offer.cost_bound)} will do." * (offer.cost_bound > 0)
             )
             return f"{size}, after works that cost {self.money(offer.cost)}: {_works(offer.works)}. {least}"
         return f"{power_at_most(offer.pv_mw)} in place of the size asked for."
