@@ -93,6 +93,7 @@ class RequestResult(OutputModel):
     unrated: bool
     """Some branch between the bus and the grid has no rating, so `firm_mw` is only an upper bound."""
     queued_mw: float = quantity("MW", "The size at which it counts against later requests")
+    nodes: list[int] | None = quantity("1", "Where it is queued, in a network by phase", default=None)
     needs_earlier: bool = False
     """At `queued_mw` it breaks a limit unless the earlier requests are built and running."""
     checks: list[CriterionCheck]

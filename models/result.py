@@ -95,6 +95,8 @@ class ConnectionResult(CommonResult):
     kind: Literal["connection"] = "connection"
     base_case: BaseCase
     requests: list[RequestResult]
+    not_judged: list[str] = []
+    """The ids of the last requests, if the time limit ran out first."""
 
     def findings(self) -> Iterator[Dated]:
         yield from self.base_case.violations

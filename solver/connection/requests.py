@@ -12,7 +12,6 @@ from hostcap.models.map_result import BusCapacity
 from hostcap.models.phases.schema import PowerPhases
 from hostcap.models.plant import Design, Plant
 from hostcap.models.variants import with_plant
-from hostcap.models.wording import named
 from hostcap.solver import phases
 from hostcap.solver.capacity_map.rows import CLOSED
 from hostcap.solver.connection.offers import OFFERS
@@ -24,6 +23,10 @@ from hostcap.solver.host import Host
 _SEARCH_RESOLUTION = 1e-4  # by which a firm size may fall short of a plant that passes
 _ON_THE_WAY = (
     "It passes at full output, but at some smaller one it breaks this limit, or worsens it where it is broken."
+)
+_NOT_SOUGHT = (
+    "It is not sought, as the plant breaks no new limit at its full output. "
+    "The criteria can grant a negligible worsening of a limit that is already reached."
 )
 
 
@@ -44,7 +47,6 @@ def judge(host: Host, request: Request) -> tuple[RequestResult, list[str]]:
             firm_mw = plant.pv_mw
         else:
             _fail_on_the_way(checks, row)
-    checks += _gaps(host)
     # Under `mend` a plant can be too small. One that fails is then not connected at its own size either.
     fits = passes or (firm_mw is not None and firm_mw < plant.pv_mw)
     result = RequestResult(
@@ -57,6 +59,8 @@ def judge(host: Host, request: Request) -> tuple[RequestResult, list[str]]:
         queued_mw=min(plant.pv_mw, firm_mw or 0.0) * fits,
         checks=checks,
     )
+    if result.queued_mw and (wired := _wiring(host, plant, result)):
+        result.nodes = wired.nodes
     if not passes and firm_mw is not None:
         _add_offers(result, Question(host, plant, firm_mw, list(failing_moments(host, checks))), assessment.passed)
     return result, [warning for warning in capacities.warnings if not warning.startswith(CLOSED)]
@@ -71,13 +75,6 @@ def connected(host: Host, request: Request, result: RequestResult) -> Host:
     return host.changed(lambda case: with_plant(case, plant, f"request {request.id}"[:200], wired))
 
 
-def _gaps(host: Host) -> list[CriterionCheck]:
-    units = next(iter(host.bases.values())).study.electricity.generators
-    curtailing = [unit.id or unit.bus for unit in units if unit.in_service and Design(control=unit.control).curtails]
-    reason = f"Volt-watt may make room for this plant by curtailing {named('generator', curtailing)}."
-    return [CriterionCheck(criterion="energy_lost_by_others", passed=None, reason=reason)] * bool(curtailing)
-
-
 def _add_offers(result: RequestResult, question: Question, passes_at_full_output: bool) -> None:
     wanted = question.host.study.connection.offers
     kinds = dict(OFFERS)
@@ -87,7 +84,7 @@ def _add_offers(result: RequestResult, question: Question, passes_at_full_output
         if wanted is None or kind in wanted:
             try:
                 if passes_at_full_output and kind not in ("smaller", "flexible"):
-                    raise Declined("It is not sought, as the plant breaks no limit at its full output.")
+                    raise Declined(_NOT_SOUGHT)
                 result.offers.append(find(question))
                 result.verdict = "terms"
             except Declined as reason:

@@ -17,6 +17,7 @@ def test_a_single_phase_plant_gets_its_worst_phase_and_keeps_it_in_the_queue():
     first, second = ask(*[{"bus": "far", "pv_mw": 0.1, "phases": "single"}] * 2)
     highest = [max(voltages(FEEDER + pv("new", f"far.{k}", first.firm_mw)).max() for k in (1, 2, 3))]
     assert (first.verdict, highest) == ("accept", [pytest.approx(1.06, abs=2e-5)])
+    assert voltages(FEEDER + pv("new", f"far.{first.nodes[0]}", first.firm_mw)).max() == highest[0]
     assert 0.1 + second.firm_mw == pytest.approx(first.firm_mw, rel=1e-3)
 
 

@@ -9,7 +9,9 @@ import pytest
 from hostcap.models.faults import InvalidInput
 from hostcap.models.parsing import study_document, validate_study
 from hostcap.solver.connection import offers
+from hostcap.solver.monitor import NoAnswer
 from hostcap.solver.run import solve
+from hostcap.solver.studies import connection
 from tests.judges.connections import Judge, disagreements
 from tests.judges.public_grids import over_a_day, public_network
 from tests.solver.capacity_map.test_meaning import line
@@ -165,3 +167,13 @@ def test_the_energy_that_an_earlier_plant_would_lose_is_named_as_not_assessed():
     gaps = [{check.criterion: check.reason for check in row.checks if check.passed is None} for row in rows]
     assert "energy_lost_by_others" not in gaps[0]
     assert "generator request 1" in gaps[1]["energy_lost_by_others"]
+
+
+def test_a_time_limit_keeps_the_answers_so_far(monkeypatch):
+    def late(*_):
+        raise NoAnswer("time_limit", "")
+
+    monkeypatch.setattr(connection, "connected", late)
+    result = ask({"pv_mw": 1}, {}, {})
+    assert ([row.id for row in result.requests], result.not_judged) == (["1"], ["2", "3"])
+    assert "before requests 2 and 3 could be judged" in result.warnings[-1]

@@ -47,6 +47,9 @@ class ConnectionPresenter(BaseCasePresenter[ConnectionResult]):
     def own_answer(self) -> Answer:
         rows = self.result.requests
         told = self._words.answer(rows[0]) if len(rows) == 1 else _queue_answer(rows)
+        if late := len(self.result.not_judged):
+            told.verdict = "caution" if told.verdict == "good" else told.verdict
+            told.detail += f" The time limit left {count(late, 'later request')} without an answer."
         if broken := self.result.base_case.violations:
             told.detail += f" Without any new plant the network already {breach(self.periods, broken)}"
         return told
