@@ -7,7 +7,7 @@ from hostcap.models.checks.heat import check_heat_model
 from hostcap.models.draft import UNREAD, Draft, Path
 from hostcap.models.gas_levels import gas_levels
 from hostcap.models.graph import parts
-from hostcap.models.pipes import LOW_PRESSURE_MBAR, Gas, GasRegulator, GasSource, Heat
+from hostcap.models.pipes import Gas, GasRegulator, GasSource, Heat
 from hostcap.models.study import Study
 from hostcap.models.wording import excerpt, named, shown
 
@@ -36,10 +36,6 @@ def check_pipes(draft: Draft) -> Faults:
 
 def beyond_the_paper(study: Study) -> Iterator[tuple[Path, str]]:
     if gas := study.gas:
-        if gas.friction == "colebrook":
-            yield ("gas", "friction"), "Colebrook's friction"
-        if high := [index for index, source in enumerate(gas.sources) if source.pressure_mbar > LOW_PRESSURE_MBAR]:
-            yield ("gas", "sources", high[0], "pressure_mbar"), f"gas above {LOW_PRESSURE_MBAR} mbar"
         if gas.regulators:
             yield ("gas", "regulators"), "gas regulators"
         if gas.max_hydrogen_share is not None:

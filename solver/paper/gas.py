@@ -23,10 +23,15 @@ class NaturalGasNetwork:
             self.constraints: Constraints = [surplus == 0]
             return
 
-        shape, F, times = (len(piping.pipe_ids), periods), piping.law.resistance, cp.multiply
+        shape, law, times = (len(piping.pipe_ids), periods), piping.law, cp.multiply
         low, high = piping.flow_range(piping.demand - fed_range[1], piping.demand - fed_range[0])
         # Along each pipe and against it: the most and the least that can flow, never quite equal.
         most, least = 1.001 * np.maximum([high, -low], 0), 0.999 * np.maximum([low, -high], 0)
+        typical = most.max(0) + 1e-6
+        # Colebrook's friction falls as the flow grows, so its value at the largest flow keeps (22) a relaxation.
+        F = np.where(law.colebrook, law.drop(typical) / typical**2, law.resistance)
+        lowest, highest = (np.array([law.drop(own) for own in ends]) for ends in (least, most))
+        rise = np.divide(highest - lowest, most - least, out=np.zeros_like(most), where=most > least)
         x = cp.Variable(shape, bounds=[(low >= 0) * 1.0, ((low >= 0) | (high > 0)) * 1.0])  # the layout may decide
         y = 1 - x  # (20)
         shares = [cp.Variable(shape, nonneg=True) for _ in range(2)]
@@ -34,7 +39,6 @@ class NaturalGasNetwork:
         drops = [times(F * top**2, cp.Variable(shape, nonneg=True)) for top in most]
         p, q = piping.held.max() + variable(piping.demand.shape, piping.span), flows[0] - flows[1]
         self.drop, self._true_drop = drops[0] + drops[1], times(F, cp.square(q))
-        typical = most.max(0) + 1e-6
         drop, flow = times(1 / (F * typical**2), self.drop), times(1 / typical, flows[0] + flows[1])
 
         self.constraints = [
@@ -43,7 +47,7 @@ class NaturalGasNetwork:
             # (17) to (19), with each pipe's own range of flow and the secant of its law in place of M
             p[piping.start] - p[piping.end] == drops[0] - drops[1],
             *(share <= binary for share, binary in zip(shares, (x, y), strict=True)),
-            *(drops[k] <= times(F * (least[k] + most[k]), flows[k]) - F * least[k] * most[k] for k in range(2)),
+            *(drops[k] <= lowest[k] + times(rise[k], flows[k] - least[k]) for k in range(2)),
             within_cone(1 + drop, 1 - drop, 2 * flow),  # (22)
         ]
         floors, ceilings = piping.floors, piping.ceilings

@@ -1,11 +1,10 @@
 """The paper's answer, with what every answer has: a bound, a replay, and the limits that bind or cannot be met."""
 
-from hostcap.models.checks.pipes import beyond_the_paper
 from hostcap.models.findings import Finding
 from hostcap.models.study import Study
 from hostcap.models.variants import with_taps_held
 from hostcap.solver.conic.cone_solvers import Failure
-from hostcap.solver.monitor import Clock, Monitor, NoAnswer
+from hostcap.solver.monitor import Clock, Monitor
 from hostcap.solver.optimum.answers import Answered, Infeasible
 from hostcap.solver.optimum.model.plans import variables_of
 from hostcap.solver.optimum.pipeline import existing, is_ruled_out, prepare, without_answer
@@ -27,8 +26,6 @@ TAPS_HELD = (
 
 def optimise(study: Study, monitor: Monitor, clock: Clock) -> Answered | Infeasible:
     """The cuts are no valid inequalities, so the bound and any proof of infeasibility are the default method's."""
-    for _, what in beyond_the_paper(study):  # in a study that was stored before it was checked for this
-        raise NoAnswer("not_converged", f"The paper's method cannot model {what}. Use the method `refined`.")
     sqp = prepare(with_taps_held(study), monitor, clock)
     problem, replayer = sqp.problem, Replayer(study, sqp.history)
     notes = [TAPS_HELD] * any(unit.tap is not None and unit.tap.on_load for unit in study.electricity.transformers)

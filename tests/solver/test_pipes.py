@@ -232,7 +232,6 @@ def test_the_coupling_is_worth_what_the_electric_network_alone_lacks():
         ({"gas": two_levels(from_node="d")}, "/gas/regulators/0", "self_connection"),
         ({"gas": two_levels(from_node="x")}, "/gas/regulators/0/from_node", "unknown_id"),
         ({"gas": two_levels(p_min_mbar=70)}, "/gas/regulators/0", "inverted_limits"),
-        ({"gas": main(), "solver": {"method": "paper"}}, "/gas/sources/0/pressure_mbar", "unsupported_by_method"),
         ({"heat": line(loss_per_km=0.1)}, "/heat/loss_per_km", "inconsistent_values"),
         ({"heat": line(ground_c=None)}, "/heat/ground_c", "missing_field"),
         ({"heat": line(supply_c=None)}, "/heat/supply_c", "missing_field"),
@@ -264,3 +263,14 @@ def test_a_request_at_a_station_gains_what_the_pipes_can_take(members, devices, 
     assert next(iter(offer.input_mw.values()))[0] == pytest.approx(0, abs=0.01)  # at night
     assert "station" not in [*beside.declined, *(offer.kind for offer in beside.offers)]
     assert "follows its schedule" in render_report(parsed, solution, [])
+
+
+@pytest.mark.parametrize("name", ["integrated-5", "gas-meshed-backflow"])
+def test_the_papers_method_takes_gas_at_medium_pressure(name):
+    study = document(name)
+    study["gas"] |= {"p_min_mbar": 100, "p_max_mbar": 2000}
+    study["gas"]["sources"][0]["pressure_mbar"] = 1000
+    paper, refined = (solve(validate_study(study | {"solver": {"method": own}})).result for own in ("paper", "refined"))
+    assert paper.verification.passed
+    assert paper.objective_mwh == pytest.approx(refined.objective_mwh, rel=2e-3)
+    assert paper.upper_bound_mwh >= refined.objective_mwh - 1e-4
