@@ -16,7 +16,6 @@ from hostcap.app.routes.series_schemas import ElectricitySeries, GasSeries, Heat
 from hostcap.app.schemas import History, Job
 from hostcap.models import result as results
 from hostcap.models.faults import Fault, InvalidInput
-from hostcap.models.parsing import parse_study
 from hostcap.models.series import Network, NetworkSeries, Solution, Table
 from hostcap.models.study import Study
 from hostcap.solver.monitor import NoAnswer
@@ -72,7 +71,7 @@ class Client:
             raise NoAnswer(job.error.code, job.error.detail)
         if job.status != "succeeded":
             raise NoAnswer(job.status, f"The job {id} was {job.status}.")
-        study = parse_study(self._request(f"{path}/input").content)
+        study = Study.model_validate_json(self._request(f"{path}/input").content)
         data = results.RESULT.validate_json(self._request(f"{path}/result").content)
         return Result(study, data, lambda: self._details(path, study, data))
 

@@ -27,8 +27,9 @@ Details = tuple[Solution, Sequence[Iteration]]
 # On white, as the drawing's ink is dark. The classes keep a name with dollar signs from being set as a formula.
 _CARD = Markup(
     '<div class="tex2jax_ignore mathjax_ignore" style="max-width:760px;padding:12px;background:#fff;color:#111">'
-    "<p><strong>{}</strong></p><p>{}</p>{}<ul>{}</ul></div>"
+    "<p><strong>{}</strong></p><p>{}</p><ul>{}</ul>{}<ul>{}</ul></div>"
 )
+_ITEM = Markup("<li>{}</li>")
 
 
 class Result:
@@ -76,20 +77,28 @@ class Result:
         file.write_bytes(render(file.suffix.lower(), self.study, *self._details))
 
     def __repr__(self) -> str:
-        return "\n".join([self._presenter.answer().text, *self._remarks()])
+        return "\n".join([self._presenter.answer().text, *self._figures(), *self._remarks()])
 
     def _repr_html_(self) -> str:
         told = self._presenter.answer()
-        remarks = Markup().join(Markup("<li>{}</li>").format(text) for text in self._remarks())
-        return str(_CARD.format(told.headline, told.text.removeprefix(told.headline), self._picture(), remarks))
+        detail = told.text.removeprefix(told.headline)
+        figures, remarks = (Markup().join(map(_ITEM.format, texts)) for texts in (self._figures(), self._remarks()))
+        return str(_CARD.format(told.headline, detail, figures, self._picture(), remarks))
 
     def _picture(self) -> Markup:
         presenter, summary = self._presenter, summary_of(self._presenter)
         scale = next((scale for scale in summary.colouring.scales if scale.name != "per_period"), None)
         if scale is None:
             return Markup()
-        with_plants = presenter.sections({table.name: table for table in summary.tables}).draws_plants
-        return draw(presenter.states, lay_out(self.study.electricity), summary.colouring, scale, with_plants)
+        sections, colouring = presenter.sections({table.name: table for table in summary.tables}), summary.colouring
+        when = presenter.periods.at([colouring.period], colouring.case)
+        place = "the network" if scale.name == "capacity" else f"{sections.drawn_network}{',' * bool(when)}{when}"
+        layout = lay_out(self.study.electricity)
+        drawing = draw(presenter.states, layout, colouring, scale, sections.draws_plants)
+        return Markup("<p><em>{} in {}</em></p>{}").format(scale.title, place, drawing)
+
+    def _figures(self) -> list[str]:
+        return [f"{each.label}: {each.value} {each.note}".rstrip() for each in self._presenter.answer().figures]
 
     def _remarks(self) -> list[str]:
         notes, others = self._presenter.notes(), self._presenter.warnings()

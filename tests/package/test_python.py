@@ -35,6 +35,7 @@ def test_the_example_runs_and_pandapower_confirms_its_firm_size(tmp_path, monkey
     assert (request.verdict, request.limit.case, request.limit.element) == ("terms", "light_load", "11")
     assert "snapshot" not in repr(names["capacity"])
     assert list(names["weakest"].pv_mw) == sorted(row.pv_mw for row in names["capacity"].buses[1:])[:3]
+    assert f"{request.firm_mw:.2f}" in names["answer"]._repr_html_()
     assert "barn" in Path("letter.html").read_text(encoding="utf-8")
 
     net.load.scaling = 0.15
