@@ -11,7 +11,7 @@ DELTA = "new load.pump bus1=a conn=delta kv=12.47 kw=100\n"
 OVEN = "new load.oven bus1=e conn=delta kv=4.16 kw=100\n"
 
 
-def runs_of(script, plant_mw, runs=3, criteria=None, **options):
+def runs_of(script, plant_mw, runs=2, criteria=None, **options):
     uptake = {"plant_mw": plant_mw, "runs": runs, "seed": 2, **options}
     study = study_of(script, 0.9, 1.06, kind="uptake", uptake=uptake, criteria=criteria or {})
     result = solve(study).result

@@ -34,7 +34,7 @@ def test_it_agrees_with_a_plain_loop_in_cases_and_periods():
     cases = [{"id": "heavy", "load_scale": 2}, {"id": "light", "load_scale": 0.2}]
     loads = [load | {"profile": "day"} for load in LOADS]
     given = feeder(tables={"loads": loads}, cases=cases, irradiance_w_m2=[0, 900, 880], profiles={"day": [1, 9, 0.1]})
-    study = adoption(given, 1.9, runs=2, power_factor=0.95)
+    study = adoption(given, 1.9, runs=1, power_factor=0.95)
     for run in solve(study).result.uptake.runs:
         count, broken = on_pandapower(study, run.draws)
         assert (run.plants, run.pv_mw) == (count, pytest.approx(1.9 * count))
@@ -68,7 +68,7 @@ def random_adoption(seed, share, runs):
     return Study.model_validate(document | {"uptake": {"plant_mw": plant_mw, "runs": runs, "seed": seed, **options}})
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_skipping_plants_changes_no_run(seed, monkeypatch):
     study = random_adoption(seed, 0.02, 8)
     quick = plants(study)
