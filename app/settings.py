@@ -44,6 +44,9 @@ class Settings(BaseSettings):
     allowed_hosts: Names = []
     cors_origins: Names = []
 
+    tile_url: str | None = None
+    tile_attribution: str = ""
+
     webhook_hosts: Names = []
     webhook_secret: SecretStr | None = None
     webhook_retry_s: Annotated[list[Seconds], NoDecode, BeforeValidator(_split)] = [
@@ -89,6 +92,15 @@ class Settings(BaseSettings):
         if any("/" in name or "*" in name for name in names):
             raise ValueError("give exact host names such as portal.example.org, with no scheme, path or wildcard")
         return names
+
+    @field_validator("tile_url")
+    @classmethod
+    def _tile_address(cls, url: str | None) -> str | None:
+        if url is None:
+            return None
+        if not re.fullmatch(r"https?://[a-zA-Z0-9.-]+(:\d+)?/\S+", url) or any(f"{{{c}}}" not in url for c in "zxy"):
+            raise ValueError("give an address on one host, such as https://tiles.example.org/{z}/{x}/{y}.png")
+        return url
 
     @field_validator("webhook_secret")
     @classmethod

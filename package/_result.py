@@ -94,7 +94,7 @@ class Result:
         when = presenter.periods.at([colouring.period], colouring.case)
         place = "the network" if scale.name == "capacity" else f"{sections.drawn_network}{',' * bool(when)}{when}"
         layout = lay_out(self.study.electricity)
-        drawing = draw(presenter.states, layout, colouring, scale, sections.draws_plants)
+        drawing = draw(presenter.states, layout, colouring, scale, sections.draws_plants, atlas=summary.atlas)
         return Markup("<p><em>{} in {}</em></p>{}").format(scale.title, place, drawing)
 
     def _figures(self) -> list[str]:

@@ -21,7 +21,7 @@ def print_summary(study: Study, solution: Solution) -> None:
     if study.name:
         console.print(printable(study.name))
     console.print(printable(told.headline), style="bold")
-    console.print(printable(told.detail))
+    console.print(printable(f"{told.detail} {told.technical}".rstrip()))
     for figure in told.figures:
         console.print(printable(f"  {figure.label}: {figure.value} {figure.note}".rstrip()))
     for note in presenter.notes():

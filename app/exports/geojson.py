@@ -4,11 +4,12 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
+from hostcap.app.report.atlas import atlas_of, weaker_end
 from hostcap.app.report.kinds import present
 from hostcap.app.report.state_tables import BUS_FIELDS
 from hostcap.app.report.tables import Cell, DataTable
 from hostcap.models.faults import Fault, InvalidInput
-from hostcap.models.network import LINK_TABLES
+from hostcap.models.network import LINK_TABLES, links_of
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.series import Solution
 from hostcap.models.study import Study
@@ -65,9 +66,26 @@ def _features(
     def row(table: str, key: str) -> Properties:
         return tables.get(table, {}).get(key, {})
 
+    atlas, grids = atlas_of(study), {grid.bus for grid in network.grids}
+    closed = {link.origin.id for link in links_of(network) if link.closed and link.origin.table == "lines"}
+    sizes = {str(bus): own["pv_mw"] for bus, own in tables.get("buses", {}).items() if not own["unrated"]}
+    rated = {bus: mw for bus, mw in sizes.items() if isinstance(mw, float)}
+
+    def mapped(bus: str | None, colour: str) -> Properties:
+        """What a capacity map adds. The colour's key is simplestyle's, which many viewers follow."""
+        feeder = None if bus is None else atlas.feeder_of.get(bus)
+        return {
+            "feeder": None if feeder is None else atlas.feeders[feeder],
+            colour: atlas.colour(bus, rated[bus]) if bus is not None and bus in rated else None,
+        }
+
     for bus in network.buses:
         given: Properties = {"bus": bus.id, "name": bus.name, "vn_kv": bus.vn_kv}
-        yield "buses", [at.get(bus.id)], given | row("buses", bus.id) | row("voltages", bus.id)
+        given |= row("buses", bus.id) | row("voltages", bus.id)
+        if "buses" in tables:
+            given |= mapped(bus.id, "marker-color")
+            given |= {"existing_mw": atlas.existing_mw.get(bus.id, 0.0), "queued_mw": atlas.queued_mw.get(bus.id, 0.0)}
+        yield "buses", [at.get(bus.id)], given
     for station in tables.get("stations", {}).values():
         yield "stations", [at.get(str(station["bus"]))], station
     for name, noun in LINK_TABLES.items():
@@ -79,7 +97,11 @@ def _features(
             ends += [link.element] if fields.get("element_type") == "bus" else []
             route = path if len(path := fields.get("path") or []) > 1 else [at.get(bus) for bus in ends]
             given = {noun: link.id, "name": link.name} | {key: fields[key] for key in _RATINGS if key in fields}
-            yield name, route, given | row(name, link.id)
+            given |= row(name, link.id)
+            if name == "lines" and "buses" in tables:
+                weaker = weaker_end(ends, rated, grids) if link.id in closed else None
+                given |= {"pv_mw": None if weaker is None else rated[weaker]} | mapped(weaker, "stroke")
+            yield name, route, given
 
 
 def _geometry(points: Sequence[Position | None]) -> dict[str, Any] | None:

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from hostcap.app.report.periods import Periods
 from hostcap.app.report.wording import amount, count, limit_name
 from hostcap.models.fields import OutputModel
@@ -20,12 +22,19 @@ class Answer(OutputModel):
     headline: str
     """How much fits, in one sentence."""
     detail: str
-    """What limits it, how it was checked and how far from the best it can be."""
+    """What limits it, and how it was checked."""
     figures: list[Figure]
+    basis: list[Figure] = Field(default=[])
+    """The cases, rules and time that it rests on."""
+    next_steps: list[str] = Field(default=[])
+    technical: str = ""
+    """Bounds, and the options that a program would set. It belongs with the details."""
+    certifiable: bool = False
+    """Whether a run with `solver.certify_gap` may narrow a wide bound."""
 
     @property
     def text(self) -> str:
-        return f"{self.headline} {self.detail}"
+        return f"{self.headline} {self.detail} {self.technical}".rstrip()
 
 
 def breach(periods: Periods, violations: list[Finding]) -> str:
@@ -38,4 +47,4 @@ def breach(periods: Periods, violations: list[Finding]) -> str:
     )
     others = f", and {count(len(violations) - 1, 'other limit')}" * (len(violations) > 1)
     verb = "meets" if worst.kind == "voltage_collapse" else "breaks"
-    return f"{verb} {limit_name(worst)}{periods.when(worst)} ({values}){others}."
+    return f"{verb} {limit_name(worst, periods.places)}{periods.when(worst)} ({values}){others}."

@@ -102,7 +102,7 @@ def finding_marks(
     marks = []
     for is_broken, findings in ((True, broken), (False, binding)):
         for found in findings:
-            text = f"{limit_name(found)} {'is broken' if is_broken else 'binds'}{periods.when(found)}"
+            text = f"{limit_name(found, periods.places)} {'is broken' if is_broken else 'binds'}{periods.when(found)}"
             element = bus_of[found.element] if LIMITS[found.kind].element_type == "station" else found.element
             during = found.periods if len(found.periods) < periods.count else []
             if made := mark(found.kind, element, text, is_broken, during):

@@ -12,7 +12,7 @@ from hostcap.app.report.kinds.connection import of_one_request
 from hostcap.app.report.layout import lay_out
 from hostcap.app.report.pipe_drawings import draw_pipes
 from hostcap.app.report.summary import summary_of
-from hostcap.app.report.wording import number
+from hostcap.app.report.wording import number, unquoted
 from hostcap.models.kinds import KINDS
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.series import Solution
@@ -24,6 +24,7 @@ _templates = Environment(
     loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
 )
 _templates.filters["number"] = number
+_templates.filters["unquoted"] = unquoted
 
 
 def render_report(study: Study, solution: Solution, iterations: Sequence[Iteration], request: str | None = None) -> str:
@@ -39,7 +40,10 @@ def render_report(study: Study, solution: Solution, iterations: Sequence[Iterati
         title=KINDS[study.kind].title,
         summary=summary,
         sections=sections,
-        drawings=[(scale, draw(presenter.states, layout, colouring, scale, sections.draws_plants)) for scale in scales],
+        drawings=[
+            (scale, draw(presenter.states, layout, colouring, scale, sections.draws_plants, atlas=summary.atlas))
+            for scale in scales
+        ],
         pipe_drawings=[
             (
                 f"{scale.title} in the {own.network} network{periods.at([own.period], None)}",

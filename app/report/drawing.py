@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
+from hostcap.app.report.atlas import Atlas, weaker_end
 from hostcap.app.report.colouring import Colouring, Scale
 from hostcap.app.report.layout import Layout, PlacedBranch, Point
 from hostcap.app.report.palette import INK, ORANGE
@@ -15,6 +16,7 @@ from hostcap.app.report.wording import number, power
 from hostcap.models.network import LINK_TABLES
 
 _WIDTH, _MOST_HEIGHT, _MARGIN, _LEGEND = 720, 440, 30, 44
+_ROW, _LONGEST_LABEL = 16, 12
 _MOST_LABELS, _MOST_CAPTIONS = 80, 12
 _WIRE, _BROKEN, _UNRATED = "#8d99a6", "#d1105a", "#b9c2cc"
 _KEY = "■ grid connection    ○ ring: a limit binds (dashed: is broken)    - - - open branch"
@@ -36,6 +38,7 @@ def draw(
     scale: Scale,
     with_plants: bool,
     overlay: Overlay | None = None,
+    atlas: Atlas | None = None,
 ) -> Markup:
     """Coloured by one scale, in the period and the case that tells most."""
     kx, ky = (_WIDTH - 2 * _MARGIN) / (layout.width or 1), _MOST_HEIGHT / (layout.height or 1)
@@ -47,8 +50,16 @@ def draw(
 
     values = overlay.values if overlay else _values(states, colouring, scale)
     colours = {key: scale.colour(value) for key, value in values.items() if math.isfinite(value)}
+    rows = [(f"{scale.title}, {scale.unit}", list(zip(map(number, scale.stops), scale.colours, strict=True)))]
+    if atlas and scale.name == "capacity" and colouring.capacity_mw:
+        colours = _classes(atlas, layout, colouring.capacity_mw, with_sections=not with_plants)
+        levels = [atlas.levels[at] for at in sorted({atlas.level_of[bus] for bus in colouring.capacity_mw})]
+        rows = [
+            (f"{level.name}, {level.unit}", list(zip(level.labels, atlas.colours, strict=True))) for level in levels
+        ]
     unrated = set(colouring.unrated) if scale.name == "capacity" else set[str]()
     colours |= {("bus", bus): _UNRATED for bus in unrated}
+    rows[-1][1].extend([("unrated", _UNRATED)] * bool(unrated))
     radius = round(min(max(50 / math.sqrt(len(layout.buses)), 1.5), 6), 1)
     at = {("bus", bus.id): place((bus.x, bus.y)) for bus in layout.buses}
     wires = []
@@ -56,13 +67,14 @@ def draw(
         key, points = (branch.type, branch.id), [place(point) for point in branch.points]
         (x1, y1), (x2, y2) = points[(len(points) - 1) // 2 :][:2]
         at[key] = round((x1 + x2) / 2, 1), round((y1 + y2) / 2, 1)
-        width = (3 if key in colours else 1.25) * (0.5 if _is_lateral(branch) else 1)
+        width = (min(3, radius) if key in colours else 1.25) * (0.5 if _is_lateral(branch) else 1)
         look: dict[str, object] = {"stroke": colours.get(key, _WIRE), "stroke_width": width}
         if not branch.closed:
             look = {"stroke": "#c3ccd5", "stroke_dasharray": "3 4"}
         wires.append(element("polyline", points=" ".join(f"{x},{y}" for x, y in points), **look))
 
     dots, labels = [], []
+    named = all(bus.name and len(bus.name) <= _LONGEST_LABEL for bus in layout.buses)  # never a mix of names and ids
     captions = {bus: power(mw) for bus, mw in colouring.capacity_mw.items() if mw > 5e-5}
     plants = captions | dict.fromkeys(colouring.unrated, "unrated") if with_plants else {}
     plants = overlay.sites if overlay else plants
@@ -82,7 +94,9 @@ def draw(
         size = radius / 2 if scale.name in ("loading", "flow") else radius
         dots.append(element("circle", cx=x, cy=y, r=size, fill=colours.get(("bus", bus.id), "#fff")))
         if len(layout.buses) <= _MOST_LABELS:
-            labels.append(element("text", bus.id[:12], x=x + 3, y=y - radius - 4))
+            labels.append(
+                element("text", str(bus.name) if named else bus.id[:_LONGEST_LABEL], x=x + 3, y=y - radius - 4)
+            )
     rings = [
         element(
             "circle",
@@ -100,24 +114,34 @@ def draw(
     return element(
         "svg",
         element("g", *wires, fill="none", stroke_linejoin="round"),
-        element("g", *dots, stroke=INK, stroke_width=round(radius / 8, 2)),
+        element("g", *dots, stroke=INK, stroke_width=round(radius / 8, 2) * (radius > 2)),
         element("g", *rings, fill="none", stroke_width=1.75),
         element(
             "g",
             *labels,
             *_legend(
-                scale,
+                rows,
                 height,
-                bool(unrated),
                 overlay.key if overlay else _KEY + _LATERALS * any(map(_is_lateral, layout.branches)),
             ),
             fill=INK,
             font_size=10,
         ),
-        viewBox=f"0 0 {_WIDTH} {height + _LEGEND:.0f}",
+        viewBox=f"0 0 {_WIDTH} {height + _LEGEND + _ROW * (len(rows) - 1):.0f}",
         role="img",
         aria_label=f"The network, coloured by {scale.title.lower()}",
     )
+
+
+def _classes(
+    atlas: Atlas, layout: Layout, capacity_mw: dict[str, float], with_sections: bool
+) -> dict[tuple[str, str], str]:
+    colours = {("bus", bus): atlas.colour(bus, mw) for bus, mw in capacity_mw.items()}
+    grids = {bus.id for bus in layout.buses if bus.grid}
+    for branch in layout.branches if with_sections else ():
+        if branch.type == "line" and (end := weaker_end(branch.buses, capacity_mw, grids)) is not None:
+            colours["line", branch.id] = colours["bus", end]
+    return colours
 
 
 def _is_lateral(branch: PlacedBranch) -> bool:
@@ -139,11 +163,14 @@ def _values(states: States, colouring: Colouring, scale: Scale) -> dict[tuple[st
     }
 
 
-def _legend(scale: Scale, top: float, with_unrated: bool, key: str) -> Iterator[Markup]:
-    left, step = _MARGIN + 90, 56
-    yield element("text", f"{scale.title}, {scale.unit}", x=_MARGIN, y=top + 17, font_weight=600)
-    entries = [*zip(map(number, scale.stops), scale.colours, strict=True), *[("unrated", _UNRATED)] * with_unrated]
-    for index, (label, colour) in enumerate(entries):
-        yield element("circle", cx=left + step * index, cy=top + 13, r=5, fill=colour, stroke=INK, stroke_width=0.5)
-        yield element("text", label, x=left + step * index + 9, y=top + 17)
-    yield element("text", key.replace("  ", "\N{EN SPACE}" * 2), x=_MARGIN, y=top + 36)
+def _legend(rows: list[tuple[str, list[tuple[str, str]]]], top: float, key: str) -> Iterator[Markup]:
+    """Each row is a title, and labels with their colours."""
+    left, step = _MARGIN + 130, 66
+    for title, entries in rows:
+        yield element("text", title, x=_MARGIN, y=top + 17, font_weight=600)
+        for index, (label, colour) in enumerate(entries):
+            x = left + step * index
+            yield element("circle", cx=x, cy=top + 13, r=5, fill=colour, stroke=INK, stroke_width=0.5)
+            yield element("text", label, x=x + 9, y=top + 17)
+        top += _ROW
+    yield element("text", key.replace("  ", "\N{EN SPACE}" * 2), x=_MARGIN, y=top + 20)

@@ -36,6 +36,15 @@ class PlacedBranch(OutputModel):
     nodes: list[int | None] | None = quantity("node", "Of a line by phase: where its conductors start", default=None)
 
 
+class Globe(OutputModel):
+    """Where a drawing lies on the earth."""
+
+    west: float = quantity("degree", "The longitude at x = 0")
+    north: float = quantity("degree", "The latitude at y = 0")
+    per_degree_east: float = quantity("drawing unit", "Of x")
+    per_degree_south: float = quantity("drawing unit", "Of y")
+
+
 class Layout(OutputModel):
     style: Literal["coordinates", "tree"]
     """A drawing by coordinates should keep its proportions. A tree may be stretched to fit."""
@@ -43,6 +52,8 @@ class Layout(OutputModel):
     height: float = quantity("drawing unit", "The largest y")
     buses: list[PlacedBus]
     branches: list[PlacedBranch]
+    globe: Globe | None = None
+    """Null unless it is drawn by geographic coordinates."""
 
 
 def lay_out(network: Electricity, as_tree: bool = False) -> Layout:
@@ -51,17 +62,19 @@ def lay_out(network: Electricity, as_tree: bool = False) -> Layout:
     links = list(_drawn_links(network))
     given = {bus.id: (bus.x, bus.y) for bus in network.buses if bus.x is not None and bus.y is not None}
     as_tree = as_tree or 2 * len(given) < len(ids) or len(set(given.values())) < 2
+    globe = None
     if as_tree:
         at, routes = _tree(forest(ids, (link.buses for link in links if link.closed), roots), links)
     else:
         nearest = forest(ids, (link.buses for link in links), given)
-        at, routes = _by_coordinates(nearest, links, given, network.coordinates == "wgs84")
+        (at, routes), globe = _by_coordinates(nearest, links, given, network.coordinates == "wgs84")
     xs, ys = zip(*at.values(), *(point for route in routes for point in route), strict=True)
     nodes = {("lines", line.id): line.phases.from_nodes for line in network.lines if line.phases}
     return Layout(
         style="tree" if as_tree else "coordinates",
         width=max(xs),
         height=max(ys),
+        globe=globe,
         buses=[
             PlacedBus(id=bus.id, name=bus.name, grid=bus.id in roots, x=at[bus.id][0], y=at[bus.id][1])
             for bus in network.buses
@@ -99,7 +112,9 @@ def _drawn_links(network: Electricity) -> Iterator[Link]:
             yield link._replace(buses=(bus, link.buses[1]), connected=(connected, link.connected[1]))
 
 
-def _by_coordinates(parent: dict[str, str | None], links: list[Link], given: dict[str, Point], globe: bool) -> _Places:
+def _by_coordinates(
+    parent: dict[str, str | None], links: list[Link], given: dict[str, Point], globe: bool
+) -> tuple[_Places, Globe | None]:
     xs, ys = zip(*given.values(), strict=True)
     corner = (min(xs), min(ys))
     at: dict[str, Point] = {}
@@ -117,7 +132,8 @@ def _by_coordinates(parent: dict[str, str | None], links: list[Link], given: dic
         return round((point[0] - left) * squeeze * scale, 3), round((top - point[1]) * scale, 3)
 
     projected = {bus: project(point) for bus, point in at.items()}
-    return projected, [[project(point) for point in route] for route in routes]
+    frame = Globe(west=left, north=top, per_degree_east=squeeze * scale, per_degree_south=scale) if globe else None
+    return (projected, [[project(point) for point in route] for route in routes]), frame
 
 
 def _tree(parent: dict[str, str | None], links: list[Link]) -> _Places:

@@ -5,6 +5,7 @@ from datetime import datetime
 from functools import cached_property
 
 from hostcap.app.report.chart import Plot, Trace, plot
+from hostcap.app.report.names import Names
 from hostcap.app.report.wording import period_ranges
 from hostcap.models.findings import Finding
 from hostcap.models.study import Study
@@ -18,6 +19,7 @@ class Periods:
     def __init__(self, study: Study) -> None:
         self.count = study.periods
         self.times = Timeline(study).times if study.start or study.cycles else None
+        self.places = Names(study)  # a sentence that says when also says where
         self._case_names = {case.id: case.name for case in study.cases}
 
     @cached_property
@@ -48,9 +50,14 @@ class Periods:
         return period_ranges(periods, run, most=2) if self.times and periods else None
 
     def case(self, case: str) -> str:
-        """Such as "planning case lPV (light load, much PV)". A name that only spells the id out is left off."""
+        """Such as "planning case lPV (light load, much PV)"."""
         name = self._case_names.get(case)
-        return f"planning case {case}" + f" ({name})" * bool(name and _letters(name) != _letters(case))
+        return f"planning case {self.brief(case)}" + f" ({name})" * bool(name and _letters(name) != _letters(case))
+
+    def brief(self, case: str) -> str:
+        """Its id, or its name where that only spells out an id such as light_load."""
+        name = self._case_names.get(case)
+        return f"“{name}”" if name and "_" in case and _letters(name) == _letters(case) else case
 
     def at(self, periods: Sequence[int], case: str | None = None) -> str:
         """Such as " in periods 17 to 21, in planning case light". Empty where there is no time or case to speak of."""

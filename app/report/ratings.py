@@ -8,7 +8,7 @@ from hostcap.models.ratings import unrated_buses
 from hostcap.models.study import Study
 from hostcap.models.variants import by_case
 
-GET_RATINGS = "Enter the ratings, or assume one on the page or with the import option default_rating_a."
+GET_RATINGS = "Enter the ratings, or assume one."
 UNRATED_ROWS = "“Unrated”: a branch on the way to the grid has no rating, so the true capacity may be far lower."
 _MOST_CURRENT_A = 1000  # about what the heaviest cables and overhead lines of a distribution network carry
 

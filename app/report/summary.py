@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from hostcap.app.report.answer import Answer
+from hostcap.app.report.atlas import Atlas, atlas_of
 from hostcap.app.report.chart import Plot
 from hostcap.app.report.colouring import Colouring
 from hostcap.app.report.kinds import present
@@ -29,6 +30,7 @@ class Summary(OutputModel):
     cases: list[str]
     """The ids of the planning cases."""
     colouring: Colouring
+    atlas: Atlas
     pipes: list[PipeDrawing]
     """The gas and heat networks that were solved."""
     tables: list[DataTable]
@@ -53,6 +55,7 @@ def summary_of(presenter: Presenter[Result]) -> Summary:
         period_names=presenter.periods.names,
         cases=[case.id for case in study.cases],
         colouring=presenter.colouring(),
+        atlas=atlas_of(study),
         pipes=presenter.pipe_drawings(),
         tables=_for_reading(presenter.tables()),
         plots=presenter.plots(),

@@ -98,7 +98,13 @@ def finding_table(name: str, title: str, findings: list[Finding], periods: Perio
     columns += [added("gain_range", "Up to"), added("eased_with", "Together with")] * ranged
     rows: Iterable[list[Cell]] = (
         [
-            *(f.kind, f.element, f.device, capitalised(limit_name(f)), period_ranges(f.periods) or None),
+            *(
+                f.kind,
+                f.element,
+                f.device,
+                capitalised(limit_name(f, periods.places)),
+                period_ranges(f.periods) or None,
+            ),
             *(periods.dates(f.periods), periods.time(min(f.periods)) if f.periods else None, f.case),
             *(f.value and round(f.value, 6) + 0.0, f.limit, None if f.unit == "1" else f.unit, f.gain_mwh_per_unit),
             *(f.gain_range, first_few(f.eased_with) or None) * ranged,

@@ -1,8 +1,10 @@
 """Numbers, periods and devices in words."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 
+from hostcap.app.report.names import Names
 from hostcap.models.findings import Finding, describe
 from hostcap.models.stations import DEVICES
 
@@ -87,6 +89,11 @@ def period_ranges(periods: Sequence[int], run: Callable[[int, int], str] = _numb
     return text if len(runs) <= most else f"{text}, … ({len(periods):,} in all)"
 
 
-def limit_name(found: Finding) -> str:
-    phrase = describe(found.kind, found.element)
+def unquoted(text: str) -> str:
+    """A message for programs as people read it, with quotation marks for its backticks."""
+    return re.sub(r"`([\w.=\[\]]+)`", r"“\1”", text)
+
+
+def limit_name(found: Finding, names: Names | None = None) -> str:
+    phrase = (names.limit if names else describe)(found.kind, found.element)
     return f"{phrase} ({device_name(found.device)})" if found.device else phrase

@@ -6,7 +6,8 @@ from fastapi import APIRouter, Path, Response
 from fastapi.responses import JSONResponse
 
 from hostcap.app.problems import Problem, problems
-from hostcap.app.web.examples import EXAMPLES, example
+from hostcap.app.web.examples import EXAMPLES, catalogue, example
+from hostcap.models.connection import ConnectionOptions, Upgrade
 from hostcap.models.fields import OutputModel
 from hostcap.models.study import Study
 
@@ -21,6 +22,17 @@ class Example(OutputModel):
 
 class ExampleList(OutputModel):
     examples: list[Example]
+
+
+class Catalogue(OutputModel):
+    connection: ConnectionOptions
+    upgrades: list[Upgrade]
+
+
+@router.get("/catalogues/upgrades", response_model=Catalogue)
+def get_example_catalogue() -> Response:
+    """Cables and transformers with example prices, to merge into a `connection` study."""
+    return JSONResponse(catalogue())
 
 
 @router.get("")

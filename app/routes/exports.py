@@ -15,7 +15,9 @@ from hostcap.app.exports import csv_chunks, csv_sheet, to_geojson, to_xlsx
 from hostcap.app.exports.geojson import Layer
 from hostcap.app.problems import problems
 from hostcap.app.report import REPORT_POLICY, render_report
+from hostcap.app.report.answer import Answer
 from hostcap.app.report.chart import Plot
+from hostcap.app.report.kinds import present
 from hostcap.app.report.layout import Layout, lay_out
 from hostcap.app.report.plots import gap_plots
 from hostcap.app.report.summary import Summary, summarise
@@ -91,6 +93,12 @@ async def get_summary(app: App, done: Finished) -> Response:
     return await done.compute(app, _summary)
 
 
+@router.get("/studies/{id}/answer", response_model=Answer, responses=_NO_RESULT)
+async def get_answer(app: App, done: Finished) -> Response:
+    """The summary's answer alone, for a list of studies."""
+    return await done.compute(app, _answer)
+
+
 @router.get("/studies/{id}/iterations/plots", responses=problems(404))
 async def get_iteration_plots(app: App, stored: Stored) -> PlotList:
     """The relaxation gaps so far, as SVG on a log scale. Also while the job runs."""
@@ -115,6 +123,10 @@ def _export(done: SolvedStudy, export: Callable[..., T], *options: Any) -> T:
 
 def _summary(done: SolvedStudy) -> Response:
     return json_reply(_export(done, summarise))
+
+
+def _answer(done: SolvedStudy) -> Response:
+    return json_reply(_export(done, present).answer())
 
 
 def _iteration_plots(stored: StoredStudy) -> PlotList:

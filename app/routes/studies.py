@@ -98,11 +98,12 @@ async def list_studies(
     status: Annotated[list[Status], Query(default_factory=list, description="Any of these.")],
     tag: Annotated[list[Label], Query(default_factory=list, max_length=50, description="All of these.")],
     reference: Annotated[Label | None, Query(description="Exactly this one.")] = None,
+    search: Annotated[Label | None, Query(description="A part of the name or the reference, in any case.")] = None,
     limit: Annotated[int, Query(ge=1, le=1000, description="Most jobs on a page [job]")] = 50,
     cursor: Annotated[str | None, Query(pattern=_CURSOR, description="`next_cursor` of the page before.")] = None,
 ) -> JobList:
     """The caller's jobs, newest first."""
-    wanted = studies.Filter(status, tag, reference, before=_position(cursor) if cursor else None)
+    wanted = studies.Filter(status, tag, reference, before=_position(cursor) if cursor else None, search=search)
     jobs = await app.query(studies.newest, owner, wanted, limit + 1)
     return JobList(studies=jobs[:limit], next_cursor=_cursor(jobs[limit - 1]) if len(jobs) > limit else None)
 

@@ -46,6 +46,7 @@ class Filter:
     tags: list[str] = field(default_factory=list)  # all of them
     reference: str | None = None
     before: tuple[datetime, str] | None = None  # the creation time and id of the last job of the page before
+    search: str | None = None  # a part of the name or the reference
 
 
 def insert(connection: sa.Connection, owner: str, submission: Submission, idempotency_key: str | None) -> Job:
@@ -87,6 +88,9 @@ def newest(connection: sa.Connection, owner: str, wanted: Filter, limit: int) ->
         query = query.where(studies.c.status.in_(set(wanted.statuses)))
     if wanted.reference is not None:
         query = query.where(studies.c.reference == wanted.reference)
+    if wanted.search is not None:
+        texts = (studies.c.name, studies.c.reference)
+        query = query.where(sa.or_(*(text.icontains(wanted.search, autoescape=True) for text in texts)))
     for tag in wanted.tags:
         query = query.where(studies.c.id.in_(sa.select(study_tags.c.study_id).where(study_tags.c.tag == tag)))
     if wanted.before is not None:

@@ -24,6 +24,11 @@ def example(name: str) -> Document:
     return recipe.build() | {"name": recipe.title}
 
 
+def catalogue() -> Document:
+    upgrades: Document = json.loads((_FOLDER / "upgrades.json").read_bytes())
+    return upgrades
+
+
 def _district(*without: str) -> Document:
     study: Document = json.loads((_FOLDER / "district.json").read_bytes())
     for station in study["stations"]:

@@ -82,3 +82,30 @@ def problem(reply, status):
     assert document["title"]
     assert document["detail"]
     return document
+
+
+def town():
+    """Two feeders: north has a low-voltage lane, and south no rating. The names do not follow the ids."""
+    levels = {"0": 110, "1": 20, "2": 20, "3": 0.4, "4": 0.4, "5": 20}
+    buses = [
+        {"id": bus, "name": f"Bus {5 - at}", "vn_kv": kv, "x": 8.5 + at / 100, "y": 47.4 + at % 2 / 100}
+        for at, (bus, kv) in enumerate(levels.items())
+    ]
+    ways = [("north", "1", "2", 2, 200), ("lane", "3", "4", 0.05, 100), ("south", "1", "5", 2, None)]
+    lines = [
+        {"id": name, "from_bus": start, "to_bus": end, "r_ohm": ohm, "x_ohm": ohm, "max_current_a": amperes}
+        | {"length_km": 3 * ohm}
+        for name, start, end, ohm, amperes in ways
+    ]
+    transformers = [
+        {"id": low, "hv_bus": high, "lv_bus": low, "vn_hv_kv": levels[high], "vn_lv_kv": levels[low]}
+        | {"sn_mva": mva, "vk_percent": 6, "vkr_percent": 0.5}
+        for high, low, mva in (("0", "1", 25), ("2", "3", 0.4))
+    ]
+    network = {"coordinates": "wgs84", "buses": buses, "lines": lines, "transformers": transformers}
+    network |= {"loads": [{"bus": "2", "p_mw": 0.6}], "generators": [{"bus": "2", "p_mw": 0.3}]}
+    return {
+        "kind": "map",
+        "cases": [{"id": "light", "load_scale": 0.2}],
+        "electricity": network | {"grids": [{"bus": "0"}]},
+    }

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from hostcap.app.report.answer import Answer, breach
+from hostcap.app.report.basis import proposed_plants
 from hostcap.app.report.chart import Plot
 from hostcap.app.report.kinds.base_case import BaseCasePresenter
 from hostcap.app.report.kinds.presenter import Sections, pick
@@ -24,10 +25,12 @@ class FlowPresenter(BaseCasePresenter[FlowResult]):
         flows = ["an AC load flow", *(f"a {name} flow" for name in ("gas", "heat") if name in self.solution.series)]
         detail = f"This is {listing(flows)} of {count(self.study.periods, 'period')}{cases}."
         detail = f"{detail} {unchecked_branches(self.study)}".rstrip()
+        plants = proposed_plants(self.study, self.periods)
+        network = f"With {plants}, the network" if plants else "The network"
         if broken := self.result.base_case.violations:
-            headline = f"The network {breach(self.periods, broken)}"
+            headline = f"{network} {breach(self.periods, broken)}"
             return Answer(verdict="bad", headline=headline, detail=detail, figures=self.base_figures())
-        headline = "The network keeps within all its limits."
+        headline = f"{network} keeps within all its limits."
         return Answer(verdict="good", headline=headline, detail=detail, figures=self.base_figures())
 
     def tables(self) -> list[DataTable]:

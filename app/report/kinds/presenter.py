@@ -7,12 +7,14 @@ from functools import cached_property
 from typing import ClassVar, Generic, TypeVar, cast
 
 from hostcap.app.report.answer import Answer
+from hostcap.app.report.basis import basis
 from hostcap.app.report.chart import Plot
 from hostcap.app.report.colouring import Colouring
 from hostcap.app.report.inputs import input_tables
 from hostcap.app.report.letter import Letter
 from hostcap.app.report.periods import Periods
 from hostcap.app.report.pipe_drawings import PipeDrawing
+from hostcap.app.report.ratings import GET_RATINGS
 from hostcap.app.report.rules import gaps_in_brief, rule_assumptions, rule_settings
 from hostcap.app.report.states import States
 from hostcap.app.report.tables import Cell, DataTable, Schedule
@@ -29,10 +31,11 @@ SIZES = (
     "A plant's size is the most that it ever feeds in, and a connection must hold it to that. It is taken to reach "
     "that at the study's highest irradiance, and to follow the study's sun in the other periods."
 )
-_SNAPSHOT = (
-    "This is the file's snapshot alone: other loads and other output of the existing plants were not studied. "
-    "For light and heavy load add planning cases, on the page or with the import option cases=planning."
-)
+_SNAPSHOT = "This is the file's snapshot alone: other loads and other output of the existing plants were not studied."
+_OPTIONS = {  # for those who script, by the sentence that calls for it
+    _SNAPSHOT: "The import option cases=planning adds light and heavy load.",
+    GET_RATINGS: "The import option default_rating_a assumes a rating.",
+}
 _ALWAYS_ASSUMED = (
     "Each grid connection holds its bus at the given voltage, and that bus is exempt from the limits.",
     "Only the periods and cases given were studied. A lighter load or a stronger sun than theirs leaves less room.",
@@ -116,6 +119,14 @@ class Presenter(ABC, Generic[R]):
         told.detail = " ".join(
             filter(None, (told.detail, self.snapshot_note(), gaps_in_brief(self.result.not_assessed)))
         )
+        options = (option for cause, option in _OPTIONS.items() if cause in told.detail)
+        told.technical = " ".join(filter(None, (told.technical, *options)))
+        told.basis = list(basis(self.study, self.periods))
+        if GET_RATINGS in told.detail:  # no size is worth acting on before that
+            told.next_steps = ["Get the missing ratings, and run the study again."]
+        if self.snapshot_note():
+            told.next_steps.insert(0, "Add planning cases for light and heavy load, and run the study again.")
+        told.next_steps.append("Before a connection is signed, check protection, harmonics and all else not assessed.")
         return told
 
     def snapshot_note(self) -> str:

@@ -17,7 +17,6 @@ from hostcap.app.report.state_tables import state_tables
 from hostcap.app.report.tables import Cell, DataTable, added, column, mw_column, table
 from hostcap.app.report.wording import capitalised, count, number, power, power_at_most
 from hostcap.models.catalogue import LIMITS, LimitKind
-from hostcap.models.findings import describe
 from hostcap.models.phases.nameplates import by_phase
 from hostcap.models.result import UptakeResult
 from hostcap.models.rule_sets import existing_violations
@@ -49,7 +48,7 @@ class UptakePresenter(BaseCasePresenter[UptakeResult]):
             headline = f"In {none:,} of {count(runs, 'run')}, the very first plant of {plant} breaks a limit."
         detail = [
             f"Each run adds plants of {plant} at loads drawn from {len(found.loads):,}, until one breaks a limit.",
-            f"The commonest is {describe(*limit)}, in {ended:,} of {count(runs, 'run')}.",
+            f"The commonest is {self.periods.places.limit(*limit)}, in {ended:,} of {count(runs, 'run')}.",
             f"The worst run hosts {power_at_most(found.min_mw)}, and an order that was not drawn may host less, so "
             "this is no capacity to offer at any one bus.",
         ]
@@ -100,7 +99,7 @@ class UptakePresenter(BaseCasePresenter[UptakeResult]):
         colouring = super().colouring()
         for (kind, element), runs in self._limits[:_MOST_MARKS]:
             colouring.marks += filter(
-                None, [mark(kind, element, f"{describe(kind, element)} ends {count(runs, 'run')}")]
+                None, [mark(kind, element, f"{self.periods.places.limit(kind, element)} ends {count(runs, 'run')}")]
             )
         return colouring
 
@@ -163,7 +162,8 @@ class UptakePresenter(BaseCasePresenter[UptakeResult]):
         columns = [column("kind"), column("element"), column("description", "Limit")]
         columns += [column("runs", "Runs", decimals=0), column("share_percent", "Share", "%", 1)]
         rows: list[list[Cell]] = [
-            [*limit, capitalised(describe(*limit)), runs, 100 * runs / total] for limit, runs in self._limits
+            [*limit, capitalised(self.periods.places.limit(*limit)), runs, 100 * runs / total]
+            for limit, runs in self._limits
         ]
         return table("causes", "Limits that end the runs", columns, rows)
 
@@ -175,7 +175,12 @@ class UptakePresenter(BaseCasePresenter[UptakeResult]):
         rows: list[list[Cell]] = [
             [
                 *(place, run.pv_mw, run.plants, run.limit.kind, run.limit.element),
-                *(describe(run.limit.kind, run.limit.element), run.limit.period, run.limit.time, run.limit.case),
+                *(
+                    self.periods.places.limit(run.limit.kind, run.limit.element),
+                    run.limit.period,
+                    run.limit.time,
+                    run.limit.case,
+                ),
             ]
             for place, run in enumerate(self.result.uptake.runs)
         ]

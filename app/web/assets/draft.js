@@ -2,6 +2,7 @@
 
 import { get, post, studyPath } from "./api.js";
 import { studyName } from "./format.js";
+import { ask } from "./questions.js";
 import { recall, remember } from "./session.js";
 
 export const currentDraft = () => recall("draft");
@@ -9,9 +10,11 @@ export const currentDraft = () => recall("draft");
 export const keepDraft = (draft) => remember("draft", draft);
 
 /** Opens a valid study in the editor. `relatives` are the runs that it was copied from. */
-export async function edit(study, { warnings = [], relatives = [] } = {}) {
+export async function edit(study, { warnings = [], relatives = [], question = null } = {}) {
   const others = warnings.filter((warning) => !study.notes?.includes(warning)); // the notes travel in the study
-  keepDraft({ study, warnings: others, relatives, layout: await post("v1/layouts", study) });
+  const layout = await post("v1/layouts", study);
+  if (question) ask(study, question); // only now, as it may not be valid until a bus is picked
+  keepDraft({ study, warnings: others, relatives, layout });
   location.hash = "#/edit";
 }
 

@@ -21,3 +21,9 @@ export const count = (n, one, many = `${one}s`) => `${number(n, 0)} ${n === 1 ? 
 export const moment = (iso) => new Date(iso).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 
 export const studyName = (study) => study.name || "Unnamed study";
+
+/** Such as "bus 7" or "Mill Lane (id 7)", as the report has it. */
+export const busName = ({ id, name }) =>
+  name && ![id, `bus ${id}`].some((plain) => plain.toLowerCase() === name.toLowerCase())
+    ? `${name} (id ${id})`
+    : `bus ${id}`;

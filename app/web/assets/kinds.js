@@ -2,18 +2,19 @@
 
 import { mapSection, objectiveSection, solverSection } from "./editor/options.js";
 import { PICKS } from "./editor/picks.js";
-import { requestsSection } from "./editor/requests.js";
+import { catalogueSection, requestsSection } from "./editor/requests.js";
 import { sitesSection } from "./editor/sites.js";
 import { uptakeSection } from "./editor/uptake.js";
 
 /**
  * picks          what a click on a bus does in the editor
  * optimises      it takes gas, heat and on-load taps, and is solved in rounds that can be watched
- * sections       the editor's own sections as [title, build], after the limits; `lastSections` close the editor
+ * sections       the editor's own sections as [title, build], after the question; `lastSections` close the editor
  * awaitsPick     whether the study is not worth checking yet, as the user is about to pick a bus
+ * takesRequests  a click on a bus of the result asks for a plant there
  * leadingTables  the result's tables that stand above the plots
  * drawing        the result's: its words for a bus's capacity and a marked limit, and whether the capacities are
- *                `plants` that stand in the network together
+ *                `plants` that stand in the network together, or colour the line `sections` and can be filtered
  */
 export const KINDS = {
   map: {
@@ -21,9 +22,11 @@ export const KINDS = {
     question: "How much fits at each bus on its own?",
     picks: PICKS.mapBuses,
     sections: [["Map options", mapSection]],
-    leadingTables: ["buses", "violations"],
+    takesRequests: true,
+    leadingTables: ["buses", "feeders", "violations"],
     drawing: {
       capacity: "Capacity",
+      sections: true,
       binds: "Main limits",
       cause: "Limits the chosen bus",
       note: "Voltage and loading are those of the network as given, without a new plant.",
@@ -34,7 +37,9 @@ export const KINDS = {
     question: "Can this plant connect, and on what terms?",
     picks: PICKS.requests,
     sections: [["Requests", requestsSection]],
+    lastSections: [["Upgrades", catalogueSection]],
     awaitsPick: (study) => !study.requests?.length,
+    takesRequests: true,
     leadingTables: ["requests", "offers", "checks", "works", "declined"],
     drawing: { capacity: "Asked for", binds: "Limits a request", plants: true },
   },

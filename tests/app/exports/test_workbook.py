@@ -23,7 +23,8 @@ def column(sheet, name):
 def test_every_kind_of_result_opens_on_its_answer_and_holds_no_formula(name):
     study, solution, _ = solved(name)
     data = to_xlsx(*solved(name))
-    assert dict(load_workbook(io.BytesIO(data)).active.values)["answer"] == present(study, solution).answer().text
+    told = dict(load_workbook(io.BytesIO(data)).active.values)["answer"]
+    assert unescape(told) == present(study, solution).answer().text
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         assert not any(b"<f>" in archive.read(part) for part in archive.namelist())
 

@@ -18,7 +18,8 @@ def test_an_optimum_says_how_much_what_limits_it_that_it_was_verified_and_its_ga
     text = present(study, solution).answer().text
     size, first = solution.result.capacity, solution.result.limits[0]
     assert text.startswith(
-        f"The network can take {size.pv_mw:.3f} MW of PV and {size.collector_mw:.3f} MW of solar collectors, "
+        f"These {len(study.stations)} sites together can take {size.pv_mw:.3f} MW of PV "
+        f"and {size.collector_mw:.3f} MW of solar collectors, "
         f"limited by {describe(first.kind, first.element)}"
     )
     assert "verified on an AC load flow, a gas flow and a heat balance." in text
@@ -29,19 +30,19 @@ def test_what_was_not_verified_or_bounded_is_not_claimed():
     unchecked = told("district", verification=None, optimality_gap=None)
     assert unchecked.verdict == "bad"
     assert "was not verified" in unchecked.detail
-    assert "is not known" in unchecked.detail
+    assert "is not known" in unchecked.technical
 
 
 def test_an_optimum_without_a_bound_says_why():
     unbounded = told("district", upper_bound_mwh=None, optimality_gap=None, reason="The bound was not proven.")
-    assert "is not known. The bound was not proven." in unbounded.detail
-    assert "upper bound" not in str(unbounded.figures)
+    assert "is not known. The bound was not proven." in unbounded.technical
+    assert "upper bound" not in unbounded.text
 
 
 def test_an_infeasible_study_names_the_worst_violation_and_gives_no_capacity():
     infeasible = told("infeasible")
     assert infeasible.verdict == "bad"
-    assert "infeasible" in infeasible.headline
+    assert infeasible.headline.startswith("No way was found to keep every limit")
     assert "the lower voltage limit at bus 18 in periods" in infeasible.detail
     assert "against 0.95 p.u." in infeasible.detail
     assert infeasible.figures == []

@@ -89,8 +89,9 @@ def test_a_note_stands_once_in_the_report_and_in_each_export(mapped):
 
 @pytest.mark.parametrize(("name", "is_snapshot"), [("district", True), ("one-bus", True), ("map-day", False)])
 def test_a_snapshot_says_so_beside_the_number(name, is_snapshot):
-    detail = summarise(*solved(name)).answer.detail
-    assert ("the file's snapshot alone" in detail, "cases=planning" in detail) == (is_snapshot, is_snapshot)
+    told = summarise(*solved(name)).answer
+    assert ("the file's snapshot alone" in told.detail) == is_snapshot
+    assert ("cases=planning" in told.technical) == is_snapshot
 
 
 def test_periods_read_as_dates_and_clock_times():

@@ -13,7 +13,7 @@ from hostcap.app.report.colouring import Colouring, capacity_scale, mark
 from hostcap.app.report.inputs import span
 from hostcap.app.report.kinds.base_case import BaseCasePresenter
 from hostcap.app.report.kinds.capacity_map.answer import map_answer, replay_in_words, rising
-from hostcap.app.report.kinds.capacity_map.tables import capacities, weakest
+from hostcap.app.report.kinds.capacity_map.tables import capacities, feeders, weakest
 from hostcap.app.report.kinds.presenter import SIZES, Sections, pick
 from hostcap.app.report.palette import BLUE, ORANGE
 from hostcap.app.report.periods import Periods
@@ -24,7 +24,6 @@ from hostcap.app.report.rules import control_name
 from hostcap.app.report.state_tables import state_tables
 from hostcap.app.report.tables import Cell, DataTable, Schedule
 from hostcap.app.report.wording import count, number
-from hostcap.models.findings import describe
 from hostcap.models.map_result import BusCapacity
 from hostcap.models.plant import Design
 from hostcap.models.result import MapResult
@@ -57,7 +56,8 @@ class MapPresenter(BaseCasePresenter[MapResult]):
 
     def tables(self) -> list[DataTable]:
         buses = capacities(self.study, self.periods, self.result)
-        return [buses, self.violation_table(), *state_tables(self.study, self.states)]
+        states = state_tables(self.study, self.states)
+        return [buses, self.violation_table(), *states, feeders(self.study, self.result)]
 
     def schedules(self) -> Iterator[Schedule]:
         offered = [row for row in self.result.buses if row.per_period_mw is not None]
@@ -85,7 +85,8 @@ class MapPresenter(BaseCasePresenter[MapResult]):
         weakest_first = sorted(rows if colouring.capacity_mw else self.result.buses, key=lambda row: row.pv_mw or 0)
         limits = Counter((row.limit.kind, row.limit.element) for row in weakest_first if row.limit)
         for (kind, element), buses in limits.most_common(_MOST_MARKS):
-            if main := mark(kind, element, f"{describe(kind, element)} binds for {count(buses, 'bus', 'buses')}"):
+            text = f"{self.periods.places.limit(kind, element)} binds for {count(buses, 'bus', 'buses')}"
+            if main := mark(kind, element, text):
                 colouring.marks.append(main)
         return colouring
 
@@ -97,7 +98,7 @@ class MapPresenter(BaseCasePresenter[MapResult]):
                 replay_in_words(self.study, self.result),
                 f"The figures of the network as given come from a full AC load flow, {load_flow_name(self.states)}.",
             ],
-            appendix=pick(tables, "buses", "controls", *["voltages", "lines"] * is_by_phase(self.states)),
+            appendix=pick(tables, "feeders", "buses", "controls", *["voltages", "lines"] * is_by_phase(self.states)),
             drawn_network="the network as given",
         )
 

@@ -7,9 +7,8 @@ from typing import NamedTuple
 from hostcap.app.report.answer import Answer, Figure, breach
 from hostcap.app.report.periods import Periods
 from hostcap.app.report.ratings import GET_RATINGS, current_a, is_credible
-from hostcap.app.report.wording import count, listing, number, power
+from hostcap.app.report.wording import capitalised, count, listing, number, power
 from hostcap.models.catalogue import LIMITS
-from hostcap.models.findings import describe
 from hostcap.models.map_result import BusCapacity
 from hostcap.models.network import lower
 from hostcap.models.result import MapResult
@@ -34,23 +33,25 @@ def map_answer(study: Study, periods: Periods, result: MapResult, figures: list[
     if not sized:
         reasons = " ".join(list(dict.fromkeys(row.reason for row in result.buses if row.reason))[:3])
         return Answer(verdict="caution", headline="No bus has a capacity.", detail=reasons, figures=figures)
+    name = periods.places.bus
     rated, unrated = ([each for each in sized if each.row.unrated is wanted] for wanted in (False, True))
     if not rated:
         headline, detail = _no_capacity(study), [_upper_bound(study, periods, unrated), GET_RATINGS]
     elif len(rated) == 1:
-        headline, detail = f"Bus {rated[0].row.bus} can take {power(rated[0].mw)} of PV{_cause(periods, rated[0])}.", []
+        bus, detail = capitalised(name(rated[0].row.bus)), []
+        headline = f"{bus} can take {power(rated[0].mw)} of PV{_cause(periods, rated[0])}."
     else:
         (least, weakest), (most, strongest) = rated[0], rated[-1]
         headline = (
             f"On its own, a bus{' with known ratings' * bool(unrated)} can take from {power(least)} of PV "
-            f"(bus {weakest.bus}) to {power(most)} (bus {strongest.bus})."
+            f"{_at(name(weakest.bus))} to {power(most)} {_at(name(strongest.bus))}."
         )
         detail = [*_causes(periods, rated), _NO_SUM]
         middle = median(each.mw for each in rated)
         figures = [
-            Figure(label="Lowest capacity", value=power(least), note=f"bus {weakest.bus}"),
+            Figure(label="Lowest capacity", value=power(least), note=name(weakest.bus)),
             Figure(label="Median capacity", value=power(middle), note=f"of {len(rated):,} buses"),
-            Figure(label="Highest capacity", value=power(most), note=f"bus {strongest.bus}"),
+            Figure(label="Highest capacity", value=power(most), note=name(strongest.bus)),
             *figures,
         ]
     if rated and unrated:
@@ -66,6 +67,8 @@ def map_answer(study: Study, periods: Periods, result: MapResult, figures: list[
     if broken:
         detail.append(f"Without any new plant the network already {breach(periods, broken)}")
     told = Answer(verdict="good", headline=headline, detail=" ".join(detail), figures=figures)
+    told.next_steps = ["Look into the limits that are already broken."] * bool(broken)
+    told.next_steps += ["Check each plant as a request: that gives its verdict, its terms and a letter."]
     if replay and replay.buses_checked and not replay.passed:
         told.verdict = "bad"
     elif broken or unrated or replay is None or not replay.buses_checked:
@@ -73,12 +76,16 @@ def map_answer(study: Study, periods: Periods, result: MapResult, figures: list[
     return told
 
 
+def _at(bus: str) -> str:
+    return f"at {bus}" if bus.endswith(")") else f"({bus})"
+
+
 def _cause(periods: Periods, sized: Sized) -> str:
     limit = sized.row.limit
     if limit is None:
         return ""
     when = periods.at([limit.period] if periods.times else [], limit.case)  # a bare period's number is for the table
-    return f", limited by {describe(limit.kind, limit.element)}{when}"
+    return f", limited by {periods.places.limit(limit.kind, limit.element)}{when}"
 
 
 def _causes(periods: Periods, sized: list[Sized]) -> list[str]:
@@ -89,7 +96,7 @@ def _causes(periods: Periods, sized: list[Sized]) -> list[str]:
     cases = Counter(limit.case for limit in limits if limit.case is not None).most_common()
     weakest = sized[0].row
     if len(cases) > 1:
-        shares = [f"{case} at {count(buses, 'bus', 'buses')}" for case, buses in cases]
+        shares = [f"{periods.brief(case)} at {count(buses, 'bus', 'buses')}" for case, buses in cases]
         shares[_MOST_CASES_NAMED:] = ["others at the rest"] * (len(cases) > _MOST_CASES_NAMED)
         told.append(f"The planning case that binds is {listing(shares)}.")
     elif cases:
@@ -108,7 +115,7 @@ def _no_capacity(study: Study) -> str:
 
 def _upper_bound(study: Study, periods: Periods, unrated: list[Sized]) -> str:
     weakest = unrated[0]
-    bus = f"bus {weakest.row.bus}" + ", the weakest unrated one," * (len(unrated) > 1)
+    bus = periods.places.bus(weakest.row.bus) + ", the weakest unrated one," * (len(unrated) > 1)
     amperes = current_a(weakest.mw, next(b.vn_kv for b in study.electricity.buses if b.id == weakest.row.bus))
     if not is_credible(amperes):
         return f"At {bus} the other limits allow more current than any line carries, so ratings would set the size."

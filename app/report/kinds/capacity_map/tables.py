@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from operator import itemgetter
 
+from hostcap.app.report.atlas import atlas_of, totals
 from hostcap.app.report.periods import Periods
 from hostcap.app.report.ratings import UNRATED_ROWS
 from hostcap.app.report.tables import (
@@ -19,7 +20,6 @@ from hostcap.app.report.tables import (
 )
 from hostcap.app.report.wording import capitalised
 from hostcap.models.catalogue import MAP_CRITERIA
-from hostcap.models.findings import describe
 from hostcap.models.map_result import BindingLimit
 from hostcap.models.result import MapResult
 from hostcap.models.study import Study
@@ -36,7 +36,7 @@ def capacities(study: Study, periods: Periods, result: MapResult) -> DataTable:
     def limit(found: BindingLimit | None, reason: str | None) -> list[Cell]:
         if found is None:
             return [reason, *[None] * 6]
-        phrase = capitalised(describe(found.kind, found.element).removeprefix("the "))
+        phrase = capitalised(periods.places.limit(found.kind, found.element).removeprefix("the "))
         when = [periods.dates([found.period]), periods.time(found.period), found.case]
         return [phrase, found.kind, found.element, found.period, *when]
 
@@ -65,9 +65,33 @@ def capacities(study: Study, periods: Periods, result: MapResult) -> DataTable:
     return table("buses", "Capacity by bus", columns, rows, note)
 
 
+def feeders(study: Study, result: MapResult) -> DataTable:
+    atlas = atlas_of(study)
+    load_mw = totals((load.bus, load.p_mw) for load in study.electricity.loads if load.in_service)
+    rated = {row.bus: row.pv_mw for row in result.buses if row.pv_mw is not None and not row.unrated}
+    members: list[list[str]] = [[] for _ in atlas.feeders]
+    for bus, feeder in atlas.feeder_of.items():
+        members[feeder].append(bus)
+
+    def row(name: str, buses: list[str]) -> list[Cell]:
+        load, existing, queued = (
+            sum(by_bus.get(bus, 0.0) for bus in buses) for by_bus in (load_mw, atlas.existing_mw, atlas.queued_mw)
+        )
+        sizes = [rated[bus] for bus in buses if bus in rated]
+        return [name, len(buses), load, existing, queued, min(sizes, default=None), max(sizes, default=None)]
+
+    columns = [column("feeder", "Feeder"), column("buses", "Buses", decimals=0), mw_column("load_mw", "Load")]
+    columns += [mw_column("existing_mw", "Existing generation")]
+    columns += [column("queued_mw", "Queued" if study.requests else None, "MW", 3)]
+    columns += [mw_column("lowest_pv_mw", "Weakest bus"), mw_column("highest_pv_mw", "Strongest bus")]
+    note = "A feeder is named by its first line. Its buses' capacities do not add up to a total."
+    note += " What is queued has not been taken from them." * bool(study.requests)
+    return table("feeders", "Totals by feeder", columns, map(row, atlas.feeders, members), note)
+
+
 def weakest(buses: DataTable) -> DataTable:
     names = [each.name for each in buses.columns]
     size = names.index("pv_mw")
     rows = sorted((row for row in buses.rows if row[size] is not None), key=itemgetter(size))[:_MOST_WEAK_BUSES]
-    note = "The appendix has every bus." + f" {UNRATED_ROWS}" * any(row[names.index("unrated")] for row in rows)
+    note = "The workbook has every bus." + f" {UNRATED_ROWS}" * any(row[names.index("unrated")] for row in rows)
     return buses.model_copy(update={"title": "The weakest buses", "note": note, "rows": rows}).for_reading()

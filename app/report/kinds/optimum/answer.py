@@ -7,7 +7,7 @@ from hostcap.app.report.answer import Answer, Figure, breach
 from hostcap.app.report.kinds.optimum.inputs import SHARING
 from hostcap.app.report.periods import Periods
 from hostcap.app.report.ratings import GET_RATINGS, current_a, is_credible
-from hostcap.app.report.wording import count, first_few, gap_percent, limit_name, listing, number, power
+from hostcap.app.report.wording import count, device_name, first_few, gap_percent, limit_name, listing, number, power
 from hostcap.models.optimum_result import Capacity, Coupling
 from hostcap.models.result import OptimumResult
 from hostcap.models.rule_sets import existing_violations
@@ -38,18 +38,27 @@ def _without_ratings(study: Study, periods: Periods, result: OptimumResult, unra
     else:
         bound = "The other limits allow more current than any line carries, so the missing ratings would set the size."
     detail = f"{bound} {GET_RATINGS} {told.detail}"
-    return Answer(verdict="bad" if told.verdict == "bad" else "caution", headline=headline, detail=detail, figures=[])
+    return Answer(
+        verdict="bad" if told.verdict == "bad" else "caution",
+        headline=headline,
+        detail=detail,
+        figures=[],
+        technical=told.technical,
+    )
 
 
 def _cause(periods: Periods, result: OptimumResult) -> str:
-    return f", limited by {limit_name(result.limits[0])}{periods.when(result.limits[0])}" if result.limits else ""
+    first = next(iter(result.limits), None)
+    return f", limited by {limit_name(first, periods.places)}{periods.when(first)}" if first else ""
 
 
 def _feasible(study: Study, periods: Periods, result: OptimumResult, capacity: Capacity) -> Answer:
     has_pv, has_collector = (any(getattr(s, name) for s in study.stations) for name in ("pv", "collector"))
     sizes = [f"{power(capacity.pv_mw)} of PV"] * has_pv
     sizes += [f"{power(capacity.collector_mw)} of solar collectors"] * has_collector
-    headline = f"The network can take {' and '.join(sizes)}{_cause(periods, result)}."
+    sites = len(study.stations)
+    subject = f"These {sites:,} sites together" if sites > 1 else "This site"
+    headline = f"{subject} can take {' and '.join(sizes)}{_cause(periods, result)}."
     if result.limits:
         detail = [f"In all, {len(result.limits):,} limits bind."] * (len(result.limits) > 1)
     else:
@@ -58,6 +67,8 @@ def _feasible(study: Study, periods: Periods, result: OptimumResult, capacity: C
         detail.append(_coupling(study, result.coupling))
 
     detail += _shares(study, result)
+    if means := list(_means(study)):
+        detail.append(f"The size counts on {listing(means)}.")
     if result.existing_violations:
         terms = "holds only because they mend that" if existing_violations(study) == "mend" else "makes that no worse"
         detail.append(
@@ -71,24 +82,9 @@ def _feasible(study: Study, periods: Periods, result: OptimumResult, capacity: C
     span = f" in all {study.periods:,} periods" * (study.periods > 1)
     span += f" {'of' if span else 'in'} {count(len(study.cases), 'planning case')}" * bool(study.cases)
     detail.append(f"The answer was verified on {listing(checks)}{span}." if passed else "The answer was not verified.")
-    gap = result.optimality_gap
-    detail.append(
-        "How far it is from the best possible is not known."
-        if gap is None
-        else f"No other answer can beat its objective by more than {gap_percent(gap)}."
-    )
-    if gap is None and result.reason:
-        detail.append(result.reason)
-    if gap is not None and gap > _WIDE_GAP and study.solver.certify_gap is None:
-        fair = study.objective.sharing == "max_min"
-        advice = "That bound is quick and often loose: set a gap to certify (certify_gap) to narrow it."
-        detail.append("That bound is for any sharing, so it holds the price of fairness." if fair else advice)
 
     figures = [Figure(label="PV", value=power(capacity.pv_mw), note="the most that is ever fed in")] * has_pv
     figures += [Figure(label="Solar collectors", value=power(capacity.collector_mw))] * has_collector
-    if result.objective_mwh is not None:
-        bound = "" if result.upper_bound_mwh is None else f"upper bound {number(result.upper_bound_mwh, 3)} MWh"
-        figures.append(Figure(label="Objective", value=f"{number(result.objective_mwh, 3)} MWh", note=bound))
     if energy := result.energy:
         lost = energy.electric_loss_mwh + energy.heat_loss_mwh
         figures.append(
@@ -103,7 +99,59 @@ def _feasible(study: Study, periods: Periods, result: OptimumResult, capacity: C
             note = f"{number(100 * share, 1)} % of the available energy"
             figures.append(Figure(label="Curtailed", value=f"{number(energy.curtailed_mwh, 3)} MWh", note=note))
     verdict: Literal["good", "caution"] = "caution" if result.existing_violations else "good"
-    return Answer(verdict=verdict if passed else "bad", headline=headline, detail=" ".join(detail), figures=figures)
+    return Answer(
+        verdict=verdict if passed else "bad",
+        headline=headline,
+        detail=" ".join(detail),
+        figures=figures,
+        next_steps=list(_next_steps(study, periods, result)) if passed else ["Offer nothing on this answer."],
+        technical=_bounds(study, result),
+        certifiable=_is_loose(study, result),
+    )
+
+
+def _is_loose(study: Study, result: OptimumResult) -> bool:
+    """A bound for any sharing holds the price of fairness, which no search narrows."""
+    wide = (result.optimality_gap or 0) > _WIDE_GAP
+    return wide and study.solver.certify_gap is None and study.objective.sharing != "max_min"
+
+
+def _bounds(study: Study, result: OptimumResult) -> str:
+    told = []
+    if result.objective_mwh is not None:
+        bound = (
+            "" if result.upper_bound_mwh is None else f", and its upper bound {number(result.upper_bound_mwh, 3)} MWh"
+        )
+        told.append(f"The objective is {number(result.objective_mwh, 3)} MWh{bound}.")
+    if (gap := result.optimality_gap) is None:
+        return " ".join(filter(None, (*told, "How far it is from the best possible is not known.", result.reason)))
+    told.append(f"No other answer can beat its objective by more than {gap_percent(gap)}.")
+    if _is_loose(study, result):
+        told.append("That bound is quick and often loose: set a gap to certify (certify_gap) to narrow it.")
+    elif gap > _WIDE_GAP and study.solver.certify_gap is None:
+        told.append("That bound is for any sharing, so it holds the price of fairness.")
+    return " ".join(told)
+
+
+def _means(study: Study) -> Iterator[str]:
+    """What must be operated as scheduled for the size to hold."""
+    plants = [station.pv for station in study.stations if station.pv]
+    if any(plant.min_power_factor < 1 for plant in plants):
+        yield "the inverters' reactive power"
+    if any(plant.max_curtailment for plant in plants):
+        yield "curtailment"
+    if any(station.battery for station in study.stations):
+        yield "batteries"
+
+
+def _next_steps(study: Study, periods: Periods, result: OptimumResult) -> Iterator[str]:
+    if len(study.stations) > 1:
+        yield "Hold each site to its own size: the total does not hold if it is shared in another way."
+    worth = [(measure.pv_mw, measure.measure) for measure in result.measures or () if measure.pv_mw is not None]
+    if worth and (best := max(worth))[0] > 5e-5:
+        yield f"Price the measure that adds most: {device_name(best[1])}, with {power(best[0])}."
+    elif result.limits and not study.rank_measures:
+        yield f"For more, look at {limit_name(result.limits[0], periods.places)}, or ask how to raise the capacity."
 
 
 def _shares(study: Study, result: OptimumResult) -> Iterator[str]:
@@ -130,8 +178,9 @@ def _coupling(study: Study, worth: Coupling) -> str:
 
 
 def _infeasible(periods: Periods, result: OptimumResult) -> Answer:
-    headline = "The study is infeasible: no way was found to keep every limit, at any plant size."
+    headline = "No way was found to keep every limit, at any plant size."
     if not result.violations:
         return Answer(verdict="bad", headline=headline, detail=result.reason or "", figures=[])
     detail = f"The closest operation {breach(periods, result.violations)}"
-    return Answer(verdict="bad", headline=headline, detail=detail, figures=[])
+    steps = ["Check that limit and the network's data there, or mend the breach before any plant is added."]
+    return Answer(verdict="bad", headline=headline, detail=detail, figures=[], next_steps=steps)

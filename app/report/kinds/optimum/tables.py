@@ -9,6 +9,7 @@ from hostcap.app.report.tables import (
     DataTable,
     Schedule,
     column,
+    displayed,
     finding_table,
     mw_column,
     quantity_table,
@@ -38,7 +39,7 @@ def optimum_tables(
         _verification(result),
         _energy(result),
         *states,
-        _iterations(rounds),
+        _iterations(rounds, with_gas=study.gas is not None),
     ]
     title = "Limits broken without the new plants"
     existing = [finding_table("existing_violations", title, result.existing_violations, periods)]
@@ -122,8 +123,16 @@ def _energy(result: OptimumResult) -> DataTable:
     return quantity_table("energy", "Energy", result.energy, labels, "Over all periods, with their cycles' weights.")
 
 
-def _iterations(iterations: Sequence[Iteration]) -> DataTable:
+def _iterations(iterations: Sequence[Iteration], with_gas: bool) -> DataTable:
     columns = [column("iteration", "Round"), column("stage", "Stage"), column("objective_mwh", "Objective", "MWh", 4)]
-    columns += [column("electric_gap", "Electric gap", "p.u."), column("gas_gap", "Gas gap", "mbar")]
-    columns += [column("seconds", "Time", "s", 2), column("note", "Note")]
-    return table("iterations", "Rounds", columns, ([getattr(row, c.name) for c in columns] for row in iterations))
+    columns += [
+        column("electric_gap", "Electric gap", "p.u."),
+        column("gas_gap", "Gas gap" if with_gas else None, "mbar"),
+    ]
+    columns += [column("seconds", "Time", "s", 2), column("note")]
+    rows = ([*(getattr(row, c.name) for c in columns), _plainly(row.note)] for row in iterations)
+    return table("iterations", "Rounds", [*columns, displayed("remark", "Note")], rows)
+
+
+def _plainly(note: str | None) -> str | None:
+    return "This round found no step, so the answer stayed as it was." if note and note.startswith("No move") else note

@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 
-const RULE_SETS = [
+export const RULE_SETS = [
   ["", "None"],
   ["en50160", "EN 50160"],
   ["vde", "VDE-AR-N 4105 and 4110"],

@@ -2,11 +2,12 @@
 
 import { h } from "../dom.js";
 import { number } from "../format.js";
+import { offerMeasures } from "./measures.js";
 
 const PROPOSED = "proposed-";
 const LOW_VOLTAGE_KV = 1;
 
-function unusedId(items, wanted) {
+export function unusedId(items, wanted) {
   const taken = new Set(items.map(({ id }) => id));
   let id = wanted.slice(0, 190);
   while (taken.has(id)) id += "+";
@@ -31,7 +32,9 @@ export const PICKS = {
       const { stations } = study;
       for (const bus of buses) {
         const earlier = (setAside.get(study) ?? []).filter((station) => station.bus === bus);
-        stations.push(...(earlier.length ? earlier : [{ id: unusedId(stations, `site-${bus}`), bus, pv: {} }]));
+        const site = { id: unusedId(stations, `site-${bus}`), bus, pv: {} };
+        if (study.rank_measures) offerMeasures(site);
+        stations.push(...(earlier.length ? earlier : [site]));
       }
     },
     drop(study, buses) {
@@ -91,28 +94,34 @@ export function togglePick(study, picks, bus) {
   (picks.picked(study).has(bus) ? picks.drop : picks.add)(study, [bus]);
 }
 
-/** Picks buses by their ids, for those who would rather type than click. */
+/** Picks buses by their ids or unique names, for those who would rather type than click. */
 export function pickByName(form, picks, ...more) {
   const { study } = form;
-  const input = h("input", { placeholder: "Bus ids", "aria-label": "Buses to add", "data-key": "buses" });
+  const input = h("input", { placeholder: "Bus ids or names", "aria-label": "Buses to add", "data-key": "buses" });
   input.addEventListener("input", () => input.setCustomValidity(""));
 
   function onsubmit(event) {
     event.preventDefault();
-    const known = new Set(study.electricity.buses.map(({ id }) => id));
+    const { buses } = study.electricity;
+    const known = new Map(); // null for a name that several buses have
+    for (const { id, name } of buses) if (name) known.set(name, known.has(name) ? null : id);
+    for (const { id } of buses) known.set(id, id);
     const typed = known.has(input.value)
       ? [input.value]
       : input.value
           .split(/[,;]/)
           .map((id) => id.trim())
           .filter(Boolean);
-    const unknown = typed.find((id) => !known.has(id));
-    input.setCustomValidity(unknown ? `There is no bus “${unknown}”.` : "");
+    const unknown = typed.find((id) => !known.get(id));
+    const why = known.has(unknown)
+      ? `Several buses are named “${unknown}”. Give the id.`
+      : `There is no bus “${unknown}”.`;
+    input.setCustomValidity(unknown ? why : "");
     if (!input.reportValidity() || !typed.length) return;
     const picked = picks.picked(study);
     picks.add(
       study,
-      [...new Set(typed)].filter((id) => !picked.has(id)),
+      [...new Set(typed.map((text) => known.get(text)))].filter((id) => !picked.has(id)),
     );
     form.changed(true);
   }

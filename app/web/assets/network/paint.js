@@ -1,7 +1,8 @@
 // Paints a scene on a canvas, which stays quick with thousands of buses.
 //
 // A look has `colours` (by element key), `sites` (a caption by bus key), `rings` (by key: "binds", "broken" or
-// "cause") and `plainBuses` (true to keep them small while the branches carry the colour).
+// "cause") and `plainBuses` (true to keep them small while the branches carry the colour). It may have `faded` (the
+// keys that a filter leaves out) and `plants` (by bus key: "existing" or "queued").
 
 const INK = "#1c2733";
 const SUN = "#f5b324";
@@ -17,7 +18,10 @@ const CORNERS = [
   [-0.8, 0],
   [0, -0.8],
 ];
+const PLANTS = { existing: ["#5b3a8c", "#fff"], queued: ["#fff", "#5b3a8c"] };
+const FADED = "#dde3e9";
 const MOST_CAPTIONS = 400;
+const LONGEST_CAPTION = 14;
 
 /** A line with fewer than three phases. */
 const isLateral = ({ nodes }) => nodes && ![1, 2, 3].every((phase) => nodes.includes(phase));
@@ -25,7 +29,9 @@ const isLateral = ({ nodes }) => nodes && ![1, 2, 3].every((phase) => nodes.incl
 export function paint(context, scene, viewport, look, chosen) {
   const radius = Math.min(Math.max(viewport.spacing * 0.3, 1.6), 7.5);
   const place = (element) => [viewport.x(element.x), viewport.y(element.y)];
-  const visible = scene.buses.filter((bus) => viewport.shows(...place(bus), 30));
+  const visible = scene.buses.filter(
+    (bus) => viewport.shows(...place(bus), 30) && (bus.grid || !look.faded?.has(bus.key)),
+  );
 
   const shape = (outline) => (x, y, size, fill, stroke, width) => {
     context.beginPath();
@@ -40,21 +46,30 @@ export function paint(context, scene, viewport, look, chosen) {
     for (const [dx, dy] of CORNERS) context.lineTo(x + dx * size, y + dy * size);
   });
 
-  context.clearRect(0, 0, viewport.width, viewport.height);
+  const triangle = shape((x, y, size) => {
+    for (const [dx, dy] of [
+      [0, -1],
+      [0.9, 0.6],
+      [-0.9, 0.6],
+    ])
+      context.lineTo(x + dx * size, y + dy * size);
+  });
+
   context.lineJoin = "round";
   for (const branch of scene.branches) {
-    const colour = branch.closed ? look.colours.get(branch.key) : "#c3ccd5";
+    const faded = look.faded?.has(branch.key);
+    const colour = faded ? null : branch.closed ? look.colours.get(branch.key) : "#c3ccd5";
     context.beginPath();
     for (const [x, y] of branch.points) context.lineTo(viewport.x(x), viewport.y(y));
     context.setLineDash(branch.closed ? [] : [3, 4]);
-    context.strokeStyle = colour ?? "#8d99a6";
+    context.strokeStyle = colour ?? (faded ? FADED : "#8d99a6");
     context.lineWidth = colour && branch.closed ? Math.max(radius * 0.7, 2) : Math.min(radius * 0.5, 1.5);
     if (isLateral(branch)) context.lineWidth /= 2;
     context.stroke();
   }
   context.setLineDash([]);
   for (const branch of scene.branches) {
-    if (branch.type !== "transformer" || radius < 2.5) continue;
+    if (branch.type !== "transformer" || radius < 2.5 || look.faded?.has(branch.key)) continue;
     const [x, y] = place(branch);
     for (const side of [-0.45, 0.45])
       circle(x + side * radius, y, radius * 0.8, null, look.colours.get(branch.key) ?? INK, 1.25);
@@ -68,6 +83,10 @@ export function paint(context, scene, viewport, look, chosen) {
     const [size, colour] = [look.plainBuses ? radius / 2 : radius, look.colours.get(bus.key)];
     if (look.sites.has(bus.key)) circle(x, y, siteRadius, SUN, "#7a5600", 0.75);
     circle(x, y, size, colour ?? "#fff", radius > 2.5 || !colour ? "#3d4a58" : null, Math.max(size / 8, 0.5));
+  }
+  for (const bus of look.plants ? visible : []) {
+    const [[x, y], kind] = [place(bus), look.plants.get(bus.key)];
+    if (kind) triangle(x - radius - 2, y - radius - 2, Math.max(radius * 0.8, 3), ...PLANTS[kind], 1);
   }
   Object.assign(context, { strokeStyle: INK, lineWidth: 2 });
   for (const [x, y] of visible.filter((bus) => bus.grid).map(place)) {
@@ -87,7 +106,7 @@ export function paint(context, scene, viewport, look, chosen) {
   paintCaptions(context, viewport, look, visible, radius);
 }
 
-/** Sites first, then as many bus ids as fit without touching. */
+/** Sites first, then as many bus names or ids as fit without touching. */
 function paintCaptions(context, viewport, look, visible, radius) {
   const family = getComputedStyle(context.canvas).fontFamily;
   let taken = [];
@@ -110,5 +129,7 @@ function paintCaptions(context, viewport, look, visible, radius) {
     for (const bus of sites) caption(bus, look.sites.get(bus.key), "600 12px", INK, Math.max(radius, 4) + 20);
   if (viewport.spacing < (inside.length > 80 ? 26 : 14) || inside.length > MOST_CAPTIONS) return;
   taken = [...taken, ...inside.map((bus) => ({ x: viewport.x(bus.x), y: viewport.y(bus.y) + 4, half: radius }))];
-  for (const bus of inside) caption(bus, [...bus.id].slice(0, 14).join(""), "11px", "#566372", -radius - 9);
+  const named = inside.every(({ name }) => name && name.length <= LONGEST_CAPTION); // never a mix of the two
+  const label = (bus) => (named ? bus.name : [...bus.id].slice(0, LONGEST_CAPTION).join(""));
+  for (const bus of inside) caption(bus, label(bus), "11px", "#566372", -radius - 9);
 }

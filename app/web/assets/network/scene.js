@@ -1,5 +1,7 @@
 // A layout's buses and branches as elements of one form: { type, id, key, x, y }, where a branch lies at its middle.
 
+import { busName } from "../format.js";
+
 const REACH_PX = 14;
 
 export const keyOf = (type, id) => `${type} ${id}`;
@@ -28,10 +30,11 @@ export class Scene {
     return nearest;
   }
 
-  /** A bus by its id, or else by a part of its name. */
+  /** A bus by its id or its name, as an answer calls it, or else by a part of these. */
   findBus(text) {
     const wanted = text.trim().toLowerCase();
-    const named = (bus) => bus.id.toLowerCase() === wanted || bus.name?.toLowerCase() === wanted;
+    const names = (bus) => [bus.id, bus.name, busName(bus), `id ${bus.id}`];
+    const named = (bus) => names(bus).some((name) => name?.toLowerCase() === wanted);
     const partly = (bus) => wanted && `${bus.id} ${bus.name ?? ""}`.toLowerCase().includes(wanted);
     return this.byKey.get(keyOf("bus", text.trim())) ?? this.buses.find(named) ?? this.buses.find(partly);
   }

@@ -1,7 +1,9 @@
 // The drawing of a network: pan, zoom, search and choose, by pointer or keyboard.
 
 import { fill, h } from "../dom.js";
-import { action } from "../widgets/notice.js";
+import { busName } from "../format.js";
+import { action, toast } from "../widgets/notice.js";
+import { baseMap } from "./base-map.js";
 import { paint } from "./paint.js";
 import { Scene } from "./scene.js";
 import { addGestures, Viewport } from "./viewport.js";
@@ -16,11 +18,14 @@ export class Viewer {
   #hovered = null;
   #chosen = null;
   #frame = 0;
+  #baseMap = null;
+  #credit = h("p.credit");
 
   /**
    * `options.describe(element)` gives the lines of its readout, and `options.cause(element)` the key of an element
    * to ring with it. `options.pick(element)` follows a click. `options.tree()` fetches the layout as a tree.
-   * `options.names` has other words for a bus, a line and a grid.
+   * `options.names` has other words for a bus, a line and a grid. `options.chosen(element)` follows a click or a search,
+   * and gets null for a click on nothing.
    */
   constructor(layout, options) {
     this.options = options;
@@ -33,7 +38,7 @@ export class Viewer {
     this.#canvas.addEventListener("pointerleave", () => this.#hover(null));
     this.#canvas.addEventListener("keydown", (event) => this.#press(event));
     new ResizeObserver(() => this.#redraw()).observe(this.#canvas);
-    this.element = h("div.viewer", this.#canvas, this.#tools(layout), this.#readout);
+    this.element = h("div.viewer", this.#canvas, this.#tools(layout), this.#credit, this.#readout);
     this.element.classList.toggle("shallow", layout.style === "tree" && layout.height < 6);
   }
 
@@ -46,13 +51,21 @@ export class Viewer {
     this.#chosen = this.scene.byKey.get(key) ?? null;
     this.#hovered = null;
     if (this.#chosen) this.viewport.reveal(this.#chosen.x, this.#chosen.y);
+    this.options.chosen?.(this.#chosen);
     this.#refresh();
   }
 
   #use(layout) {
     this.scene = new Scene(layout);
     this.viewport = new Viewport(layout);
-    this.#chosen = this.#hovered = null;
+    this.#chosen = this.#hovered = this.#baseMap = null;
+    fill(this.#credit);
+    baseMap(layout.globe, () => this.#redraw()).then((tiles) => {
+      if (this.viewport.layout !== layout) return;
+      this.#baseMap = tiles;
+      fill(this.#credit, tiles?.attribution);
+      this.#redraw();
+    }, toast);
     this.#refresh();
   }
 
@@ -126,6 +139,7 @@ export class Viewer {
   #pick(element) {
     this.#chosen = element;
     if (element) this.options.pick?.(element);
+    this.options.chosen?.(element);
     this.#refresh();
   }
 
@@ -133,12 +147,9 @@ export class Viewer {
     const element = this.#hovered ?? this.#chosen;
     const { names = {} } = this.options;
     const noun = element && (names[element.type] ?? `${element.type[0].toUpperCase()}${element.type.slice(1)}`);
-    const title = element && `${noun} ${element.id}`;
-    const lines = element && [
-      element.name && `“${element.name}”`,
-      element.grid && (names.grid ?? "Grid connection"),
-      element.closed === false && "Open",
-    ];
+    const called = element?.name && busName(element);
+    const title = element && (called?.endsWith(")") ? called : `${noun} ${element.id}`);
+    const lines = element && [element.grid && (names.grid ?? "Grid connection"), element.closed === false && "Open"];
     fill(
       this.#readout,
       element && h("strong", title),
@@ -160,6 +171,7 @@ export class Viewer {
       const element = this.#hovered ?? this.#chosen;
       const cause = element && this.options.cause?.(element);
       const rings = new Map([...this.#look.rings, ...(cause ? [[cause, "cause"]] : [])]);
+      this.#baseMap?.paint(context, this.viewport);
       paint(context, this.scene, this.viewport, { ...this.#look, rings }, element);
     });
   }

@@ -10,7 +10,7 @@ import { proposedSection } from "../editor/options.js";
 import { togglePick } from "../editor/picks.js";
 import { pipesSection } from "../editor/pipes.js";
 import { casesSection, ratingsSection } from "../editor/planning.js";
-import { questionSection } from "../editor/question.js";
+import { choicesInBrief, questionSection } from "../editor/question.js";
 import { loadSchema } from "../editor/schema.js";
 import { periodCount, timeSection } from "../editor/time.js";
 import { count, studyName } from "../format.js";
@@ -35,6 +35,7 @@ export async function editorView({ show, signal }) {
     h("div", { tabindex: -1 }),
   ];
   const [facts, hint] = [h("p.muted"), h("p.muted")];
+  const choices = h("div.row", { role: "group", "aria-label": "What the answer will rest on" });
   let [timer, checking, studyWarnings] = [0, null, []];
 
   function pick(element) {
@@ -43,7 +44,8 @@ export async function editorView({ show, signal }) {
     changed(true);
   }
 
-  const viewer = new Viewer(layout, { pick, describe: () => [], tree: () => post("v1/layouts?tree=true", study) });
+  const tree = () => post("v1/layouts?tree=true", { ...study, kind: "flow" }); // which needs no bus picked
+  const viewer = new Viewer(layout, { pick, describe: () => [], tree });
 
   function section(title, content) {
     if (!content) return null;
@@ -57,12 +59,12 @@ export async function editorView({ show, signal }) {
     fill(
       panel,
       h("div.card.stack", questionSection(form)),
+      kind.sections?.map(own),
       section("Proposed plants", proposedSection(form, kind)),
       section("Missing ratings", ratingsSection(form)),
       section("Limits", limitsSection(form)),
       section("Grid code", criteriaSection(form)),
       section("Planning cases", casesSection(form)),
-      kind.sections?.map(own),
       section("Tap changers", tapSection(form, kind)),
       section(
         "Sun and demand",
@@ -93,6 +95,7 @@ export async function editorView({ show, signal }) {
     const networks = ["gas", "heat"].filter((name) => study[name]).map((name) => `${name} network`);
     facts.textContent = [...sizes, ...networks, count(periodCount(study), "period")].join(" · ");
     const { picks } = kindOf(study);
+    fill(choices, choicesInBrief(study, panel));
     hint.textContent = picks.hint;
     viewer.show({ sites: new Map([...picks.picked(study)].map(([bus, text]) => [keyOf("bus", bus), text])) });
     keepDraft(draft);
@@ -148,6 +151,7 @@ export async function editorView({ show, signal }) {
       action("Save", save),
       action("Run study", submit, "button.primary"),
     ),
+    choices,
     faults,
     h(
       "div.editor",

@@ -3,7 +3,7 @@
 import { follow, get, post, studyPath } from "../api.js";
 import { fill, h } from "../dom.js";
 import { editCopy } from "../draft.js";
-import { moment, number, studyName } from "../format.js";
+import { moment, studyName } from "../format.js";
 import { kindOf } from "../kinds.js";
 import { action } from "../widgets/notice.js";
 import { plotFigure } from "../widgets/plot.js";
@@ -11,6 +11,7 @@ import { resultContent, resultTools } from "./result.js";
 
 export async function jobView({ show, signal }, id) {
   const gaps = h("div.plots.narrow");
+  const computation = h("details.card", { hidden: true }, h("summary", "Computation"), gaps);
   let [watching, rounds] = [null, 0];
 
   async function updateGaps() {
@@ -22,17 +23,18 @@ export async function jobView({ show, signal }, id) {
         plots.map((plot) => plotFigure(plot)),
       );
       rounds = iterations.length;
+      computation.hidden = false;
     }
-    return iterations.at(-1);
   }
 
   const job = await follow(id, signal, async (running) => {
     if (!watching) {
       watching = progressCard();
       const cancel = action("Cancel", () => post(studyPath(id, "/cancel")));
-      show(studyName(running), heading(running, cancel), watching.element, gaps);
+      show(studyName(running), heading(running, cancel), watching.element, computation);
     }
-    watching.update(running, kindOf(running).optimises && (await updateGaps()));
+    watching.update(running);
+    if (kindOf(running).optimises) await updateGaps();
   });
 
   const copy = action("Copy and change", () => editCopy(id));
@@ -46,7 +48,7 @@ export async function jobView({ show, signal }, id) {
   const outcome = job.error
     ? h("div.notice.bad", h("strong", "The study could not be computed"), h("p", job.error.detail))
     : h("div.notice.caution", h("strong", "The study was cancelled"));
-  show(studyName(job), heading(job, copy), outcome, gaps);
+  show(studyName(job), heading(job, copy), outcome, computation);
 }
 
 function heading(job, ...tools) {
@@ -61,17 +63,12 @@ function progressCard() {
     h("p.muted"),
   ];
 
-  function update(job, round) {
+  function update(job) {
     const queued = job.status === "queued";
     message.textContent = queued ? "Waiting for a free worker" : job.progress_message || "Starting";
     if (queued) bar.removeAttribute("value");
     else bar.value = job.progress;
-    const objective = Number.isFinite(round?.objective_mwh) && `objective ${number(round.objective_mwh, 3)} MWh`;
-    const facts = [
-      !queued && `${Math.round(100 * job.progress)} %`,
-      round && `round ${round.iteration} (${round.stage})`,
-    ];
-    detail.textContent = [...facts, objective].filter(Boolean).join(" · ");
+    detail.textContent = queued ? "" : `${Math.round(100 * job.progress)} %`;
   }
 
   const note = h("p.muted", "You can leave this page. The study runs on, and is listed under Studies.");

@@ -4,20 +4,20 @@ import { download, studyPath } from "../api.js";
 import { fill, h } from "../dom.js";
 import { relativesOf } from "../draft.js";
 import { number } from "../format.js";
-import { apiKey } from "../key.js";
 import { kindOf } from "../kinds.js";
 import { pipeDrawing } from "../network/pipe-drawing.js";
 import { resultDrawing } from "../network/result-drawing.js";
 import { choice } from "../widgets/choice.js";
-import { action, listed, warnings } from "../widgets/notice.js";
+import { action, listed, unquoted, warnings } from "../widgets/notice.js";
 import { plotFigure } from "../widgets/plot.js";
 import { dataTable } from "../widgets/table.js";
+import { boundsCard } from "./bounds.js";
+import { letterLinks, reportLink } from "./requests.js";
 
 const ELEMENT_COLUMNS = ["bus", "line", "transformer", "switch"];
 
 export function resultTools({ id }) {
   const relatives = relativesOf(id);
-  const report = studyPath(id, "/report");
   const file = (label, extension) => action(label, () => download(studyPath(id, `/result.${extension}`)));
   return [
     relatives.length > 0 && h("a.button", { href: `#/compare/${[...relatives, id]}` }, "Compare with the original"),
@@ -28,14 +28,15 @@ export function resultTools({ id }) {
       file("Excel", "xlsx"),
       file("GeoJSON", "geojson"),
     ),
-    apiKey()
-      ? action("Report", () => download(report), "button.primary")
-      : h("a.button.primary", { href: report, target: "_blank" }, "Report"),
+    reportLink("Report", studyPath(id, "/report"), ".primary"),
   ];
 }
 
 export function resultContent(job, summary, layout, signal) {
-  const { verdict, headline, detail, figures } = summary.answer;
+  const { verdict, headline, detail, figures, basis, next_steps: steps, technical } = summary.answer;
+  const plots = (ofSolver) =>
+    summary.plots.filter(({ name }) => name.endsWith("_gap") === ofSolver).map((plot) => plotFigure(plot));
+  const [ownPlots, rounds] = [plots(false), summary.tables.filter(({ name }) => name === "iterations")];
   const { notes } = summary;
   const { leadingTables } = kindOf(job);
   const drawing = resultDrawing(job, summary, layout, signal);
@@ -49,6 +50,11 @@ export function resultContent(job, summary, layout, signal) {
     });
   }
 
+  const computation = () => [
+    technical && boundsCard(job, summary.answer, signal),
+    rounds.length > 0 && h("div.plots", plots(true)),
+    rounds.map(table),
+  ];
   const saveInput = () => download(studyPath(job.id, "/input.xlsx"));
   const figure = ({ label, value, note }) => h("div", h("dt", label), h("dd", h("strong", value), h("small", note)));
   const versions = Object.entries(summary.versions).map((pair) => pair.join(" "));
@@ -59,8 +65,22 @@ export function resultContent(job, summary, layout, signal) {
       "p.headline",
       headline.split(/(\S+ [kM]W\b)/).map((part, index) => (index % 2 ? h("span", part) : part)),
     ),
+    h(
+      "dl.basis",
+      basis.map(({ label, value }) => [h("dt", label), h("dd", value)]),
+    ),
     h("p", detail),
+    letterLinks(job, summary),
     figures.length > 0 && h("dl.figures", figures.map(figure)),
+    steps.length > 0 &&
+      h(
+        "div",
+        h("h3", "What to do next"),
+        h(
+          "ol.steps",
+          steps.map((step) => h("li", step)),
+        ),
+      ),
     notes.length > 0 &&
       h(
         "div.notes",
@@ -68,7 +88,7 @@ export function resultContent(job, summary, layout, signal) {
         h(
           "ul",
           { tabindex: 0 },
-          notes.map((note) => h("li", note)),
+          notes.map((note) => h("li", unquoted(note))),
         ),
       ),
   );
@@ -78,20 +98,15 @@ export function resultContent(job, summary, layout, signal) {
     warnings(summary.warnings.filter((warning) => !notes.includes(warning))),
     summary.tables.filter(({ name }) => leadingTables.includes(name)).map(table),
     summary.pipes.map((network) => pipeDrawing(job, summary, network, signal)),
-    summary.plots.length > 0 && [
-      h("h2", "Plots"),
-      h(
-        "div.plots",
-        summary.plots.map((plot) => plotFigure(plot)),
-      ),
-    ],
+    ownPlots.length > 0 && [h("h2", "Plots"), h("div.plots", ownPlots)],
     h("h2", "Details"),
     oneAtATime([
       ...summary.tables
-        .filter(({ name }) => !leadingTables.includes(name))
+        .filter(({ name }) => !leadingTables.includes(name) && name !== "iterations")
         .map((data) => [data.title, () => table(data)]),
       ["Inputs", () => [summary.inputs.map(table), h("p", action("Download the study as a workbook", saveInput))]],
       ["Assumptions", () => h("div.card", listed(summary.assumptions))],
+      ...(technical || rounds.length ? [["Computation", computation]] : []),
     ]),
     h("p.muted", `Computed in ${number(summary.seconds, 2)} s with ${versions.join(", ")}.`),
   ];

@@ -1,10 +1,11 @@
-// Where a study begins: a file, or a built-in example.
+// Where a study begins: a question and a file, or a built-in example.
 
 import { download, get, post } from "../api.js";
 import { fill, h } from "../dom.js";
 import { currentDraft, edit, run } from "../draft.js";
 import { studyName } from "../format.js";
-import { filePicker } from "../widgets/choice.js";
+import { QUESTIONS } from "../questions.js";
+import { choice, filePicker } from "../widgets/choice.js";
 import { action, problem } from "../widgets/notice.js";
 
 const IMPORT_OPTIONS = {
@@ -37,6 +38,10 @@ export async function startView({ show, signal }) {
   const [{ examples }, { formats }] = await Promise.all([get("v1/examples", signal), get("v1/formats", signal)]);
   const scenarios = examples.filter(({ name }) => name.startsWith("scenario-"));
   const draft = currentDraft();
+  const asked = { question: null }; // until one is chosen, a network is mapped and a saved study keeps its own
+  const tasks = Object.entries(QUESTIONS)
+    .filter(([, { task }]) => task)
+    .map(([name, { task, question }]) => [name, [h("strong", task), h("small", question)]]);
 
   async function compareScenarios() {
     const ids = [];
@@ -47,18 +52,13 @@ export async function startView({ show, signal }) {
   show(
     "New study",
     h(
-      "section.hero",
-      h(
-        "div.stack",
-        h("h1", "How much solar can your network take?"),
-        h(
-          "p.lead",
-          "Open a network, set its limits, and get a capacity that is verified on an AC load flow, with the limit that stops more.",
-        ),
-        draft && h("p", h("a", { href: "#/edit" }, `Continue with “${studyName(draft.study)}”`)),
-      ),
-      dropZone(formats, signal),
+      "div.stack.hero",
+      h("h1", "How much solar can your network take?"),
+      h("p.lead", "Choose a question and open a network. The answer comes with the limit that stops more."),
+      draft && h("p", h("a", { href: "#/edit" }, `Continue with “${studyName(draft.study)}”`)),
     ),
+    choice("Question", tasks, "map", (question) => Object.assign(asked, { question }), "div.questions.tasks"),
+    dropZone(formats, asked, signal),
     h("h2", "Or start from an example"),
     h("div.cards", examples.filter((example) => !scenarios.includes(example)).map(exampleCard)),
     h(
@@ -94,7 +94,7 @@ async function isStudy(file) {
   }
 }
 
-function dropZone(formats, signal) {
+function dropZone(formats, asked, signal) {
   const suffixes = new Set([".json", ...formats.flatMap((format) => format.suffixes)]);
   const outcome = h("div");
   const boxes = Object.keys(IMPORT_OPTIONS).map((name) => h("input", { type: "checkbox", name }));
@@ -121,7 +121,7 @@ function dropZone(formats, signal) {
       const { study, warnings } = await read(file, query);
       if (!(await isStudy(file))) withoutCircling(study);
       study.name ||= file.name.replace(/\.[^.]*$/, "");
-      await edit(study, { warnings });
+      await edit(study, { warnings, question: asked.question });
     } catch (error) {
       if (!signal.aborted) fill(outcome, problem(error, `${file.name} cannot be used`));
     }

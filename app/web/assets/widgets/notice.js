@@ -6,6 +6,9 @@ import { count } from "../format.js";
 
 const MOST_LISTED = 50;
 
+/** A message for programs as people read it, with quotation marks for its backticks. */
+export const unquoted = (text) => text.replace(/`([\w.=[\]]+)`/g, "“$1”");
+
 export function listed(items) {
   const rest = items.length - MOST_LISTED;
   return h(
@@ -17,7 +20,12 @@ export function listed(items) {
 
 export function warnings(texts, open = true) {
   if (!texts.length) return null;
-  return h("details.notice.caution", { open }, h("summary", count(texts.length, "warning")), listed(texts));
+  return h(
+    "details.notice.caution",
+    { open },
+    h("summary", count(texts.length, "warning")),
+    listed(texts.map(unquoted)),
+  );
 }
 
 export function problem(error, title) {

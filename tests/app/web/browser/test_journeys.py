@@ -17,6 +17,8 @@ def test_an_example_runs_to_its_result(page):
     page.goto("/")
     button(page, "Run Scenario V: every device").click()
     expect(answer(page)).to_contain_text(re.compile(r"can take 4\.85\d MW of PV and 1\.8[78]\d MW.*was verified"))
+    expect(page.get_by_role("img", name="relaxation gap")).to_have_count(0)
+    page.get_by_role("radio", name="Computation").check()
     for title in ("Electric dispatch", "Heat dispatch", "Gas dispatch", "Gas pressure profile", "Gas relaxation gap"):
         expect(page.get_by_role("img", name=title)).to_be_visible()
     assert download(page, "CSV").path().read_text().startswith("station,")
@@ -84,7 +86,7 @@ def test_an_infeasible_study_gets_its_explanation(page, service):
     edit_example(page, "Three sites that export")
     enter(page, "Lowest voltage", "0.95")
     run(page, service)
-    expect(answer(page)).to_contain_text(re.compile("infeasible.*the lower voltage limit at bus 18 in periods"))
+    expect(answer(page)).to_contain_text(re.compile("No way was found.*the lower voltage limit at bus 18 in periods"))
     expect(page.get_by_role("region", name="Limits that cannot be met")).to_contain_text("bus 18")
 
 
@@ -123,7 +125,7 @@ def test_names_and_ids_stay_text_in_every_view(page, service):
     assert run(page, service)["stations"] == study["stations"]
     stays_text()
     for text in AWKWARD:
-        expect(find_bus(page, text)).to_contain_text(f"Bus {text}")
+        expect(find_bus(page, text)).to_contain_text(re.compile(f"(Bus|id) {re.escape(text)}"))
     page.goto(f"/#/compare/{other},{page.url.split('/')[-1]}")
     expect(page.get_by_label("Plot", exact=True)).to_be_visible()
     stays_text()
@@ -164,6 +166,7 @@ def test_the_gaps_are_plotted_while_the_job_runs(page, service):
     page.route(re.compile(r"\?wait=0\.7"), lambda route: held.append(route))  # keeps the job running
     page.goto(f"/#/studies/{job['id']}")
     expect(page.get_by_role("progressbar")).to_have_js_property("value", 0.4)
+    page.get_by_text("Computation").click()
     expect(page.get_by_role("img", name="relaxation gap")).to_have_count(2)
     expect(page.get_by_role("img", name="Electric relaxation gap")).to_contain_text("10⁻")
 

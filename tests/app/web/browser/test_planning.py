@@ -34,7 +34,7 @@ def test_a_network_gets_planning_cases_and_keeps_its_notes_to_the_result(page, s
     enter(page.get_by_role("group", name="Light load"), "Load", "30")
     sent = run(page, service)
     assert (sent["cases"][1]["load_scale"], sent["kind"]) == (0.3, "map")
-    expect(answer(page)).to_contain_text(re.compile(r"^Bus 2 can take 2\.3.*in planning case light_load"))
+    expect(answer(page)).to_contain_text(re.compile(r"^Bus 2 can take 2\.3.*in planning case “Light load”"))
     assert [note for note in sent["notes"] if "50 A" in note]
     assert not [note for note in sent["notes"] if "0.15" in note]  # that is no longer true
     for note in sent["notes"]:
