@@ -77,6 +77,9 @@ def _plant(feeder: Feeder, kind: str, name: str) -> Members:
     mva = -phasors(feeder.part.Powers).sum() / 1000 / (np.mean((pu / held) ** 2) or 1)
     if model == 2:
         phases["model"] = "impedance"
+    elif kind == "generator" and model == 5:  # a reactance, like a load of model 7
+        phases |= _LAWS[7]
+        mva = complex(mva.real, mva.imag / np.mean(held**2))
     elif kind == "generator" and model == 3:
         instead = "it keeps the reactive power to which it settled"
         what = "A generator that holds its voltage"

@@ -17,6 +17,7 @@ Commands = Iterator[str]
 
 _MOST_LINES = 5_000_000
 _LIMITS = {"normvminpu": "v_min_pu", "normvmaxpu": "v_max_pu"}
+_LISTING = ("invcontrol", "expcontrol", "storagecontroller", "energymeter")  # their files name elements
 _UNSAFE = re.compile(r"""[=]|^@""")  # an array reads `file=`, and the engine has variables of its own
 _FILE_ARRAY = re.compile(r"\s*(file|sngfile|dblfile)\s*=", re.I)
 
@@ -206,7 +207,25 @@ class Script:
             elif name == "action" and kind in ("loadshape", "energymeter"):  # the other actions write files
                 yield from ["action=normalize"] * (kind == "loadshape" and item.value[0] in "nN")
             elif name not in language.IDLE_PROPERTIES:
-                yield f"{name}={self._value(item)}"
+                value = self._value(item)
+                if kind == "loadshape" and _FILE_ARRAY.match(item.value):
+                    yield from self._shortened(name, len(value.split()))
+                yield f"{name}={value}"
+
+    def _points(self) -> int | None:
+        """How many the active curve was said to have."""
+        given = self._shapes.get(self._active, {}).get("npts", "")
+        return int(given) or None if given.isdecimal() and len(given) < 10 else None
+
+    def _shortened(self, name: str, count: int) -> Commands:
+        """A shape ends with its file, where an array in the script would be filled up with zeros."""
+        if count < (self._points() or 0):
+            if name not in ("mult", "pmult"):
+                self._refuse(
+                    f"The file for {name} has {count} values, and npts is {self._points()}.", "unreadable_file"
+                )
+            self._shapes[self._active]["npts"] = str(count)
+            yield f"npts={count}"
 
     def _value(self, item: Parameter) -> str:
         text = item.value
@@ -215,7 +234,11 @@ class Script:
             given = {option.name[:1]: option.value.lower() for option in options}
             try:
                 number, header = int(given.get("c", 1)), given.get("h", "n")[:1] in "yt"
-                text = " ".join(arrays.column(self.upload, self._file(source.value), source.name, number, header))
+                path = self._file(source.value)
+                if self._active[0] in _LISTING:
+                    text = " ".join(arrays.names(self.upload, path))
+                else:
+                    text = " ".join(arrays.column(self.upload, path, source.name, number, header, self._points()))
             except ValueError as error:
                 self._refuse(f"{shown(source.value)} cannot be read: {excerpt(str(error))}.", "unreadable_file")
         elif not item.quoted and text and not _UNSAFE.search(text) and text[0] not in QUOTES:
@@ -229,7 +252,7 @@ class Script:
         known = self._shapes.get(self._active, {})
         try:
             has_hours = not known.get("interval", "1").strip("0.")
-            columns = arrays.whole_file(self.upload, self._file(name), form, self._active[0], has_hours)
+            columns = arrays.whole_file(self.upload, self._file(name), form, self._active[0], has_hours, self._points())
             count = min(*map(len, columns.values()), float(known.get("npts", "inf")))
             yield f"npts={int(count)}"
         except (ValueError, OverflowError) as error:

@@ -84,6 +84,7 @@ ELEMENTS = {
     "plants": "new generator.g bus1=b kv=12.47 kw=400 pf=-0.95\n"
     "new pvsystem.p bus1=a.1 phases=1 kv=7.2 kva=120 pmpp=100 irradiance=0.8\n"
     "new storage.s bus1=b kv=12.47 kwrated=200 kva=200 kwhrated=800 state=discharging\n",
+    "generator with a reactance": "new generator.g bus1=b kv=12.47 kw=400 kvar=300 model=5\n",
     "open switch": LOOP + "open line.tie 2\n",
     "switch control": LOOP + "new swtcontrol.s switchedobj=line.tie switchedterm=1 normal=open state=open\n",
     "disabled": LOOP + "disable line.tie\nnew load.off bus1=b kw=9000 enabled=no\n",

@@ -95,6 +95,13 @@ def test_the_scripts_own_voltage_limits_hold_unless_others_are_given():
     assert {(bus.v_min_pu, bus.v_max_pu) for bus in network(script, v_max_pu=1.06).buses} == {(0.95, 1.06)}
 
 
+def test_a_file_may_list_elements():
+    plant = "new pvsystem.p bus1=b kv=12.47\nnew expcontrol.e pvsystemlist={}\n"
+    assert network({"m.dss": feeder(plant.format("[file=p.txt]")), "p.txt": "p\n"}) == network(
+        feeder(plant.format("[p]"))
+    )
+
+
 def test_a_run_script_with_its_authors_paths_is_the_master():
     files = {
         "run.dss": f'compile "C:\\Users\\Me\\Model\\master.dss"\n{PLAIN}',
@@ -134,6 +141,8 @@ def test_one_of_several_masters_must_be_named():
         ("mult=(file=s.dat)", "0.5\n1\n"),
         ("mult=[file=s.dat col=2 header=yes]", "t,p\n1,0.5\n2,1\n"),
         ("csvfile=s.dat", "0.5\n1\n"),
+        ("npts=24 mult=(file=s.dat)", "0.5,\n1,\n,\n"),
+        ("mult=(file=s.dat)", "0.5\n1\ntotal\n"),
         ("mult=(sngfile=s.dat)", struct.pack("<2f", 0.5, 1)),
         ("dblfile=s.dat", struct.pack("<2d", 0.5, 1)),
     ],
@@ -141,6 +150,14 @@ def test_one_of_several_masters_must_be_named():
 def test_arrays_come_from_the_upload(shape, data):
     files = {"m.dss": feeder(f"new loadshape.s npts=2 interval=1 {shape}\n{SHAPED}"), "s.dat": data}
     assert imported(files, load_shapes="daily").study.profiles == {"s": [0.5, 1]}
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [("1;0,25\n2;0,5\n", "line 1 has semicolons"), ("1,0.5\n2,\n", "line 2 has no number"), ("", "no numbers")],
+)
+def test_an_array_that_is_not_plain_numbers_is_refused(data, words):
+    assert words in refusal({"m.dss": feeder("new loadshape.s npts=2 mult=(file=s.csv col=2)"), "s.csv": data})
 
 
 @pytest.mark.parametrize(
@@ -238,13 +255,13 @@ VERBS = language.PLAIN_COMMANDS | {"new", "edit", "batchedit", "set", "solve", "
 def test_whatever_a_script_holds_the_engine_gets_only_harmless_commands():
     """The engine's own parser splits what would be sent to it."""
     parser, rng, outcomes = language.new_engine().Parser, random.Random(13), set()
-    lines = feeder(REGULATED, "new loadshape.s npts=2 mult=(file=x.dss)\nnew generator.g b 12.47\n").splitlines()
+    lines = feeder(REGULATED, "new loadshape.s npts=2 mult=(file=x.csv)\nnew generator.g b 12.47\n").splitlines()
     for _ in range(1500):
         words = re.split(r"( |=)", "\n".join(rng.sample(lines, 2)))
         for _ in range(rng.randint(1, 4)):
             at = rng.randrange(len(words))
             words[at : at + rng.randint(0, 1)] = [rng.choice(WORDS) + rng.choice(("", " "))]
-        files = upload.Upload({"m.dss": f"new load.first\n{''.join(words)}".encode(), "x.dss": b"! 1"})
+        files = upload.Upload({"m.dss": f"new load.first\n{''.join(words)}".encode(), "x.dss": b"! 1", "x.csv": b"1"})
         try:
             for command in Script(files, Reading()).commands("m.dss"):
                 parser.CmdString = command
