@@ -83,6 +83,10 @@ def _set_limits(reading: Reading, options: ImportOptions) -> None:
     for name, path in _SETTINGS.items():
         if (value := getattr(options, name)) is not None:
             reading.holder(path)[name] = value
+    if options.plant_mw and reading.document.get("kind") == "uptake":
+        reading.holder(("uptake",))["plant_mw"] = options.plant_mw
+    elif options.plant_mw:
+        reading.warn("The option plant_mw is ignored, as the kind is not uptake.", is_note=False)
     if options.criteria:
         reading.holder(("criteria",))["code"] = options.criteria
 

@@ -34,6 +34,7 @@ class ImportOptions(ProfileOptions):
     v_max_pu: float | None = quantity("p.u.", "Highest allowed voltage, for every bus", default=None, gt=0, le=2)
     max_export_mw: float | None = quantity("MW", "Highest reverse flow, for every grid", default=None, ge=0, le=1e9)
     site_max_mw: float | None = quantity("MW", "Largest plant at each of the sites", default=None, ge=0, le=1e9)
+    plant_mw: float | None = quantity("MW", "Size of each plant, for the kind `uptake`", default=None, gt=0, le=1e9)
     loss_weight: float | None = quantity("1", "0 asks for the most PV whatever it loses", default=None, ge=0, le=1e6)
     sharing: Sharing | None = None
     """How an optimum shares the capacity among its sites."""

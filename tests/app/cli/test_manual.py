@@ -38,7 +38,7 @@ def test_the_readme_shows_what_its_commands_print():
 
 
 def test_the_guide_gives_no_capacity_for_a_snapshot():
-    assert ["snapshot alone" in printed for printed in outputs(ROOT / "docs/guide.md")] == [True, False, False, False]
+    assert ["snapshot alone" in printed for printed in outputs(ROOT / "docs/guide.md")] == [True] + [False] * 4
 
 
 def test_every_link_has_its_target_and_the_readme_lists_every_page():
