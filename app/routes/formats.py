@@ -20,7 +20,7 @@ class ImportFormatList(OutputModel):
 
 @router.get("")
 def list_import_formats() -> ImportFormatList:
-    """The formats of network files that can be imported."""
+    """The formats of electric networks, each of which imports as a study. `pandapipes` gives gas or heat alone."""
     formats = [
         ImportFormat(name=name, description=format.description, suffixes=list(format.suffixes))
         for name, format in FORMATS.items()

@@ -89,7 +89,7 @@ def test_the_formats_that_are_listed_are_those_that_the_route_takes_and_a_refusa
     formats = service.get("/v1/formats")["formats"]
     parameters = service.get("/openapi.json")["paths"]["/v1/imports/{format}"]["post"]["parameters"]
     (choices,) = (parameter["schema"]["enum"] for parameter in parameters if parameter["name"] == "format")
-    assert choices == ["auto", *(format["name"] for format in formats)]
+    assert choices == ["auto", *(format["name"] for format in formats), "pandapipes"]  # which gives no study
     assert {"pandapower", "matpower", "xlsx"} <= set(choices)
     refusal = problem(service.http.post("/v1/imports/auto", content=b"some other file"), 422)["errors"][0]["detail"]
     assert all(format["description"] in refusal for format in formats)
