@@ -21,7 +21,6 @@ from hostcap.app.report.tables import Cell, DataTable, Schedule
 from hostcap.app.report.wording import capitalised, count, first_few, listing, power, power_at_most
 from hostcap.models.checks.requests import LEFT_OUT
 from hostcap.models.connection_result import FlexibleOffer, RequestResult
-from hostcap.models.findings import describe
 from hostcap.models.refusals import Refusal
 from hostcap.models.result import ConnectionResult
 from hostcap.models.series import Solution
@@ -50,6 +49,7 @@ class ConnectionPresenter(BaseCasePresenter[ConnectionResult]):
         if late := len(self.result.not_judged):
             told.verdict = "caution" if told.verdict == "good" else told.verdict
             told.detail += f" The time limit left {count(late, 'later request')} without an answer."
+        told.next_steps = ["Review each request's letter, which has its verdict and any terms."]
         if broken := self.result.base_case.violations:
             told.detail += f" Without any new plant the network already {breach(self.periods, broken)}"
         return told
@@ -91,7 +91,7 @@ class ConnectionPresenter(BaseCasePresenter[ConnectionResult]):
         for row in self.result.requests:
             colouring.capacity_mw[row.bus] = colouring.capacity_mw.get(row.bus, 0.0) + row.pv_mw
             if limit := row.limit:
-                text = f"{describe(limit.kind, limit.element)} limits {self._words.plant(row)}"
+                text = f"{self.periods.places.limit(limit.kind, limit.element)} limits {self._words.plant(row)}"
                 colouring.marks += filter(None, [mark(limit.kind, limit.element, text, row.verdict != "accept")])
         return colouring
 

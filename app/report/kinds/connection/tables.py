@@ -7,7 +7,7 @@ from hostcap.app.report.periods import Periods
 from hostcap.app.report.tables import Cell, DataTable, column, displayed, mw_column, table
 from hostcap.app.report.wording import capitalised, listing, rounded_down
 from hostcap.models.connection_result import RequestResult, UpgradeOffer
-from hostcap.models.findings import CriterionCheck, describe
+from hostcap.models.findings import CriterionCheck
 
 _OUTCOMES = {True: "passed", False: "FAILED", None: "not assessed"}
 _OFFER_FIGURES = ("power_factor", "preset", "curtailed_mwh", "curtailed_share", "cost", "proven")
@@ -78,7 +78,7 @@ def margins(checks: list[tuple[str, CriterionCheck]], periods: Periods) -> DataT
         [
             *(request, c.criterion, capitalised(criterion_name(c.criterion)), c.passed, _OUTCOMES[c.passed]),
             *(c.value, c.limit, _margin(c), None if c.unit == "1" else c.unit, c.element),
-            capitalised(describe(c.kind, c.element or "").removeprefix("the ")) if c.kind else None,
+            capitalised(periods.places.limit(c.kind, c.element or "").removeprefix("the ")) if c.kind else None,
             *(c.period, c.time, None if c.period is None else periods.dates([c.period]), c.case, c.reason),
         ]
         for request, c in checks

@@ -19,7 +19,7 @@ from hostcap.models.connection_result import (
     Work,
 )
 from hostcap.models.controls import PRESETS
-from hostcap.models.findings import CriterionCheck, describe
+from hostcap.models.findings import CriterionCheck
 from hostcap.models.study import Study
 from hostcap.models.wording import named
 
@@ -44,15 +44,13 @@ def criterion_name(criterion: str) -> str:
 class Wording:
     def __init__(self, study: Study, periods: Periods, hours: float) -> None:
         self._study, self._periods, self._hours = study, periods, hours
-        self._bus_names = {bus.id: bus.name for bus in study.electricity.buses}
         self._asked = {request.id: request for request in study.requests}
 
     def plant(self, row: RequestResult) -> str:
         return row.name or f"Request {row.id}"
 
     def bus(self, bus: str) -> str:
-        name = self._bus_names[bus]
-        return f"{name} (id {bus})" if name and name.casefold() not in (bus, f"bus {bus}") else f"bus {bus}"
+        return self._periods.places.bus(bus)
 
     def money(self, cost: float) -> str:
         return f"{number(cost, 0)} {self._study.connection.currency or ''}".rstrip()
@@ -79,7 +77,7 @@ class Wording:
         return Answer(verdict=tone, headline=f"{plant} {outcome}.", detail=" ".join(detail).strip(), figures=figures)
 
     def limit(self, row: RequestResult) -> str | None:
-        return describe(row.limit.kind, row.limit.element) if row.limit else None
+        return self._periods.places.limit(row.limit.kind, row.limit.element) if row.limit else None
 
     def terms(self, offer: Offer) -> str:
         size = power(offer.pv_mw)
@@ -126,7 +124,8 @@ class Wording:
         return told
 
     def _breach(self, check: CriterionCheck) -> str:
-        name = describe(check.kind, check.element or "") if check.kind else criterion_name(check.criterion)
+        limit = self._periods.places.limit
+        name = limit(check.kind, check.element or "") if check.kind else criterion_name(check.criterion)
         when = self._periods.at([] if check.period is None else [check.period], check.case)
         if check.value is None or check.limit is None:
             return f"{name}{when}"

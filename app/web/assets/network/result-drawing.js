@@ -26,7 +26,7 @@ export function resultDrawing(job, summary, layout, signal) {
   const { atlas } = summary;
   const { scales, marks } = summary.colouring;
   const { drawing, takesRequests } = kindOf(job);
-  const request = takesRequests ? requestForm(job) : null;
+  const request = takesRequests ? requestForm(job, Object.keys(summary.atlas.queued_mw).length > 0) : null;
   const capacity = new Map(Object.entries(summary.colouring.capacity_mw).map(([id, mw]) => [keyOf("bus", id), mw]));
   const unrated = new Set(summary.colouring.unrated.map((id) => keyOf("bus", id)));
   const mapRows = rowsByBus(summary.tables.find((table) => table.name === "buses"));

@@ -34,8 +34,8 @@ function withRequest(study, asked) {
   };
 }
 
-/** `pick(element)` opens the form at a bus, and closes it for anything else. */
-export function requestForm(job) {
+/** `pick(element)` opens the form at a bus, and closes it for anything else. `queued` says that others come first. */
+export function requestForm(job, queued) {
   const hint = () => h("p.muted", "Click a bus to check a request there.");
   const element = h("div", hint());
 
@@ -72,7 +72,10 @@ export function requestForm(job) {
       fields.map((label) => h("div.field.grow", label)),
       send,
     );
-    fill(element, h("fieldset", h("legend", `A request at ${busName(bus)}`), row));
+    fill(
+      element,
+      h("fieldset", h("legend", `A request at ${busName(bus)}${queued ? ", behind those in the queue" : ""}`), row),
+    );
     element.scrollIntoView({ block: "nearest" });
   }
   return { element, pick };
