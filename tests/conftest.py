@@ -5,6 +5,7 @@ import os
 import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("COLUMNS", None)  # which readline hands on to workers, and by which the commands wrap their lines
 pytest.register_assert_rewrite("tests.services")
 
 from tests.services import Deployment  # noqa: E402
