@@ -65,17 +65,18 @@ class ImportOptions(ProfileOptions):
     tap_control: bool | None = None
     """Let taps regulate to the set points of pandapower's controllers. Absent: with `cases`, where it can."""
     approximate: bool = False
-    """Take voltage-dependent loads and voltage-controlling generators as constant power, which an `optimum` needs, and
+    """Take voltage-dependent loads and voltage-controlling generators as constant power, which an `optimum` needs for
+    its bound, and
     taps without their characteristic tables instead of refusing them."""
 
     @property
-    def needs_constant_power(self) -> bool:
-        """An `optimum` takes no load or generator whose power goes with the voltage."""
+    def takes_no_control(self) -> bool:
+        """An `optimum` takes no tap with a set point, and `approximate` leaves out all control."""
         return self.approximate or self.kind == "optimum" or (self.kind is None and bool(self.sites))
 
     @property
     def follows_controllers(self) -> bool:
-        by_default = bool(self.cases) and not (self.needs_constant_power or self.by_phase)
+        by_default = bool(self.cases) and not (self.takes_no_control or self.by_phase)
         return by_default if self.tap_control is None else self.tap_control
 
     @field_validator("sites", mode="before")

@@ -63,15 +63,16 @@ class Reading:
         """
         self._warnings.setdefault((text, noun, is_note), {})[name] = None
 
-    def cannot_model(
-        self, origin: str, what: str, instead: str, approximate: bool, noun: str, name: object, where: str = ""
-    ) -> None:
+    def approximated(self, instead: str, noun: str, name: object) -> None:
+        self.warn(f"As an approximation, {instead}: {{}}.", noun, name)
+
+    def cannot_model(self, origin: str, what: str, instead: str, approximate: bool, noun: str, name: object) -> None:
         """Refuses an element for which there is only an approximation, unless that was asked for."""
         if approximate:
-            self.warn(f"As an approximation, {instead}: {{}}.", noun, name)
+            self.approximated(instead, noun, name)
         else:
             advice = f"With the option `approximate`, {instead}."
-            self.refuse(origin, "unsupported_element", f"{what} cannot be modelled{where}. {advice}")
+            self.refuse(origin, "unsupported_element", f"{what} cannot be modelled. {advice}")
 
     @property
     def warnings(self) -> list[str]:

@@ -118,10 +118,9 @@ def _generators(reading: Reading, rows: list[tuple[str, Row]], buses: dict[float
             )
             continue
         members = {"bus": bus, "p_mw": gen["PG"], "q_mvar": gen["QG"], "in_service": None if running else False}
-        if running and kind == _PV and options.needs_constant_power:
-            what = f"The generator that controls the voltage of bus {shown(bus)} (a PV bus, type 2)"
+        if running and kind == _PV and options.approximate:
             instead = "a voltage-controlling generator feeds its Pg and Qg"
-            reading.cannot_model(origin, what, instead, options.approximate, "generator", number, " in an optimum")
+            reading.approximated(instead, "generator", number)
         elif running and kind == _PV:
             text = "The voltage is held by {} only within Qmin and Qmax, as with MATPOWER's pf.enforce_q_lims."
             reading.warn(text, "generator", number)

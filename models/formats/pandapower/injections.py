@@ -40,10 +40,10 @@ def read_injections(
     held = _read_grids(net, reading, faults)
     for row in net.rows("load"):
         shares = _voltage_dependence(row) if net.setting("voltage_depend_loads", True) else {}
-        if shares and options.needs_constant_power:
-            what, instead = "A voltage-dependent load", "a voltage-dependent load is taken as constant power"
+        if shares and approximate:
+            instead = "a voltage-dependent load is taken as constant power"
             if row.in_service:
-                reading.cannot_model(row.origin, what, instead, approximate, "load", row.id, " in an optimum")
+                reading.approximated(instead, "load", row.id)
             shares = {}
         if options.cases and row.in_service and row.number("scaling", 1) != 1:
             reading.warn("The planning cases start from the load after the file's scaling of {}.", "load", row.id)
@@ -57,12 +57,11 @@ def read_injections(
         if row.in_service and row.flag("slack"):
             continue
         control: Members = {}
-        if row.reference("bus") not in held and not options.needs_constant_power:
+        if row.reference("bus") not in held and not approximate:
             control = _voltage_control(row, reading, both_limits=bool(options.cases or net.setting("enforce_q_lims")))
         elif row.reference("bus") not in held and row.in_service:
-            what = "A generator that controls its voltage (gen)"
             instead = "a voltage-controlling generator feeds its p_mw at power factor 1"
-            reading.cannot_model(row.origin, what, instead, approximate, "gen", row.id, " in an optimum")
+            reading.approximated(instead, "gen", row.id)
         add("generators", row, "gen-", _limited(net, row, "p_mw"), 0, **control)
     for row in net.rows("storage"):
         p_mw, q_mvar = row.number("p_mw"), row.number("q_mvar", 0)

@@ -179,11 +179,11 @@ def test_refusals_name_the_element(change, words):
     assert words in refusal(read, feeder(change))
 
 
-def test_an_optimum_names_what_it_cannot_take():
+def test_an_optimum_gets_dependent_loads_and_voltage_control_as_they_are():
     net = feeder(lambda net: pp.create_gen(net, 22, 1, name="Mill"), setting("load", const_z_p_percent=40.0))
-    load, generator = refusal(lambda: read(net, sites="21")).splitlines()
-    assert load.startswith("Table 'load', index 0: A voltage-dependent load cannot be modelled in an optimum")
-    assert generator.startswith("Table 'gen', index 0 ('Mill'): A generator that controls its voltage")
+    study = read(net, sites="21").study
+    assert (study.kind, study.electricity) == ("optimum", read(net).study.electricity)
+    assert (study.electricity.loads[0].p_impedance_share, study.electricity.generators[-1].v_pu) == (0.4, 1)
 
 
 def test_approximations_are_made_on_request():
