@@ -46,8 +46,9 @@ def station(question: Question) -> Offer:
         raise Declined(f"Station {own.id} can take no power when the network is full.")
     inputs = {name: getattr(found.dispatch, f"{name}_input_mw") for name in _consumers(own)}
     loaded = host.changed(lambda case: _with_draw(case, own, inputs))
-    before = {_place(found): _excess(found) for found in _violations(host)}
-    if worse := [found for found in _violations(loaded) if _excess(found) > before.get(_place(found), 0) * (1 + 1e-6)]:
+    clouded = host.changed(lambda case: _without_sun(case, host.study))
+    drawing = clouded.changed(lambda case: _with_draw(case, own, inputs))
+    if worse := _worsened(clouded, drawing) or _worsened(host, loaded):
         raise Declined(f"Under a cloud, the station's draw breaks {describe(worse[0].kind, worse[0].element)}.")
     checks, broken, _ = replay(loaded, replace(plant, pv_mw=size_mw))
     if broken:
@@ -109,6 +110,31 @@ def _with_draw(case: Study, own: Station, inputs: dict[str, list[float]]) -> Stu
         profiles[key := f"\0{name}"] = inputs[name]  # no profile of a study has such a name
         loads.append(Load(bus=own.bus, p_mw=1, q_mvar=-unit.mvar_per_mw).model_copy(update={"profile": key}))
     return with_tables(case, loads=loads).model_copy(update={"profiles": profiles})
+
+
+def _without_sun(case: Study, whole: Study) -> Study:
+    """A cloud meets the existing and the queued solar plants too. A plant of no stated type may be one."""
+    # A planning case that sets a plant's output no longer says that it follows the sun.
+    follows = {row for row, unit in enumerate(whole.electricity.generators) if unit.follows_irradiance}
+    units = [
+        unit.model_copy(update={"in_service": False})
+        if unit.p_mw > 0 and (row in follows or unit.type in ("pv", None))
+        else unit
+        for row, unit in enumerate(case.electricity.generators)
+    ]
+    return with_tables(case, generators=units)
+
+
+def _worsened(host: Host, loaded: Host) -> list[Finding]:
+    """The limits that are broken further than before, or in further periods."""
+    before = {_place(found): found for found in _violations(host)}
+    return [
+        found
+        for found in _violations(loaded)
+        if not (old := before.get(_place(found)))
+        or _excess(found) > _excess(old) * (1 + 1e-6)
+        or not set(found.periods) <= set(old.periods)
+    ]
 
 
 def _violations(host: Host) -> list[Finding]:

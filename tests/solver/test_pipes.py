@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from hostcap.app.report import render_report
+from hostcap.models.checks.suspicions import study_warnings
 from hostcap.models.faults import InvalidInput
 from hostcap.models.parsing import validate_study
 from hostcap.solver.plan import HeatWater, Plan, StationPlan
@@ -263,6 +264,37 @@ def test_a_request_at_a_station_gains_what_the_pipes_can_take(members, devices, 
     assert next(iter(offer.input_mw.values()))[0] == pytest.approx(0, abs=0.01)  # at night
     assert "station" not in [*beside.declined, *(offer.kind for offer in beside.offers)]
     assert "follows its schedule" in render_report(parsed, solution, [])
+
+
+@pytest.mark.parametrize(
+    ("plant", "members", "is_offered"),
+    [
+        ({"follows_irradiance": True, "type": "roof"}, {"cases": [{"id": "full", "generation": 1}]}, False),
+        ({"type": "pv"}, {}, False),
+        ({}, {}, False),
+        (None, {"requests": [{"id": "ahead", "bus": "3", "pv_mw": 3}, {"id": "at", "bus": "3", "pv_mw": 9}]}, False),
+        ({"type": "chp"}, {}, True),
+    ],
+)
+def test_a_cloud_over_a_station_meets_the_other_solar_plants_too(plant, members, is_offered):
+    """The electrolyser's 5 MW leave 0.929 p.u. at its bus, unless 3 MW are fed in there."""
+    asked = {"requests": [{"id": "at", "bus": "3", "pv_mw": 9}], "connection": {"offers": ["station"]}} | members
+    study = on_a_feeder([{}, {}, ELECTROLYSER | {"gas_node": "b"}], kind="connection", gas=main(), **asked)
+    for bus in study["electricity"]["buses"]:
+        bus["v_min_pu"] = 0.95
+    study["electricity"]["generators"] = [] if plant is None else [{"bus": 3, "p_mw": 3} | plant]
+    result = solve(validate_study(study)).result.requests[-1]
+    assert bool(result.offers) == is_offered
+    assert is_offered or "Under a cloud, the station's draw breaks the lower voltage" in result.declined["station"]
+
+
+def test_a_supply_temperature_that_is_not_assessed_is_named():
+    station = {"heat_node": "b", "loads": [{"heat_mw": 0.1}]}
+    study = validate_study(on_a_feeder([station], kind="flow", heat=line(min_supply_c=60)))
+    assert any("not assessed for the own heat load of station s1" in text for text in study_warnings(study))
+    asked = {"kind": "connection", "requests": [{"id": "at", "bus": "1", "pv_mw": 9}]}
+    study = validate_study(on_a_feeder([BOILER | {"heat_node": "b"}], heat=line(), **asked))
+    assert any("for want of `min_supply_c`" in text for text in study_warnings(study))
 
 
 @pytest.mark.parametrize("name", ["integrated-5", "gas-meshed-backflow"])
