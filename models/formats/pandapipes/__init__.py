@@ -24,4 +24,9 @@ def read_pandapipes(data: bytes, options: ImportOptions) -> Reading:
     else:
         read_heat(net, fluid, reading, options)
     refuse_any(reading.faults)
+    network = "gas" if fluid.is_gas else "heat"
+    reading.warn(
+        f"The {network} demand is the file's, which is often a winter's peak. Only a profile scales it, and neither "
+        "`load_scale` nor a planning case does. A lower demand in summer leaves the stations less room."
+    )
     return reading

@@ -15,6 +15,7 @@ from hostcap.models.refusals import Refusal
 _AIR_KG_M3 = 1.225  # at 15 °C, to which a study's volumes refer
 # Gross calorific values of the gases in pandapipes' library, which older files leave out.
 _KWH_PER_KG = {"hgas": 14.62197, "lgas": 11.79011, "methane": 15.42083, "hydrogen": 39.41}
+_NATURAL_GRAVITY = (0.5, 0.75)  # natural gases lie between these
 _DRAWS = {"sink": 1, "mass_storage": 1, "source": -1}
 
 
@@ -39,6 +40,10 @@ def read_gas(net: PipesNet, fluid: Fluid, reading: Reading, options: ImportOptio
     gas["friction"] = "colebrook"
     if options.max_hydrogen_share is not None:
         gas["max_hydrogen_share"] = options.max_hydrogen_share
+    else:
+        reading.warn(
+            "Without `max_hydrogen_share`, power-to-gas is taken to feed gas like the network's, not hydrogen."
+        )
     drawn, fed = _flows_mw(net, gas["calorific_value_mj_m3"] / (gas["specific_gravity"] * _AIR_KG_M3), reading)
     for junction, row in net.junctions.items():
         if junction in supplied:
@@ -69,6 +74,12 @@ def _properties(fluid: Fluid, kelvin: float, reading: Reading) -> Members:
         cause = f"Fluid '{fluid.name}': a compressibility that is not 1 at no pressure cannot be modelled."
         raise Refusal.because(cause, "unsupported_element")
     kwh_per_kg = fluid.value("hhv", KELVIN) or _KWH_PER_KG.get(fluid.name)
+    if not kwh_per_kg and not _NATURAL_GRAVITY[0] <= density / _AIR_KG_M3 <= _NATURAL_GRAVITY[1]:
+        cause = (
+            f"Fluid '{fluid.name}' has no calorific value, and its density is not that of a natural gas. "
+            "Give it the property 'hhv', in kWh/kg."
+        )
+        raise Refusal.because(cause, "missing_field")
     energy = 3.6 * kwh_per_kg * density if kwh_per_kg else Gas.model_fields["calorific_value_mj_m3"].default
     whose = f"that of {fluid.name}" if kwh_per_kg else "an assumed one, as the fluid has none"
     reading.warn(f"Gas flows are turned into MW at a gross calorific value of {energy:.4g} MJ/m³: {whose}.")

@@ -1,5 +1,6 @@
 """What gas and heat files share: junctions, and the pipes and valves between them."""
 
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -7,12 +8,12 @@ from typing import Any
 from hostcap.models.decoding import load_json
 from hostcap.models.formats.pandapower.tables import Net, Row, is_frame
 from hostcap.models.formats.reading import Members, Reading
+from hostcap.models.pipes import GasPipe
 from hostcap.models.refusals import Refusal
 from hostcap.models.wording import excerpt
 
 KELVIN = 273.15
 SHORTEST_M = 1e-3  # for a valve, and a pipe without length
-USUAL_FRICTION = 0.02  # turns a loss coefficient into a length of pipe
 _ELEMENTS = {
     "compressor": "A compressor",
     "pump": "A pump",
@@ -42,7 +43,13 @@ class Link:
 
     @property
     def members(self) -> Members:
-        fittings_m = self.loss_coefficient * self.diameter_mm / 1000 / USUAL_FRICTION
+        roughness_mm = self.row.optional("k_mm")
+        # The friction at full flow is a pipe's least, so the length that stands for its fittings errs on the long side.
+        relative = (
+            GasPipe.model_fields["roughness_mm"].default if roughness_mm is None else roughness_mm
+        ) / self.diameter_mm
+        friction = (2 * math.log10(min(max(relative, 1e-5), 0.2) / 3.71)) ** -2
+        fittings_m = self.loss_coefficient * self.diameter_mm / 1000 / friction
         return {
             "id": self.row.id if self.row.table == "pipe" else f"{self.row.table} {self.row.id}",
             "name": self.row.name,
@@ -50,7 +57,7 @@ class Link:
             "to_node": self.end,
             "length_m": max(self.length_m + fittings_m, SHORTEST_M),
             "diameter_mm": self.diameter_mm,
-            "roughness_mm": self.row.optional("k_mm"),
+            "roughness_mm": roughness_mm,
         }
 
 
@@ -127,14 +134,18 @@ class PipesNet(Net):
         for column, end in zip(columns, ends, strict=True):
             if end not in self._known:
                 row.refuse("unknown_id", f"Column '{column}' names junction '{excerpt(end)}', which does not exist.")
-        return ends if all(end in self.junctions for end in ends) else []
+        idle = [end for end in ends if end not in self.junctions]
+        if len(idle) == 1 < len(ends) and idle[0] in self._known:
+            text = (
+                "Left out with their demand and all that ends at them, being out of service: {}. pandapipes would put "
+                "them back in service, as elements in service lead to them."
+            )
+            self._reading.warn(text, "junction", idle[0])
+        return [] if idle else ends
 
     def _fittings(self, row: Row) -> float:
         if coefficient := max(row.number("loss_coefficient", 0.0), 0.0):
-            text = (
-                f"Loss coefficients count as the length of pipe that loses as much at a friction of {USUAL_FRICTION}."
-            )
-            self._reading.warn(text)
+            self._reading.warn("Loss coefficients count as the length of pipe that loses as much at full flow.")
         return coefficient
 
 

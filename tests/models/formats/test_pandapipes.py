@@ -90,6 +90,27 @@ def test_a_closed_valve_cuts_off_what_lies_behind_it():
     assert any("cut off from every gas source: junction 1" in text for text in imported.warnings)
 
 
+def test_a_junction_out_of_service_that_pandapipes_would_supply_is_named():
+    imported = import_pipes(file("main", junction=lambda rows: rows[1].update(in_service=False)))
+    assert any("being out of service: junction 1" in text for text in imported.warnings)
+
+
+def test_the_fittings_of_a_smooth_pipe_lose_no_less_than_in_pandapipes():
+    smooth = file("main", pipe=lambda rows: rows[0].update(length_km=0.1, k_mm=0.007, loss_coefficient=100))
+    drop_mbar = 4000 - tables(smooth)["nodes"].columns["pressure_mbar"][1, 0]
+    assert 112.6 <= drop_mbar <= 1.4 * 112.6  # pandapipes' own drop. At this flow, friction is 1.4 times its least
+
+
+def test_a_gas_without_a_calorific_value_is_read_only_if_it_may_be_natural_gas():
+    def of_density(kg_m3):
+        net = json.loads(RECORDED["main"]["file"])
+        net["_object"]["fluid"] = {"name": "own", "fluid_type": "gas", "all_properties": {"density": {"value": kg_m3}}}
+        return Bundle.of(json.dumps(net).encode())
+
+    assert import_pipes(of_density(0.78)).gas.calorific_value_mj_m3 == 41.04
+    assert "Fluid 'own' has no calorific value" in refusal(import_pipes, of_density(0.09))
+
+
 def test_a_source_lessens_the_supply():
     supply = tables(file("main", source=adding(junction=1, mdot_kg_per_s=0.1, scaling=0.5)))["sources"]
     whole = tables(file("main"))["sources"].columns["supply_mw"]
@@ -154,6 +175,8 @@ def test_one_step_joins_three_networks_and_their_stations():
         3.2,
     )
     assert any("no limits on the gas pressure" in note for note in study.notes)
+    for words in ("The gas demand is the file's", "The heat demand is the file's", "not hydrogen"):
+        assert any(words in note for note in study.notes)
     assert solve(study).result.coupling.pv_mw > 0.1
 
 
