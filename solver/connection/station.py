@@ -14,17 +14,18 @@ from hostcap.models.electricity import Load
 from hostcap.models.faults import InvalidInput
 from hostcap.models.findings import Finding, describe
 from hostcap.models.parsing import study_document, validate_study
-from hostcap.models.result import FlowResult, OptimumResult
+from hostcap.models.result import OptimumResult
 from hostcap.models.stations import Converter, Station
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
 from hostcap.models.variants import with_tables
 from hostcap.solver.connection.offers import export_limits
 from hostcap.solver.connection.question import Declined, Question
-from hostcap.solver.connection.trying import replay
+from hostcap.solver.connection.trying import excess, replay, worsened
 from hostcap.solver.host import Host
 from hostcap.solver.monitor import Monitor, NoAnswer
 from hostcap.solver.optimum.pipeline import optimise
+from hostcap.solver.verify.audit import worst_first
 
 # The share of the plant's output that the line to the grid loses. Its small cost keeps the station from taking power
 # that it need not. The export limits leave twice that.
@@ -48,7 +49,7 @@ def station(question: Question) -> Offer:
     loaded = host.changed(lambda case: _with_draw(case, own, inputs))
     clouded = host.changed(lambda case: _without_sun(case, host.study))
     drawing = clouded.changed(lambda case: _with_draw(case, own, inputs))
-    if worse := _worsened(clouded, drawing) or _worsened(host, loaded):
+    if worse := worst_first(worsened(clouded, drawing, _negligible) or worsened(host, loaded, _negligible)):
         raise Declined(f"Under a cloud, the station's draw breaks {describe(worse[0].kind, worse[0].element)}.")
     checks, broken, _ = replay(loaded, replace(plant, pv_mw=size_mw))
     if broken:
@@ -125,25 +126,5 @@ def _without_sun(case: Study, whole: Study) -> Study:
     return with_tables(case, generators=units)
 
 
-def _worsened(host: Host, loaded: Host) -> list[Finding]:
-    """The limits that are broken further than before, or in further periods."""
-    before = {_place(found): found for found in _violations(host)}
-    return [
-        found
-        for found in _violations(loaded)
-        if not (old := before.get(_place(found)))
-        or _excess(found) > _excess(old) * (1 + 1e-6)
-        or not set(found.periods) <= set(old.periods)
-    ]
-
-
-def _violations(host: Host) -> list[Finding]:
-    return cast(FlowResult, host.flow().result).base_case.violations
-
-
-def _place(found: Finding) -> tuple[str, str, str | None]:
-    return found.kind, found.element, found.case
-
-
-def _excess(found: Finding) -> float:
-    return np.inf if found.value is None else abs(found.value - found.limit)
+def _negligible(old: Finding) -> float:
+    return 1e-6 * excess(old)

@@ -1,12 +1,12 @@
 """Quick trials of a plant in the few moments that tell, and the full replay that every offer must pass."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from hostcap.models.catalogue import LimitKind
-from hostcap.models.findings import CriterionCheck, describe
+from hostcap.models.findings import CriterionCheck, Finding, describe
 from hostcap.models.plant import Plant
 from hostcap.models.rule_sets import existing_violations
 from hostcap.models.timeline import Floats
@@ -83,3 +83,19 @@ def failing_moments(host: Host, checks: Iterable[CriterionCheck]) -> Iterator[Mo
     sunniest = int(host.timeline.sun().argmax())
     failed = (check for check in checks if check.passed is False and check.case in host.bases)
     yield from dict.fromkeys(Moment(c.case, sunniest if c.period is None else c.period) for c in failed)
+
+
+def worsened(before: Host, after: Host, negligible: Callable[[Finding], float]) -> list[Finding]:
+    """The limits that a change breaks without any plant: anew, in further periods, or by more than is negligible."""
+    worse = []
+    for case, base in after.bases.items():
+        known = {(found.kind, found.element): found for found in before.bases[case].summary().violations}
+        for found in base.summary().violations:
+            old = known.get((found.kind, found.element))
+            if not old or not set(found.periods) <= set(old.periods) or excess(found) > excess(old) + negligible(old):
+                worse.append(found.model_copy(update={"case": case}))
+    return worse
+
+
+def excess(found: Finding) -> float:
+    return np.inf if found.value is None else abs(found.value - found.limit)

@@ -1,6 +1,5 @@
 """The cheapest works from the catalogue that let a plant connect as asked."""
 
-from collections.abc import Iterator
 from functools import partial
 
 from hostcap.models.catalogue import LIMITS
@@ -13,8 +12,7 @@ from hostcap.solver.connection.choices import Choice
 from hostcap.solver.connection.choosing import Chosen, cheapest
 from hostcap.solver.connection.effects import Effects, Excesses, Named
 from hostcap.solver.connection.question import MOST_ROUNDS, Declined, Question
-from hostcap.solver.connection.trying import Moment, replay
-from hostcap.solver.host import Host
+from hostcap.solver.connection.trying import Moment, replay, worsened
 
 # The search tries fewer choices on a larger network. These count choices, so that an answer can be repeated.
 EFFORT = 300_000  # choices times nodes squared
@@ -49,10 +47,10 @@ def upgrade(question: Question) -> Offer:
         works = [options[number] for number in sorted(choice)]
         upgraded_host = host.changed(partial(upgraded, works=works))
         checks, failure, failing = replay(upgraded_host, plant)
-        for case, found in () if failure else _worsened(host, upgraded_host):
+        for found in () if failure else worsened(host, upgraded_host, _negligible):
             failure = f"{describe(found.kind, found.element)}, without the plant"
             to_mend.add((found.kind, found.element))
-            failing += [Moment(case, period) for period in found.periods[:1]]
+            failing += [Moment(found.case, period) for period in found.periods[:1]]
         if not failure:
             # Over several periods the cap on lost energy is held in the worst, which asks more than it must.
             is_complete &= not (plant.design.curtails and host.timeline.periods > 1)
@@ -123,16 +121,5 @@ def _why_not(effects: Effects, proven: bool, broken: str) -> str:
     return f"{told} The last that was tried breaks {broken}." if broken else told
 
 
-def _worsened(before: Host, after: Host) -> Iterator[tuple[str | None, Finding]]:
-    """By case, the limits that works break or make worse while the plant is off."""
-    for case, base in after.bases.items():
-        known = {(found.kind, found.element): found for found in before.bases[case].summary().violations}
-        for found in base.summary().violations:
-            old = known.get((found.kind, found.element))
-            if not old or not set(found.periods) <= set(old.periods) or _excess(found) > _excess(old) + _NEGLIGIBLE:
-                yield case, found
-
-
-def _excess(found: Finding) -> float:
-    """As a share of the limit."""
-    return abs((found.value or 0.0) - found.limit) / (found.limit or 1.0)
+def _negligible(old: Finding) -> float:
+    return _NEGLIGIBLE * (old.limit or 1.0)
