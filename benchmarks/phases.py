@@ -14,14 +14,16 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from benchmarks.frame import Report, isolated
+from benchmarks.frame import Report, isolated, median_run
 from hostcap.models.formats import Bundle, ImportOptions, import_network
 from hostcap.models.result import MapResult
+from hostcap.models.series import Solution
 from hostcap.models.study import Study
 
 TIMED = ("k1", "j1", "european_lv")
 LARGEST = "ieee8500"
 BISECTED_BUSES = 40  # the time for all is theirs, scaled
+RUNS, BUDGET_S = 5, 10  # for the median of each side of a ratio
 
 
 def _table(folder: Path, name: str) -> list[dict[str, str]]:
@@ -29,15 +31,18 @@ def _table(folder: Path, name: str) -> list[dict[str, str]]:
     return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
 
 
-def run_map(study: Study) -> tuple[MapResult, dict[str, float], float]:
+def run_map(study: Study, timed: bool = False) -> tuple[MapResult, dict[str, float], float]:
     """Also gives each node's voltage in kV."""
     import dss  # noqa: F401
 
     from hostcap.solver.run import solve
 
-    started = time.process_time()
-    solution = solve(study)
-    seconds, nodes = time.process_time() - started, solution.series["electricity"].tables["nodes"]
+    def run() -> tuple[Solution, float]:
+        started = time.process_time()
+        return solve(study), time.process_time() - started
+
+    solution, seconds = median_run(run, RUNS, BUDGET_S) if timed else run()
+    nodes = solution.series["electricity"].tables["nodes"]
     assert isinstance(solution.result, MapResult)
     return solution.result, dict(zip(nodes.ids, nodes.columns["v_kv"][:, 0], strict=True)), seconds
 
@@ -45,13 +50,17 @@ def run_map(study: Study) -> tuple[MapResult, dict[str, float], float]:
 def run_bisection(archive: Path, options: dict[str, Any]) -> tuple[dict[str, float], float]:
     from tests.judges.opendss_judge import OpenDss
 
+    def run() -> tuple[tuple[dict[str, float], int], float]:
+        judge = OpenDss(commands, options["v_min_pu"], options["v_max_pu"])
+        started = time.process_time()
+        sizes = {bus: judge.capacity_mw(bus) for bus in random.Random(0).sample(list(judge.ports), BISECTED_BUSES)}
+        return (sizes, len(judge.ports)), time.process_time() - started
+
     with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(archive) as files:
         files.extractall(folder)
         commands = f'compile "{folder}/{options["master"]}"\nset loadmult={options["load_scale"]}'
-        judge = OpenDss(commands, options["v_min_pu"], options["v_max_pu"])
-    started = time.process_time()
-    sizes = {bus: judge.capacity_mw(bus) for bus in random.Random(0).sample(list(judge.ports), BISECTED_BUSES)}
-    return sizes, (time.process_time() - started) / len(sizes) * len(judge.ports)
+        (sizes, buses), seconds = median_run(run, RUNS, BUDGET_S)
+    return sizes, seconds / len(sizes) * buses
 
 
 def _single_phase(report: Report, folder: Path, feeder: dict[str, Any]) -> None:
@@ -75,7 +84,7 @@ def on_feeders(folder: Path) -> Report:
     feeders = {name: entry["import"] for name, entry in json.loads((folder / "feeders.json").read_text()).items()}
     for name, options in feeders.items():
         study = _imported(folder, name, options)
-        ours = isolated(run_map, study)
+        ours = isolated(run_map, study, name in TIMED)
         result, node_kv, seconds = ours.value
         base_kv = {bus.id: bus.vn_kv / math.sqrt(3) for bus in study.electricity.buses}
         voltages_off = max(

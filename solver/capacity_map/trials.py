@@ -5,6 +5,7 @@ It shares nothing with the map's fast solver but the base case, so it can judge 
 
 import copy
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,23 +23,48 @@ from hostcap.solver.verify import tolerances
 
 COLLAPSE = -1  # in place of a limit's row
 RUNAWAY_PU = 2.5  # above any voltage limit: a voltage that gets here counts as a collapse
-_CHUNK = 50_000  # nodes times trials
+_CHUNK = 120_000  # nodes times trials
 _FORESEEN = 100  # trials whose starts on OpenDSS are worked out at once
 
 Powers = NDArray[np.complexfloating]
 
 
-class Judgement(NamedTuple):
-    """Of some trials, by the last axis. Amounts are in multiples of their criterion's tolerance."""
+class _Standing(NamedTuple):
+    """Of the limits in the base case, as (limits, periods). One period stays one column."""
 
-    overshoot: Floats  # (limits, trials): beyond what the map allows; infinite throughout after a collapse
-    worsening: Floats  # (limits, trials): against the base case
-    broken: NDArray[np.bool_]  # (limits, trials): already in the base case
-    collapsed: NDArray[np.bool_]
-    checks: list[Check]  # whose rows are the limits
-    delivered_mw: Floats
-    excess: Floats  # (limits, trials): beyond the limit itself
-    by_plant_mw: Floats  # (plants, trials): what each delivers
+    excess: Floats
+    broken: NDArray[np.bool_]
+    allowed: Floats  # the excess that a plant may bring each to
+
+
+class Judgement:
+    """Of some trials, by the last axis. Amounts are by limit, in multiples of their criterion's tolerance."""
+
+    def __init__(self, state: State, checks: list[Check], before: _Standing, tolerance: Floats) -> None:
+        self.checks = checks  # whose rows are the limits
+        self._excess, self._before, self._tolerance = _stacked(checks, len(state.periods)), before, tolerance
+        self.collapsed: NDArray[np.bool_] = ~(state.v_pu.max(axis=0) < RUNAWAY_PU) | np.isnan(self._excess).any(axis=0)
+        self.broken: NDArray[np.bool_] = np.broadcast_to(before.broken, self._excess.shape)  # in the base case
+        self.by_plant_mw: Floats = state.added_power.real  # what each plant delivers
+        self.delivered_mw: Floats = self.by_plant_mw.sum(axis=0)
+
+    @cached_property
+    def overshoot(self) -> Floats:
+        """Beyond what the map allows. Infinite throughout after a collapse."""
+        overshoot = self._excess - self._before.allowed
+        overshoot /= self._tolerance
+        overshoot[:, self.collapsed] = np.inf
+        return overshoot
+
+    @cached_property
+    def worsening(self) -> Floats:
+        """Against the base case."""
+        return (self._excess - self._before.excess) / self._tolerance
+
+    @cached_property
+    def excess(self) -> Floats:
+        """Beyond the limit itself."""
+        return self._excess / self._tolerance
 
 
 class Trials:
@@ -98,30 +124,13 @@ class Trials:
         self, sites: Indices, periods: Indices, power: Powers, size_mw: Floats | None = None
     ) -> Iterator[tuple[slice, Judgement]]:
         """The trials come back a few at a time."""
+        known, before = None, None
         for part, state, base in self._states(sites, periods, power, size_mw):
-            distinct, column = np.unique(state.periods, return_inverse=True)
-            before, broken, allowed = (own[:, column if len(distinct) > 1 else [0]] for own in self._standing(distinct))
-            checks = self._checks(state, base)
-            excess = _stacked(checks, len(column))
-            collapsed = ~(state.v_pu.max(axis=0) < RUNAWAY_PU) | np.isnan(excess).any(axis=0)
-            overshoot = (excess - allowed) / self._tolerance
-            overshoot[:, collapsed] = np.inf
-            worsening = (excess - before) / self._tolerance
-            delivered, excess = state.added_power.real.sum(axis=0), excess / self._tolerance
-            own = state.added_power.real
-            yield (
-                part,
-                Judgement(
-                    overshoot,
-                    worsening,
-                    np.broadcast_to(broken, excess.shape),
-                    collapsed,
-                    checks,
-                    delivered,
-                    excess,
-                    own,
-                ),
-            )
+            if before is None or base is not known:
+                distinct, column = np.unique(state.periods, return_inverse=True)
+                standing, known = self._standing(distinct), base
+                before = _Standing(*(own[:, column] for own in standing)) if len(distinct) > 1 else standing
+            yield part, Judgement(state, self._checks(state, base), before, self._tolerance)
 
     def worst(
         self, sites: Indices, periods: Indices, power: Powers, size_mw: Floats | None = None
@@ -150,7 +159,7 @@ class Trials:
         """With the plants and without them."""
         added = Added(self.design, sites, np.abs(power.real) if size_mw is None else size_mw, power.astype(complex))
         width = max(_CHUNK // self.base.circuit.nodes, 1)
-        stride = width * -(-_FORESEEN // width)
+        stride, base = width * -(-_FORESEEN // width), None
         for first in range(0, len(periods), width):
             self._check()
             if first % stride == 0:
@@ -158,15 +167,15 @@ class Trials:
                 if isinstance(self.flow, phases.Judge) and isinstance(self.base, phases.State):
                     ahead = self.flow.foreseen(self.base, periods[first : first + stride], ahead)
             part, own = slice(first, first + width), ahead.during(slice(first % stride, first % stride + width))
-            base = self.base.during(periods[part])
+            if base is None or not np.array_equal(periods[part], periods[first - width : first]):
+                base = self.base.during(periods[part])
             yield part, self.flow.run_from(base, own, self.flow.acts), base
 
-    def _standing(self, periods: Indices) -> tuple[Floats, NDArray[np.bool_], Floats]:
-        """The excess in the base case, whether it is broken there, and the excess that a plant may bring it to."""
+    def _standing(self, periods: Indices) -> _Standing:
         base = self.base.during(periods)
         excess = _stacked(self._checks(base, base), len(periods))
         broken = excess >= -self._rounding
-        return excess, broken, np.where(broken & (not self._strict), excess + self._negligible, 0.0)
+        return _Standing(excess, broken, np.where(broken & (not self._strict), excess + self._negligible, 0.0))
 
     def _checks(self, state: State, before: State) -> list[Check]:
         return [check for item in self.criteria.values() for check in item.check(state, before)]

@@ -129,15 +129,15 @@ class Demands:
         square = squared(voltage)
         square *= self._rated**-2
         square += 1e-18
-        under = square <= self._min**2
         if self._p_exponent.any() or self._q_exponent.any() or self._edge.any():
-            over = square > self._max**2
-            if sides is not None:
-                over, under = (over & ~self._jumps) | (sides > 0), (under & ~self._jumps) | (sides < 0)
+            over, under = self._outside(square, sides)
             log, edge = np.log(square), np.log(self._max) * (self._edge - 2)
-            p, q = (np.where(over, edge, (own / 2 - 1) * log) for own in (self._p_exponent, self._q_exponent))
-            p, q = np.exp(p, out=p), np.exp(q, out=q)
+            p, q = ((own / 2 - 1) * log for own in (self._p_exponent, self._q_exponent))
+            for factor in (p, q):
+                np.copyto(factor, edge, where=over)
+                np.exp(factor, out=factor)
         else:
+            under = square <= self._min**2
             p = q = 1 / np.minimum(square, self._max**2)
         if under.any():  # the current falls in a line, to that of the rated admittance
             pu, slope = np.sqrt(square), (self._min ** (self._edge - 1) - self._low) / (self._min - self._low)
@@ -150,6 +150,15 @@ class Demands:
             pu = np.sqrt(square)
             found *= np.where((self._cutoff > 0) & (pu > self._low), (1 + np.tanh(500 * (pu - self._cutoff))) / 2, 1)
         return found
+
+    def _outside(self, square: Floats, sides: Sides | None) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Where the laws above and below the band apply, at these squared voltages."""
+        if sides is not None and self._jumps.all():
+            return sides > 0, sides < 0
+        over, under = square > self._max**2, square <= self._min**2
+        if sides is None:
+            return over, under
+        return (over & ~self._jumps) | (sides > 0), (under & ~self._jumps) | (sides < 0)
 
     def excess(self, voltage: Complexes, rated: Complexes, held: Complexes, sides: Sides | None) -> Complexes:
         """The currents fed into the nodes, beyond those of the admittances `held` in the matrix."""

@@ -185,8 +185,10 @@ class Judge(Runner):
         plain.added, plain.added_power = added, np.array(added.power, complex, ndmin=2)
         state = self._repeated(plain, plain=True)
         if demands.jumps:  # its iteration overshoots, and can end at a solution that the plant does not grow into
-            before, after = (demands.sides(demands.across @ own.voltage) for own in (start, state))
-            jumped = (before != after).any(axis=0) & (added.change is None or np.isnan(added.change[0]))
+            jumped = np.ones(len(state.periods), bool) if added.change is None else np.isnan(added.change[0])
+            if jumped.any():
+                before, after = (demands.sides(demands.across @ own.voltage) for own in (start, state))
+                jumped &= (before != after).any(axis=0)
             if len(columns := np.flatnonzero(jumped | np.isnan(state.voltage[0]))):
                 again = self._repeated(self._flow.run_from(start.during(columns), added.during(columns)))
                 state.record(columns, again.voltage, again.current)
@@ -226,7 +228,11 @@ class Judge(Runner):
             for period in np.unique(periods[group]).tolist():
                 columns = group[periods[group] == period]
                 start = ours.voltage[:, columns] if self.circuit.demands.jumps and not plain else None
-                begin = start, ours.added.during(columns).change if plain and ours.added else None
+                whole = len(columns) == len(every)
+                begin = (
+                    start,
+                    (ours.added if whole else ours.added.during(columns)).change if plain and ours.added else None,
+                )
                 state.record(columns, *self._engine.solve(period, own, feeds.within(columns), len(columns), *begin))
         if following:
             state.forget(following.disagrees(state.voltage))

@@ -1,5 +1,6 @@
 """Load flows on OpenDSS, in a circuit built from the study. All admittances and load models are the engine's."""
 
+import cmath
 import contextlib
 import math
 from typing import Any, NamedTuple
@@ -71,24 +72,27 @@ class OpenDss:
         ends = (np.append(self._replica.order, 0)[nodes].tolist() for nodes in (feeds.high, feeds.low))  # 0 is earth
         for column, high, low, mva in zip(feeds.column.tolist(), *ends, feeds.power.tolist(), strict=True):
             plants[column] += [_Port(high, low, mva * 1e6)] * bool(mva)
-        base: Any = None if self._base is None else self._base[self._replica.order]
-        for column, ports in enumerate(plants) if base is not None else ():
-            first = None if start is None or np.isnan(start[0, column]) else start[:, column] * self._volts
-            if change is not None and not np.isnan(change[0, column]):
-                first = base + change[:, column] * self._volts
-            with np.errstate(all="ignore"), contextlib.suppress(ArithmeticError):
-                volts[column] = self._iterate(first, ports)
-        volts *= 1 / self._volts
-        voltage = np.ascontiguousarray(volts.T)
+        if self._base is not None:
+            base, vectors = self._base[self._replica.order], self._vectors()
+            with np.errstate(all="ignore"):
+                for column, ports in enumerate(plants):
+                    first = None if start is None or np.isnan(start[0, column]) else start[:, column] * self._volts
+                    if change is not None and not cmath.isnan(change.item(0, column)):
+                        first = base + change[:, column] * self._volts
+                    with contextlib.suppress(ArithmeticError):
+                        volts[column] = self._iterate(first, ports, *vectors)
+        voltage = np.multiply(volts.T, 1 / self._volts[:, None], order="C")
         return voltage, self._current @ voltage
 
-    def _iterate(self, start: Complexes | None, ports: list[_Port]) -> Complexes | float:
+    def _iterate(
+        self, start: Complexes | None, ports: list[_Port], volts: Complexes, amps: Complexes
+    ) -> Complexes | float:
         """The engine's own iteration, with the plants' currents added. A new element would cost it a new matrix.
 
         From the base case, the first step shows how each port's voltage answers its current, and the later ones
         foresee that.
         """
-        system, (volts, amps), last = self._engine.YMatrix, self._vectors(), np.inf
+        system, last = self._engine.YMatrix, np.inf
         volts[:] = self._base
         if start is not None:
             volts[self._replica.order] = start
@@ -109,7 +113,7 @@ class OpenDss:
             step = 2**0.5 * abs(parts.item(idamax(parts)))
             rate = min(2 * step / last, 0.9) or 0.9
             if step * rate / (1 - rate) < _TOLERANCE_PU or last <= step < NOISE_PU:
-                return np.asarray(volts[self._replica.order])
+                return volts.take(self._replica.order)
             if not math.isfinite(last := step):
                 break
             if first and 0 < len(ports) <= 3:  # the step is in proportion to the plant's current

@@ -38,15 +38,15 @@ def grow(
     reach = Reach(np.full(count, np.nan), np.full(count, NO_LIMIT), np.zeros(count, bool))
     again, places = np.full(count, np.inf), np.arange(count)
     way = _Way(plants, watches, ceiling, hints or {})
-    watched = way.likeliest
+    watched, first_look = way.likeliest, 0 if hints == {} else 4  # hints, or a ceiling, mostly make an early one idle
     for number in range(_MOST_STEPS):
         way.step(number > _PATIENCE)
         crossing = _crossing(plants, watched)
         still = way.is_still(way.move(crossing))
-        if thorough := number == 0 or 4 * still.sum() >= 3 * len(still) or (number % 4 == 0 and still.any()):
+        if thorough := number == first_look or 4 * still.sum() >= 3 * len(still) or (number % 4 == 0 and still.any()):
             for watch in watches:
                 crossing.add(watch, *watch.within_reach(plants))
-        if number == 0 and hints is not None:
+        if thorough and hints is not None and len(places) == count:
             hints |= {own.watch.first: own.limits for own in crossing.rivals(np.ones(count, bool), [])}
         found, busy = way.reach(crossing), np.isfinite(way.error * crossing.inverse)
         done = way.aim(crossing, number > 4) & thorough

@@ -22,7 +22,7 @@ from hostcap.solver.loadflow.branches import Complexes, Indices
 
 _FEW = 8  # plants, for which a forecast does not pay
 _SCREENED = 4  # periods in a block, from which screening pays
-_BATCH = 160  # plants that grow together
+_BATCH = 220  # plants that grow together
 _MOST_VALUES = 400_000  # nodes times periods in a block
 
 

@@ -112,7 +112,7 @@ class Watch:
         # A limit can peak on the way only if the phasor's arc, or the limit's own circle, bends by much of its room.
         bends = size * bow + size**2 / least * (self.family.sign[limits] < 0) >= _BENT * slack
         kept = (taken >= share * slack) | (bends & (taken + size * bow >= _NEAR_MISS * slack))
-        moved = values[:, rows[kept]]
+        moved = values.take(rows[kept], 1)
         moved *= self._along[self._phasor[limits[kept]]].astype(np.complex64)
         return limits[kept], moved.T
 
