@@ -116,7 +116,7 @@ def large_year() -> Report:
     return report
 
 
-def shortlists() -> Report:
+def abridged() -> Report:
     """All four sizes of each row, with the search abridged and in full."""
     from unittest.mock import patch
 
@@ -142,4 +142,4 @@ def _sizes(study: Study) -> list[float | None]:
     ]
 
 
-SUITES = {"planning": planning, "simbench-years": simbench_years, "large-year": large_year, "shortlists": shortlists}
+SUITES = {"planning": planning, "simbench-years": simbench_years, "large-year": large_year, "abridged": abridged}

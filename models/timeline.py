@@ -12,6 +12,8 @@ from hostcap.models.study import Study
 
 Floats = NDArray[np.float64]
 
+NEARLY_A_YEAR_H = 8000  # from which periods count as a year
+
 
 class Timeline:
     def __init__(self, study: Study) -> None:

@@ -5,7 +5,6 @@ from rich.console import Console
 from hostcap.app.cli.common import flag, line_width, printable
 from hostcap.app.cli.grid import Field, table_lines
 from hostcap.app.report.kinds import present
-from hostcap.app.report.plain import Plain
 from hostcap.app.report.ratings import GET_RATINGS
 from hostcap.app.report.tables import Cell, Column, DataTable
 from hostcap.app.report.wording import number
@@ -18,8 +17,7 @@ MOST_ROWS = 40
 def print_summary(study: Study, solution: Solution) -> None:
     console = Console(markup=False, emoji=False, highlight=False)  # names and ids are users' text
     console.width = line_width(console.file) or 1000
-    presenter = present(study, solution)
-    presenter.plain = Plain(presenter.periods, flag)
+    presenter = present(study, solution, field=flag)
     told = presenter.answer()
     if study.name:
         console.print(printable(study.name))

@@ -14,10 +14,11 @@ _REST = re.compile(r" and \d+ more")
 _END = re.compile(r"(?=[.,:;)]*(?: |$))")
 _LONGEST_ID = 80
 
+FieldWords = Callable[[str], str | None]  # what stands for a field in an aside, if anything
+
 
 class Plain:
-    def __init__(self, periods: Periods, field: Callable[[str], str | None] = lambda _: None) -> None:
-        """`field` says what stands for a field in an aside, if anything."""
+    def __init__(self, periods: Periods, field: FieldWords = lambda _: None) -> None:
         self._periods, self._field = periods, field
 
     def __call__(self, text: str) -> str:

@@ -9,7 +9,7 @@ from hostcap.models.formats.reading import Members, Reading
 from hostcap.models.pipes import Gas, Heat
 from hostcap.models.seasons import CARRIERS, FIELDS, Carrier, demands, follows_profiles, serves_stations, varies
 from hostcap.models.study import Study
-from hostcap.models.timeline import Timeline
+from hostcap.models.timeline import NEARLY_A_YEAR_H, Timeline
 
 # BDEW's standard gas load profile for single-family houses, D14, on a day of 25 °C over one of −12 °C
 SUMMER_SHARE = 0.03
@@ -18,7 +18,6 @@ FILES_DEMAND = "The {} demand is the file's, which is often a winter's peak."
 _ASSUMED = "A summer is assumed for the {} network"
 _SOURCE = "the share of a hot day in a winter's peak, by BDEW's standard load profile for houses"
 _SUMMERY = 0.25  # a profile that stays below this in the sun is a summer's
-_YEAR_HOURS = 8000
 
 
 def is_imported(reading: Reading, network: str) -> bool:
@@ -88,7 +87,7 @@ def _summer(
     given_mw, sun = sum(mw for mw, _ in own), timeline.sun()
     level = min(float(demand_mw[sun >= 0.2 * sun.max()].max()) / given_mw, 1) if own else 1.0
     has_profiles = follows_profiles(study, carrier)
-    if not (has_profiles and (level <= _SUMMERY or timeline.hours.sum() >= _YEAR_HOURS)) and level > 0:
+    if not (has_profiles and (level <= _SUMMERY or timeline.hours.sum() >= NEARLY_A_YEAR_H)) and level > 0:
         wanted = SUMMER_SHARE if share is None else share
         scale, fed_mw = min(wanted / level, 1), sum(getattr(node, "feed_mw", 0) for node in network.nodes)
         text = f"{100 * wanted:g} % of the given demand{' at most in the sun' * (level < 1)}"

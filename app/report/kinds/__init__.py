@@ -8,6 +8,7 @@ from hostcap.app.report.kinds.flow import FlowPresenter
 from hostcap.app.report.kinds.optimum import OptimumPresenter
 from hostcap.app.report.kinds.presenter import Presenter
 from hostcap.app.report.kinds.uptake import UptakePresenter
+from hostcap.app.report.plain import FieldWords
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.result import Result
 from hostcap.models.series import Solution
@@ -23,5 +24,5 @@ PRESENTERS: dict[Kind, type[Presenter[Result]]] = {
 }
 
 
-def present(study: Study, solution: Solution, iterations: Sequence[Iteration] = ()) -> Presenter[Result]:
-    return PRESENTERS[solution.result.kind](under_rules(study), solution, iterations)
+def present(study: Study, solution: Solution, iterations: Sequence[Iteration] = (), field: FieldWords = lambda _: None) -> Presenter[Result]:
+    return PRESENTERS[solution.result.kind](under_rules(study), solution, iterations, field)

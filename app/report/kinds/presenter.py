@@ -15,7 +15,7 @@ from hostcap.app.report.inputs import input_tables
 from hostcap.app.report.letter import Letter
 from hostcap.app.report.periods import Periods
 from hostcap.app.report.pipe_drawings import PipeDrawing
-from hostcap.app.report.plain import Plain
+from hostcap.app.report.plain import FieldWords, Plain
 from hostcap.app.report.ratings import GET_RATINGS
 from hostcap.app.report.rules import gaps_in_brief, rule_assumptions, rule_settings
 from hostcap.app.report.states import States
@@ -61,8 +61,8 @@ class Presenter(ABC, Generic[R]):
     terminal_tables: ClassVar[tuple[str, ...]]
     """Printed by the commands, beside the table that holds the answer."""
 
-    def __init__(self, study: Study, solution: Solution, iterations: Sequence[Iteration]) -> None:
-        self.study, self.solution, self.iterations = study, solution, iterations
+    def __init__(self, study: Study, solution: Solution, iterations: Sequence[Iteration], field: FieldWords) -> None:
+        self.study, self.solution, self.iterations, self._field = study, solution, iterations, field
 
     @cached_property
     def result(self) -> R:
@@ -74,7 +74,7 @@ class Presenter(ABC, Generic[R]):
 
     @cached_property
     def plain(self) -> Plain:
-        return Plain(self.periods)
+        return Plain(self.periods, self._field)
 
     @cached_property
     def atlas(self) -> Atlas:

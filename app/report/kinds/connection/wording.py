@@ -23,6 +23,7 @@ from hostcap.models.connection_result import (
 from hostcap.models.controls import PRESETS
 from hostcap.models.findings import CriterionCheck
 from hostcap.models.study import Study
+from hostcap.models.timeline import NEARLY_A_YEAR_H
 from hostcap.models.wording import named
 
 OFFERS: dict[OfferKind, str] = {
@@ -36,7 +37,6 @@ OFFERS: dict[OfferKind, str] = {
 VERDICTS = {"accept": "Accepted", "terms": "On terms", "reject": "Rejected"}
 _TONES: dict[str, Literal["good", "caution", "bad"]] = {"accept": "good", "terms": "caution", "reject": "bad"}
 _MOST_WORKS_NAMED = 4
-_YEAR_HOURS = 8000
 
 
 def criterion_name(criterion: str) -> str:
@@ -90,7 +90,7 @@ class Wording:
             source = PRESETS[offer.preset].source.split(",")[0]
             return f"{size}, with the volt-var curve of {source}: reactive power of {points.replace('+0%', '0')} p.u."
         if isinstance(offer, FlexibleOffer):
-            span = "a year" if self._hours >= _YEAR_HOURS else f"the {number(self._hours)} h studied, not a year"
+            span = "a year" if self._hours >= NEARLY_A_YEAR_H else f"the {number(self._hours)} h studied, not a year"
             return (
                 f"{size}, cut back to as little as {power_at_most(min(offer.export_limit_mw))} when the network needs "
                 f"it. It loses {offer.curtailed_share:.1%} of its energy: {offer.curtailed_mwh:,.4g} MWh over {span}."

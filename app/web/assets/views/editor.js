@@ -18,7 +18,7 @@ import { count, studyName } from "../format.js";
 import { kindOf } from "../kinds.js";
 import { keyOf } from "../network/scene.js";
 import { symbols, Viewer } from "../network/viewer.js";
-import { action, problem, warnings } from "../widgets/notice.js";
+import { action, problem, unquoted, warnings } from "../widgets/notice.js";
 
 const CHECK_AFTER_MS = 400;
 
@@ -114,7 +114,10 @@ export async function editorView({ show, signal }) {
     fill(faults, unplaced && problem(Object.assign(error, { faults: homeless }), "The study cannot be run as it is"));
     fill(
       notices,
-      warnings([...new Set([...(study.notes ?? []), ...draft.warnings, ...studyWarnings])], notices.firstChild?.open),
+      warnings(
+        [...new Set([...(study.notes ?? []), ...draft.warnings, ...studyWarnings])].map(unquoted),
+        notices.firstChild?.open,
+      ),
     );
   }
 

@@ -8,7 +8,7 @@ import { kindOf } from "../kinds.js";
 import { pipeDrawing } from "../network/pipe-drawing.js";
 import { resultDrawing } from "../network/result-drawing.js";
 import { choice } from "../widgets/choice.js";
-import { action, listed, unquoted, warnings } from "../widgets/notice.js";
+import { action, listed, warnings } from "../widgets/notice.js";
 import { plotFigure } from "../widgets/plot.js";
 import { dataTable } from "../widgets/table.js";
 import { boundsCard } from "./bounds.js";
@@ -86,7 +86,7 @@ export function resultContent(job, summary, layout, signal) {
         h(
           "ul",
           { tabindex: 0 },
-          notes.map((note) => h("li", unquoted(note))),
+          notes.map((note) => h("li", note)),
         ),
       ),
   );

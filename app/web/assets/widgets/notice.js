@@ -20,12 +20,7 @@ export function listed(items) {
 
 export function warnings(texts, open = true) {
   if (!texts.length) return null;
-  return h(
-    "details.notice.caution",
-    { open },
-    h("summary", count(texts.length, "warning")),
-    listed(texts.map(unquoted)),
-  );
+  return h("details.notice.caution", { open }, h("summary", count(texts.length, "warning")), listed(texts));
 }
 
 export function problem(error, title) {
