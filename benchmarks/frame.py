@@ -4,6 +4,7 @@ A module in this package offers its suites as `SUITES: dict[str, Callable[[], Re
 people's files takes the parameter `folder`, a `Path`, which `--folder` fills.
 """
 
+import gc
 import math
 import multiprocessing
 import os
@@ -16,6 +17,8 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from pebble import ProcessPool
+
+from hostcap.app.cli import collect_less_often
 
 T = TypeVar("T")
 
@@ -35,6 +38,7 @@ def isolated(work: Callable[..., T], *arguments: Any, timeout_s: float | None = 
 
 def _measure(work: Callable[..., T], arguments: tuple[Any, ...]) -> Measured[T]:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Bonmin's log cannot be turned off, and would spoil the tables
+    collect_less_often()  # as the command and the service do, and for the peers alike
     value = work(*arguments)
     if sys.platform == "linux":  # where getrusage would count the parent's peak too
         status = Path("/proc/self/status").read_text()
@@ -46,6 +50,7 @@ def median_run(run: Callable[[], tuple[T, float]], most_runs: int = 7, budget_s:
     """Repeats a run that gives a value and its seconds, until the budget is spent. Gives the median seconds."""
     runs = [run()]
     while len(runs) < most_runs and sum(seconds for _, seconds in runs) < budget_s:
+        gc.collect()  # as a worker does between jobs
         runs.append(run())
     return runs[-1][0], statistics.median(seconds for _, seconds in runs)
 

@@ -5,7 +5,10 @@ model from them. A new element is a table in `electricity` and its lowering here
 """
 
 import math
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -196,9 +199,29 @@ class Network:
         return way
 
 
+_RECENT: ContextVar[deque[Network] | None] = ContextVar("recently lowered", default=None)
+
+
+@contextmanager
+def unchanging() -> Iterator[None]:
+    """A promise that no electric network is changed in place meanwhile, so that each need be lowered only once."""
+    token = _RECENT.set(deque(maxlen=4))
+    try:
+        yield
+    finally:
+        _RECENT.reset(token)
+
+
 def lower(study: Study) -> Network:
     """Follows closed switches and branches outwards from the grids. Unknown buses count as out of service."""
-    electricity = study.electricity
+    if (recent := _RECENT.get()) is None:
+        return _lowered(study.electricity)
+    if (network := next((own for own in recent if own.electricity is study.electricity), None)) is None:
+        recent.append(network := _lowered(study.electricity))
+    return network
+
+
+def _lowered(electricity: Electricity) -> Network:
     links = list(links_of(electricity))
     live = {bus.id: Origin("buses", index, bus.id) for index, bus in enumerate(electricity.buses) if bus.in_service}
     vn_kv = {bus.id: bus.vn_kv for bus in electricity.buses}

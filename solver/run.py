@@ -7,6 +7,7 @@ from hostcap import __version__
 from hostcap.models.checks.cases import case_warnings
 from hostcap.models.findings import Finding
 from hostcap.models.kinds import KINDS
+from hostcap.models.network import unchanging
 from hostcap.models.optimum_result import Iteration
 from hostcap.models.parsing import study_warnings
 from hostcap.models.phases.choice import as_studied
@@ -22,6 +23,7 @@ from hostcap.solver.monitor import Clock, Monitor
 from hostcap.solver.studies import SOLVERS
 
 
+@unchanging()
 def solve(study: Study, monitor: Monitor | None = None, time_limit_s: float | None = None) -> Solution:
     """Solves a checked study, within its own time limit and the caller's. Raises `NoAnswer` if it cannot."""
     limits = [limit for limit in (time_limit_s, study.solver.time_limit_s) if limit is not None]

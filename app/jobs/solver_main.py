@@ -1,5 +1,6 @@
 """The solver process: takes studies from a pipe and sends news and outcomes back. It never touches the database."""
 
+import gc
 import importlib
 import os
 import signal
@@ -9,6 +10,7 @@ from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 from types import ModuleType
 
+from hostcap.app.cli import collect_less_often
 from hostcap.app.jobs.processes import die_with_parent
 from hostcap.app.schemas import JobError
 from hostcap.app.storage.packing import Answer
@@ -66,15 +68,18 @@ class _PipeMonitor(Monitor):
 def solve_studies(pipe: Connection, solver_module: str) -> None:
     """Sends this process's id once it is warm, then solves until it is killed."""
     die_with_parent()
+    collect_less_often()
     # A signal to the whole process group must not cut short the job that the worker is draining.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     solver = importlib.import_module(solver_module)
     solver.warm_up()
     if sys.platform != "win32":
         os.nice(10)  # the API, its helpers and the heartbeats go first when every core is solving
+    gc.freeze()
     pipe.send(os.getpid())
     while True:
         pipe.send(_solve(solver, pipe.recv(), _PipeMonitor(pipe)))
+        gc.collect()  # or one study's arrays would count against the next one's memory
 
 
 def _solve(solver: ModuleType, task: Task, monitor: Monitor) -> Done:

@@ -18,6 +18,7 @@ class Matrix(NamedTuple):
     indices: NDArray[np.intp]
     indptr: NDArray[np.intp]
     shape: tuple[int, int]
+    columns: NDArray[np.intp]  # of each entry
     has_canonical_format: bool = True
 
     @classmethod
@@ -31,12 +32,24 @@ class Matrix(NamedTuple):
         is_first = np.ones(len(places), bool)
         is_first[1:] = places[1:] != places[:-1]
         firsts = np.flatnonzero(is_first)
-        indptr = places[firsts].searchsorted(np.arange(shape[1] + 1) * shape[0])
-        return cls(np.add.reduceat(values[order], firsts), rows[order[firsts]], indptr, shape)
+        kept = order[firsts]
+        return cls.of(rows[kept], columns[kept], np.add.reduceat(values[order], firsts), shape)
 
-    @property
-    def columns(self) -> NDArray[np.intp]:
-        return np.arange(self.shape[1]).repeat(self.indptr[1:] - self.indptr[:-1])
+    @classmethod
+    def of(cls, rows: NDArray[np.intp], columns: NDArray[np.intp], values: Floats, shape: tuple[int, int]) -> "Matrix":
+        """From entries in order, by column and then by row."""
+        return cls(values, rows, columns.searchsorted(np.arange(shape[1] + 1)), shape, columns)
+
+    def split(self, height: int) -> tuple["Matrix", "Matrix"]:
+        """Its first rows, and the others."""
+        rows, columns, values, (count, width) = self.indices, self.columns, self.data, self.shape
+        if height == count:
+            return self, Matrix.of(rows[:0], columns[:0], values[:0], (0, width))
+        upper, lower = rows < height, rows >= height
+        return (
+            Matrix.of(rows[upper], columns[upper], values[upper], (height, width)),
+            Matrix.of(rows[lower] - height, columns[lower], values[lower], (count - height, width)),
+        )
 
     def times(self, vector: Floats) -> Floats:
         return np.asarray(np.bincount(self.indices, self.data * vector[self.columns], self.shape[0]), float)
@@ -47,24 +60,23 @@ class Matrix(NamedTuple):
     def gram(self) -> "Matrix":
         """The upper triangle of its transpose times itself."""
         height, width = self.shape
+        if not height:
+            return self._replace(shape=(width, width))
         used = np.flatnonzero(self.indptr[1:] > self.indptr[:-1])
         if height * len(used) ** 2 > DENSE_PRODUCT:
             product = sparse.triu(self.scipy().T @ self.scipy(), format="csc")
             product.sum_duplicates()
-            return Matrix(product.data, product.indices, product.indptr, (width, width))
+            return Matrix(product.data, product.indices, product.indptr, (width, width), product.tocoo().col)
         dense = np.zeros((height, len(used)))
         dense[self.indices, used.searchsorted(self.columns)] = self.data
         product = dense.T @ dense
         columns, rows = product.nonzero()
-        columns, rows = columns[rows <= columns], rows[rows <= columns]
-        return Matrix(
-            product[rows, columns], used[rows], used[columns].searchsorted(np.arange(width + 1)), (width, width)
-        )
+        columns, rows = columns[upper := rows <= columns], rows[upper]
+        return Matrix.of(used[rows], used[columns], product[rows, columns], (width, width))
 
     def for_clarabel(self) -> Any:
         """Clarabel reads lists several times faster than arrays."""
-        data, indices, indptr = (part.tolist() for part in (self.data, self.indices, self.indptr))
-        return self._replace(data=data, indices=indices, indptr=indptr)
+        return Matrix(self.data.tolist(), self.indices.tolist(), self.indptr.tolist(), self.shape, self.columns)
 
     def scipy(self) -> Any:
         return sparse.csc_matrix((self.data, self.indices, self.indptr), self.shape)

@@ -219,9 +219,9 @@ class Assembly:
         np.maximum.at(largest, rows, np.abs(values))
         largest = np.maximum(largest, 1e-3 * np.abs(rhs))  # keeps far-off limits from dwarfing the other right sides
         self._factor = 1 / np.where(largest > 0, largest, 1.0)
-        self._factor[kinds == Row.CONE] = 1.0
+        self._factor[in_cone := kinds == Row.CONE] = 1.0
         self._factor[kinds == Row.SQUARE] = program.objective_scale**-0.5
-        values *= np.where(kinds == Row.CONE, -1.0, self._factor)[rows]
+        values *= np.where(in_cone, -1.0, self._factor)[rows]
 
         order = np.argsort(kinds, kind="stable")
         self._place = np.empty_like(order)
@@ -229,15 +229,15 @@ class Assembly:
         rows, rhs = self._place[rows], (rhs * self._factor)[order]
         equalities, inequalities, cone_rows, square_rows = np.bincount(kinds, minlength=len(Row)).tolist()
         height = equalities + inequalities + cone_rows
-        soft = rows >= height
+        matrix, squares = Matrix.summing(rows, columns, values, (height + square_rows, count)).split(height)
         self.form = StandardForm(
             cost=-program.gain * scale / program.objective_scale,
-            matrix=Matrix.summing(rows[~soft], columns[~soft], values[~soft], (height, count)),
+            matrix=matrix,
             rhs=rhs[:height],
             equalities=equalities,
             inequalities=inequalities,
             cones=program.cone_shapes,
-            squares=Matrix.summing(rows[soft] - height, columns[soft], values[soft], (square_rows, count)),
+            squares=squares,
             targets=rhs[height:],
             integers=program.integers,
         )

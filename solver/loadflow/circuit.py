@@ -76,7 +76,9 @@ class Circuit:
         places, p_mw, size = (node, shape), power.real, (self.nodes, len(number))
         self._powers = sparse.csr_array((current + impedance - power, places), size)
         self.dependent_nodes: Indices = np.unique(node[(current != 0) | (impedance != 0)])
-        self._dependent = [sparse.csr_array((-part, places), size)[self.dependent_nodes] for part in columns[4:]]
+        self._dependent = [np.zeros((0, len(number)), complex)] * 2
+        if len(self.dependent_nodes):
+            self._dependent = [sparse.csr_array((-part, places), size)[self.dependent_nodes] for part in columns[4:]]
         shapes = [timeline.profile(name) * (timeline.sun() if sunny else 1) for name, sunny in number]
         self._shapes: Floats = np.reshape(shapes, (-1, timeline.periods))
         self.load_mw: Floats = np.bincount(places[1], p_mw * (1 - generates), len(number)) @ self._shapes

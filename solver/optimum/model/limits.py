@@ -4,6 +4,7 @@ The value is a current as a share of its rating, plus or minus a squared voltage
 """
 
 import copy
+from itertools import chain
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -42,7 +43,7 @@ class ElectricLimits:
         self.labels, self.margin = labels, 0.0  # the margin is kept from every limit
         kinds = [label.kind for label in labels]
         self.exports = slice(len(labels) - len(exports), len(labels))
-        self.voltages = slice(sum(kind not in (*VOLTAGE_SIGNS, "export") for kind in kinds), self.exports.start)
+        self.voltages = slice(self.exports.start - sum(map(kinds.count, VOLTAGE_SIGNS)), self.exports.start)
         self.currents = slice(self.voltages.start)
         self.weight: Floats = np.full((len(labels), 1), LOADING_WEIGHT)
         self.weight[self.voltages], self.weight[self.exports] = 0.5, 1 / base_mw
@@ -119,7 +120,7 @@ class RadialLimits(ElectricLimits):
                 table.append((node, node, -1, -1, 0, 0, 0))
         super().__init__(labels, np.reshape(exports, (-1, timeline.periods)), base_mw)
 
-        columns = np.array(table, float).reshape(-1, 7).T
+        columns = np.fromiter(chain.from_iterable(table), float).reshape(-1, 7).T.copy()
         self.node, self.voltage_node, self.regulator = columns[:3].astype(np.intp)
         self.terms = FlowState(*columns[3:, :, None])
         self.tapped: Indices = np.flatnonzero(self.regulator >= 0)
@@ -132,12 +133,13 @@ class RadialLimits(ElectricLimits):
         return rows
 
     def left_sides(self, state: FlowState) -> Floats:
-        terms = self.terms
-        sides: Floats = terms.v * state.v[self.voltage_node]
-        for rows in (self.currents, self.exports):
-            if len(node := self.node[rows]):
-                sides[rows] += terms.p[rows] * state.p[node] + terms.q[rows] * state.q[node]
-                sides[rows] += terms.c[rows] * state.c[node]
+        terms, rated = self.terms, self.currents
+        sides: Floats = terms.v * state.v.take(self.voltage_node, 0)
+        if len(node := self.node[rated]):
+            for term, values in zip(terms[:3], state, strict=False):
+                sides[rated] += term[rated] * values.take(node, 0)
+        if len(node := self.node[self.exports]):
+            sides[self.exports] = -state.p.take(node, 0)
         return sides
 
     def values(self, flow: Flow) -> Floats:

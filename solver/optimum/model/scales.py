@@ -37,14 +37,16 @@ def typical_scales(study: Study, feeder: Feeder) -> Scales:
     own = np.hypot(feeder.p_demand, feeder.q_demand).max(1) + np.hypot(feeder.g, feeder.b)[:, 0]
     load = tree.below(own)
     room = 0.1 / np.maximum(tree.above(np.sqrt(feeder.z2[:, 0])), 1e-3)  # moves the voltage by about a tenth
-    for rated in feeder.current_limits:
-        if rated.per_current:
-            room[rated.node] = min(room[rated.node], 1 / abs(rated.per_current) + load[rated.node])
+    rated = [limit for limit in feeder.current_limits if limit.per_current]
+    ends = np.array([limit.node for limit in rated], np.intp)
+    np.minimum.at(room, ends, 1 / np.abs([limit.per_current for limit in rated]) + load[ends])
     for grid, root in zip(feeder.grids, feeder.roots.tolist(), strict=True):
         if grid.max_export_mw is not None:
             room[root] = min(room[root], 2 * (float(np.max(grid.max_export_mw)) + load[root]) or np.inf)
-    for level in tree.levels[1:]:
-        room[level] = np.minimum(room[level], room[tree.parent[level]])
+    least = room.tolist()
+    for node, parent in tree.edges:
+        least[node] = min(least[node], least[parent])
+    room = np.array(least)
 
     plants, reach = np.zeros(tree.size), []
     for station in study.stations:

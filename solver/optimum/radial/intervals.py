@@ -46,7 +46,13 @@ def add_interval_cuts(program: Program, feeder: Feeder, flows: FlowVariables, wi
 
 @np.errstate(over="ignore", invalid="ignore")
 def sweep_intervals(
-    feeder: Feeder, demand: Floats, c: Floats, v: Floats, tap_boost: Floats, rated_c: Callable[[Floats], Floats]
+    feeder: Feeder,
+    demand: Floats,
+    c: Floats,
+    v: Floats,
+    tap_boost: Floats,
+    rated_c: Callable[[Floats], Floats],
+    sweeps: int,
 ) -> Intervals:
     """Narrows intervals of c and v, given those of the active and reactive demand and of each regulator's factor on v.
 
@@ -58,7 +64,7 @@ def sweep_intervals(
         held[node : tree.end[node]] = node
     series, shunts = np.array([feeder.r, feeder.x])[:, None], np.array([feeder.g, -feeder.b])[:, None]
     v = np.array([np.maximum(v[0], LOWEST_V), np.minimum(v[1], 25.0)])
-    for sweep in range(SWEEPS):
+    for sweep in range(sweeps):
         if len(regulated):  # a regulator's inner node has no limits of its own
             v[:, regulated] = _narrowed(v[:, regulated], v[:, inner] * tap_boost)
             v[:, inner] = _narrowed(v[:, inner], v[:, regulated] / tap_boost[::-1])

@@ -14,7 +14,7 @@ from hostcap.solver.optimum.radial.feeder import Feeder
 from hostcap.solver.optimum.radial.intervals import Intervals
 from hostcap.solver.optimum.radial.load_flow import FlowState
 
-SWEEPS = 5
+SWEEPS = 3
 
 
 class Planes(NamedTuple):

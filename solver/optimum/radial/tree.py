@@ -1,6 +1,5 @@
 """Sums along a forest, for many periods at once."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ class Tree:
     def __init__(self, parent: list[int]) -> None:
         self.size = len(parent)
         self.parent: Indices = np.array(parent, np.intp)
-        self._edges = [(node, above) for node, above in enumerate(parent) if above >= 0]
+        self.edges = [(node, above) for node, above in enumerate(parent) if above >= 0]
         ends = list(range(1, self.size + 1))
         for node in reversed(range(self.size)):
             if parent[node] >= 0:
@@ -38,7 +37,7 @@ class Tree:
         """Sums over each node's subtree."""
         if values.size >= WIDE * self.size:
             rows = list(total := np.array(values, float, order="C"))
-            for node, parent in reversed(self._edges):
+            for node, parent in reversed(self.edges):
                 rows[parent] += rows[node]
             return total
         if self._dense is not None:
@@ -51,19 +50,13 @@ class Tree:
         """Sums along each node's path to its root, both included."""
         if values.size >= WIDE * self.size:
             rows = list(total := np.array(values, float, order="C"))
-            for node, parent in self._edges:
+            for node, parent in self.edges:
                 rows[node] += rows[parent]
             return total
         if self._dense is not None:
             return np.asarray(self._dense.T.dot(values))
         sums: Floats = values.cumsum(0) - self._running(values.take(self._by_end, 0)).take(self._ended, 0)
         return sums
-
-    @cached_property
-    def levels(self) -> list[Indices]:
-        """The nodes at each depth, roots first."""
-        depth = np.rint(self.above(np.ones(self.size))).astype(np.intp)
-        return np.split(np.argsort(depth, kind="stable"), np.cumsum(np.bincount(depth))[1:-1])
 
     def _running(self, values: Floats) -> Floats:
         running = np.zeros((self.size + 1, *values.shape[1:]))

@@ -8,7 +8,7 @@ from hostcap.models.timeline import Floats
 from hostcap.solver.conic.program import Indices
 from hostcap.solver.optimum.model.problem import Box, Problem
 from hostcap.solver.optimum.radial.groups import Groups
-from hostcap.solver.optimum.radial.intervals import Intervals, sweep_intervals
+from hostcap.solver.optimum.radial.intervals import SWEEPS, Intervals, sweep_intervals
 from hostcap.solver.optimum.radial.load_flow import LOWEST_V
 
 
@@ -19,7 +19,8 @@ class Extents:
     def intervals(self, wider: Intervals | None = None) -> Intervals:
         """Those of a box that holds this one are a head start."""
         c, v = (wider.c, wider.v) if wider else (np.maximum(self.current_caps * [[[-1]], [[1]]], 0), self._v_range())
-        return sweep_intervals(self._electric.feeder, self._demand_range, c, v, self.tap_boost, self._rated_c)
+        sweeps = SWEEPS // 2 if wider else SWEEPS
+        return sweep_intervals(self._electric.feeder, self._demand_range, c, v, self.tap_boost, self._rated_c, sweeps)
 
     @cached_property
     def current_caps(self) -> Floats:

@@ -10,7 +10,7 @@ from hostcap.solver.optimum.model.problem import Point, Problem
 from hostcap.solver.optimum.radial.feeder import Feeder
 from hostcap.solver.optimum.stages.exchange import without_exchange
 from hostcap.solver.optimum.stages.integers import choose_exactly
-from hostcap.solver.optimum.stages.refine import Answer, Refined, Start, best_of, refine
+from hostcap.solver.optimum.stages.refine import Answer, Refined, Start, best_of, refine, to_beat
 from hostcap.solver.optimum.stages.sqp import WIDEST, Goal, Sqp, Step, WarmStart
 from hostcap.solver.optimum.stages.taps import make_room, round_taps, rounded, spare_steps
 
@@ -51,14 +51,14 @@ def _from_several_starts(sqp: Sqp, start: Start, bound: float | None) -> Answer 
         return None
     runs.append(round_taps(sqp, point, _warm(found)))
     if found and not _is_close(found, bound) and not _has_done_enough(sqp):
-        to_beat = _rival(found)
+        least = to_beat(found)
         found, others = _push_plants(sqp, found)
         for x in _mirror_images(problem, found):
             if _has_done_enough(sqp):
                 break
-            others.append(refine(sqp, Start(x, WarmStart(found.step.working_set)), rival=_rival(found)))
+            others.append(refine(sqp, Start(x, WarmStart(found.step.working_set)), rival=found))
             found = _better(found, others[-1].answer)
-        runs += [*others, round_taps(sqp, found.point, _warm(found)) if found.point.score > to_beat else None]
+        runs += [*others, round_taps(sqp, found.point, _warm(found)) if found.point.score > least else None]
         point = found.point
 
     best = _best_whole(problem, runs)
@@ -71,7 +71,7 @@ def _from_several_starts(sqp: Sqp, start: Start, bound: float | None) -> Answer 
 def improve(sqp: Sqp, x: Floats, best: Answer | None) -> Answer | None:
     """The better of `best` and what one more start leads to."""
     warm = WarmStart(best.step.working_set if best else None)
-    run = refine(sqp, Start(x, warm), rival=_rival(best) if best else None)
+    run = refine(sqp, Start(x, warm), rival=best)
     whole = round_taps(sqp, run.answer.point, run.answer.step.warm) if run.answer else None
     return best_of(sqp.problem, [best, _best_whole(sqp.problem, [run, whole])])
 
@@ -87,11 +87,6 @@ def _warm(answer: Answer | None) -> WarmStart:
 def _is_close(answer: Answer, bound: float | None) -> bool:
     """A bound far below the answer is wrong, and no reason to stop."""
     return bound is not None and abs(bound - answer.point.objective) <= CLOSE * abs(answer.point.objective)
-
-
-def _rival(best: Answer) -> float:
-    """The score that another optimum must reach to be worth finding."""
-    return best.point.score + CLOSE * abs(best.point.objective) / 5
 
 
 def _better(best: Answer, found: Answer | None) -> Answer:
@@ -139,8 +134,8 @@ def _push_plants(sqp: Sqp, best: Answer) -> tuple[Answer, list[Refined]]:
         if np.abs(step.solved.x[sizes] - best.point.x[sizes]).max() <= 1e-3 * problem.scales.base_mw:
             continue
         reached = problem.evaluate(step.solved.x, best.point.flow)
-        if reached is not None and _prospect(best, step, reached) > _rival(best):
-            runs.append(refine(sqp, Start(reached.x, best.step.warm._replace(working_set=working)), rival=_rival(best)))
+        if reached is not None and _prospect(best, step, reached) > to_beat(best):
+            runs.append(refine(sqp, Start(reached.x, best.step.warm._replace(working_set=working)), rival=best))
             best = _better(best, runs[-1].answer)
             working = working | best.step.working_set
     return best, runs

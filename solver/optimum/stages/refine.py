@@ -21,7 +21,10 @@ from hostcap.solver.optimum.stages.sqp import WIDEST, Goal, Sqp, Step, WarmStart
 
 NARROWEST = 1e-7  # trust radius
 SMALL_MOVE = 2e-3
+NO_MOVE = 1e-4  # after a first one, the start was the optimum already
+SAME_PLACE = 0.03  # a refinement that leaps to this near an optimum ends there
 SMALL_GAIN = 1e-7  # relative to the objective
+WORTH_FINDING = 1e-4
 HEAVY_GAIN = 1e-4  # a heavy problem lands once a round gains less
 ROUGH_GAIN = 1e-3
 LAST_ROUNDS = 6  # a heavy problem lands while there is time for this many
@@ -56,9 +59,9 @@ class Refined(NamedTuple):
 
 
 def refine(
-    sqp: Sqp, start: Start, box: Box | None = None, rival: float | None = None, *, rough: bool = False
+    sqp: Sqp, start: Start, box: Box | None = None, rival: Answer | None = None, *, rough: bool = False
 ) -> Refined:
-    """Gives up early once the score `rival` is out of reach. A `rough` one ends before its gaps close."""
+    """Gives up once it cannot beat a `rival`, or comes back to it. A `rough` one ends before its gaps close."""
     problem, options = sqp.problem, sqp.problem.study.solver
     box, penalty = box or problem.box, ComplementarityPenalty.none(problem)
     point = None if sqp.out_of_time else nearest_solvable(problem, start.x, box)
@@ -94,6 +97,7 @@ def refine(
         held_back = moved > 0.99 * radius
         change = abs(_worth(sqp, reached, goal) - _worth(sqp, point, goal))
         settled = not first_move and (change < _slight(problem, reached) or (moved < SMALL_MOVE and not held_back))
+        settled |= first_move and moved < NO_MOVE and not held_back and _knew_curvature(start.warm, step)
         penalty = penalty.after(problem, reached.x)
         one_way = not problem.used_both_ways(reached.x).any()
         stalled = not first_move and change < (HEAVY_GAIN if problem.heavy else SMALL_GAIN) * abs(reached.objective)
@@ -112,8 +116,10 @@ def refine(
             whole = best_of(problem, [whole, answer]) if problem.has_whole_taps(reached.x) else whole
             if settled:
                 break
-        if rival is not None and not (first_move or held_back) and reached.score + 5 * change < rival:
-            break
+        if rival and not (first_move or held_back) and reached.score < to_beat(rival):
+            returns = sqp.distance(step, rival.point) < min(SAME_PLACE, moved / 4)
+            if returns or reached.score + 5 * change < to_beat(rival):
+                break
         if (best is None and number > 2 * options.max_iterations // 3) or _swings_back(
             sqp, step, reached, recent
         ):  # rounds are running out: land nearby
@@ -122,6 +128,16 @@ def refine(
             radius = min(2 * radius, WIDEST)
         point, recent, first_move = reached, [*recent[1 - MEMORY :], reached], False
     return Refined(best.point if best else point, best, whole, penalty.level > 0, warm)
+
+
+def to_beat(best: Answer) -> float:
+    """The score that another optimum must reach to be worth finding."""
+    return best.point.score + WORTH_FINDING * abs(best.point.objective)
+
+
+def _knew_curvature(warm: WarmStart, step: Step) -> bool:
+    """Whether a first round had the duals that later ones have, so that its gains are as good as theirs."""
+    return warm.electric_duals is not None and (step.gas_duals is None or warm.gas_duals is not None)
 
 
 def _swings_back(sqp: Sqp, step: Step, reached: Point, recent: list[Point]) -> bool:

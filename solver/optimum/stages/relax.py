@@ -45,14 +45,17 @@ def relax(sqp: Sqp, groups: Groups) -> Relaxed | Failure:
 
 
 def group_periods(problem: Problem, *, fine: bool, point: Point | None = None) -> Groups:
-    """Periods in which a limit binds at `point` stay on their own, as do those with the most load or surplus sun."""
+    """Periods in which a limit binds at `point` stay on their own, as do those with the most surplus sun or load."""
     electric = problem.radial
-    count = max(FINE_BRANCH_PERIODS // electric.nodes, FINE_GROUPS) if fine else COARSE_GROUPS
+    coarse = COARSE_GROUPS if problem.dispatches else 1  # without schedules, the default tightening follows
+    count = max(FINE_BRANCH_PERIODS // electric.nodes, FINE_GROUPS) if fine else coarse
     if len(electric.live) <= count + 1:
         return Groups.separate(electric.hours)
     sun, load, exports = _features(problem)
     surplus = sun / np.maximum(load - load.min() + 0.1 * np.ptp(load) + exports.sum(0), 1e-9)
-    alone = [np.array([load.argmax()]), surplus.argmax(1)[: count // 2 + 1]]
+    alone = [surplus.argmax(1)[: count // 2 + 1]]
+    if fine or problem.dispatches or electric.base.broken:
+        alone.append(np.array([load.argmax()]))
     if point is not None:
         worst = point.electric_excess.max(0, initial=-1)
         alone.append(np.argsort(-worst)[: min(int((worst > -1e-4).sum()), count)])
