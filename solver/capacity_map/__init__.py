@@ -7,7 +7,7 @@ search        takes sites and periods in blocks, and grows plants only where scr
 sifting       searches where sites and periods are many, in those that sieve and gradients cannot rule out
 growth        follows a plant from nothing to its first limit, on the load flow in plants and holding
 limits        joins the criteria's fast forms, on the matrices of network; block holds their base case
-districts     leaves other feeders out, and folds far parts of a large network away
+districts     leaves other feeders out, and far parts of a large network, for which folding gives stand-ins
 by_phase      does the work of the five lines above, on a network by phase
 trials        tries plants on power-grid-model; bisection searches by them, and replay checks rows by them
 verification  corrects or withholds the rows that fail

@@ -34,7 +34,7 @@ def ceiling(cubic: Floats) -> Floats:
     return np.asarray(_times(_BERNSTEIN, cubic).max(axis=0))
 
 
-def first_root(cubic: Floats) -> Floats:
+def first_root(cubic: Floats, halvings: int = 22) -> Floats:
     """The last point before a cubic first turns positive, even if it falls back later. Infinite if it never does."""
     _, linear, square, cube = cubic
     root = np.sqrt(square**2 - 3 * cube * linear)
@@ -42,7 +42,7 @@ def first_root(cubic: Floats) -> Floats:
     width = np.where((peak > 0) & (peak < 1) & (evaluate(cubic, peak) > 0), peak, 1.0)
     crosses = evaluate(cubic, width) > 0
     low = np.zeros(len(width))
-    for _ in range(22):
+    for _ in range(halvings):
         width *= 0.5
         low += width * (evaluate(cubic, low + width) <= 0)
     return np.where(cubic[0] > 0, 0.0, np.where(crosses, low, np.inf))

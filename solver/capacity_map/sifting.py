@@ -121,7 +121,7 @@ class Sifting:
         # Caution grows with the size. So the least plant gets floors of its own, under all its limits.
         plants = [claim for claim, question in zip(claims, questions, strict=True) if question.is_plant]
         claims += [own._replace(families=[n for c in plants for n in c.families], size=least) for own in plants[:1]]
-        for network, _, sites in unfolded(self._whole, self._sites):
+        for network, sites in unfolded(self._whole, self._sites):
             sieve = Sieve(Limits(network, self._families), periods, self._report)
             for nodes in self._neighbours(sites):
                 self._report((done := done + len(nodes)) / len(self._sites))
@@ -191,7 +191,7 @@ class Sifting:
             return places[busy]
         places, chosen, periods = places[busy], chosen[np.ix_(busy, columns)], question.periods[columns]
         sites, window = self._sites[places].tolist(), np.ix_(places, columns)
-        limits = Limits(district.network, [self._families[own] for own in question.families] + district.guards)
+        limits = district.limits(question.families)
         most = {site: bounds[site].size_mw for site in sites if site in bounds}
         found = Search(limits, sites, question.power, lambda _: self._report()).largest(
             periods, question.output[periods], most, np.where(chosen, floors[window], np.inf) if most else None

@@ -19,7 +19,6 @@ from hostcap.solver.capacity_map.by_size import by_size
 from hostcap.solver.capacity_map.districts import District, districts
 from hostcap.solver.capacity_map.energy import by_energy
 from hostcap.solver.capacity_map.found import Found
-from hostcap.solver.capacity_map.limits import Limits
 from hostcap.solver.capacity_map.mending import mended
 from hostcap.solver.capacity_map.network import Subnetwork
 from hostcap.solver.capacity_map.search import Bound, Search
@@ -58,14 +57,13 @@ class Addition(NamedTuple):
 
 def _in_district(
     district: District,
-    families: dict[str, Family],
+    circled: list[str],
     names: list[str],
     sites: list[int],
     addition: Addition,
     progress: Progress,
 ) -> Search:
-    limits = Limits(district.network, [families[name] for name in names] + district.guards)
-    return Search(limits, sites, addition.power, progress)
+    return Search(district.limits(map(circled.index, names)), sites, addition.power, progress)
 
 
 class Survey(Found):
@@ -206,7 +204,7 @@ class Survey(Found):
             if self._abridged:
                 self._sift(found, whole, families, sites, periods, report)
             for district in () if self._abridged else districts(whole, list(families.values()), np.array(sites), check):
-                start = partial(_in_district, district, families)
+                start = partial(_in_district, district, list(families))
                 self._search(found, start, list(families), district.sites.tolist(), periods, report)
             self.lower(found)
         return circled

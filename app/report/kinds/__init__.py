@@ -24,5 +24,7 @@ PRESENTERS: dict[Kind, type[Presenter[Result]]] = {
 }
 
 
-def present(study: Study, solution: Solution, iterations: Sequence[Iteration] = (), field: FieldWords = lambda _: None) -> Presenter[Result]:
+def present(
+    study: Study, solution: Solution, iterations: Sequence[Iteration] = (), field: FieldWords = lambda _: None
+) -> Presenter[Result]:
     return PRESENTERS[solution.result.kind](under_rules(study), solution, iterations, field)

@@ -62,6 +62,13 @@ def test_a_question_leads_from_a_file_to_a_printed_report(page, service, questio
     assert 1 <= len(re.findall(rb"/Type /Page\b", report.pdf())) <= 8
 
 
+def test_sites_by_phase_can_be_wired_as_their_loads(page, service):
+    start(page, "Place several plants", "unbalanced")
+    page.get_by_label("Phases of the sites").select_option("as_loads")
+    assert run(page, service)["station_phases"] == "as_loads"
+    expect(answer(page)).to_contain_text("This site can take")
+
+
 def test_a_request_has_its_design_a_catalogue_and_a_letter_of_its_own(page, service):
     start(page, "Answer a request", "balanced")
     page.get_by_label("Buses to add").fill("3")
