@@ -11,9 +11,9 @@ install: .venv/installed
 run: .venv/installed
 	$(BIN)/hostcap serve $(ARGS)
 
-# Three workers for two cores, as many tests wait for a process.
+# Three workers for two cores, as many tests wait for a process. In their own order the slow files come first.
 test: .venv/installed-dev
-	$(BIN)/pytest -n 3 --dist loadfile -m "not browser" $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder -m "not browser" $(ARGS)
 
 # Needs Chromium, which no wheel carries. See docs/development.md.
 test-browser: .venv/installed-dev

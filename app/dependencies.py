@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated, Concatenate, ParamSpec, Self, TypeVar
 
 from fastapi import Depends, Path
@@ -51,7 +51,7 @@ class StoredStudy:
 
     @cached_property
     def study(self) -> Study:
-        return Study.model_validate_json(self.input_json)
+        return _parsed(self.input_json)
 
     @cached_property
     def iterations(self) -> list[Iteration]:
@@ -89,6 +89,12 @@ class SolvedStudy(StoredStudy):
             if part.case is not None:
                 by_case.setdefault(part.case, {})[part.network] = view(self.database, part)
         return Solution(self.result, states, by_case)
+
+
+@lru_cache(maxsize=1)
+def _parsed(document: bytes) -> Study:
+    """The page asks for a study's layout while it runs, and for several parts of its result after."""
+    return Study.model_validate_json(document)
 
 
 def _unless_deleted(document: bytes | None) -> bytes:

@@ -11,6 +11,7 @@ from types import FrameType
 from typing import Self
 from uuid import uuid4
 
+from hostcap.app.cli import collect_less_often
 from hostcap.app.jobs.processes import SPAWN, describe_exit
 from hostcap.app.settings import Settings
 
@@ -25,6 +26,7 @@ def on_termination(handler: Callable[[int, FrameType | None], None]) -> None:
 
 
 def _work(settings: Settings, worker_id: str) -> None:
+    collect_less_often()
     from hostcap.app.jobs.worker import run_worker  # keeps the solver's modules out of the API's process
 
     run_worker(settings, worker_id)
