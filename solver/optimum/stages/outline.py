@@ -12,14 +12,13 @@ from hostcap.models.timeline import Floats
 from hostcap.solver.conic.cone_solvers import USUAL_ITERATIONS, ConeSolvers, Failure
 from hostcap.solver.conic.program import Indices, Program
 from hostcap.solver.optimum.model.problem import Box, Problem
-from hostcap.solver.optimum.model.sharing import chooses_sites
 from hostcap.solver.optimum.radial.groups import Groups
 from hostcap.solver.optimum.radial.intervals import Intervals
 from hostcap.solver.optimum.radial.load_flow import FlowState
 from hostcap.solver.optimum.radial.planes import planes_below
 from hostcap.solver.optimum.stages.extents import Extents
 from hostcap.solver.optimum.stages.refine import Answer
-from hostcap.solver.optimum.stages.relax import Relaxation, group_around
+from hostcap.solver.optimum.stages.relax import Relaxation, group_around, is_tightened_quickly
 from hostcap.solver.optimum.stages.shrink import WORTH_SHRINKING_AGAIN, mean_shrinkage, shrink
 from hostcap.solver.optimum.stages.sqp import Sqp
 
@@ -36,11 +35,7 @@ ROUNDING = 1e-8  # by which each plane is lowered, relative to its constant
 def tighten_quickly(sqp: Sqp, bound: float, best: Answer) -> float:
     """Works until the gap is down to `QUICK_GAP`, the passes stall, or a small budget of work is spent."""
     problem, options, objective = sqp.problem, sqp.problem.study.solver, best.point.objective
-    if bound - objective <= QUICK_GAP * abs(objective) or problem.dispatches or chooses_sites(problem.study):
-        return bound
-    if options.certify_gap is not None or problem.study.objective.sharing == "max_min" or sqp.out_of_time:
-        return bound
-    if len(problem.sizes) * problem.radial.nodes > MOST_ENTRIES / 3:
+    if bound - objective <= QUICK_GAP * abs(objective) or not is_tightened_quickly(problem) or sqp.out_of_time:
         return bound
     budget = QUICK_WORK * (VERY_LOOSE_FACTOR if bound - objective > VERY_LOOSE * abs(objective) else 1)
     sqp = replace(sqp, solvers=ConeSolvers(options.cone_solver, sqp.solvers.clock, budget))

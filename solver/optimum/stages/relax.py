@@ -13,6 +13,7 @@ from hostcap.solver.optimum.model.heat_temperatures import ThermalNetwork
 from hostcap.solver.optimum.model.objective import charge_losses
 from hostcap.solver.optimum.model.pooled import pool
 from hostcap.solver.optimum.model.problem import Box, Point, Problem
+from hostcap.solver.optimum.model.sharing import chooses_sites
 from hostcap.solver.optimum.radial.distflow import add_current_cones, add_distflow
 from hostcap.solver.optimum.radial.groups import Groups
 from hostcap.solver.optimum.radial.intervals import add_interval_cuts
@@ -24,6 +25,7 @@ from hostcap.solver.optimum.stages.sqp import Sqp, WarmStart
 FINE_BRANCH_PERIODS = 4000  # beyond this many, even a fine relaxation lets periods that are alike share one feeder
 FINE_GROUPS = 24
 COARSE_GROUPS = 3
+MOST_TIGHTENED = 100_000  # sizes times nodes
 LEAST_WORTH = 0.1  # of false losses that have no price, as the relaxation can have all that it wants
 
 
@@ -44,17 +46,26 @@ def relax(sqp: Sqp, groups: Groups) -> Relaxed | Failure:
     return Relaxed(relaxation.bound(solved), Start(relaxation.decisions(solved), warm))
 
 
+def is_tightened_quickly(problem: Problem) -> bool:
+    """Whether the default tightening can follow. If not, the first bound may be the one that is given."""
+    study = problem.study
+    if problem.dispatches or chooses_sites(study) or study.objective.sharing == "max_min":
+        return False
+    by_default = study.solver.method != "paper" and study.solver.certify_gap is None
+    return by_default and len(problem.sizes) * problem.radial.nodes <= MOST_TIGHTENED
+
+
 def group_periods(problem: Problem, *, fine: bool, point: Point | None = None) -> Groups:
     """Periods in which a limit binds at `point` stay on their own, as do those with the most surplus sun or load."""
-    electric = problem.radial
-    coarse = COARSE_GROUPS if problem.dispatches else 1  # without schedules, the default tightening follows
+    electric, rough = problem.radial, not fine and is_tightened_quickly(problem)
+    coarse = 1 if rough else COARSE_GROUPS
     count = max(FINE_BRANCH_PERIODS // electric.nodes, FINE_GROUPS) if fine else coarse
     if len(electric.live) <= count + 1:
         return Groups.separate(electric.hours)
     sun, load, exports = _features(problem)
     surplus = sun / np.maximum(load - load.min() + 0.1 * np.ptp(load) + exports.sum(0), 1e-9)
     alone = [surplus.argmax(1)[: count // 2 + 1]]
-    if fine or problem.dispatches or electric.base.broken:
+    if not rough or electric.base.broken:
         alone.append(np.array([load.argmax()]))
     if point is not None:
         worst = point.electric_excess.max(0, initial=-1)

@@ -5,8 +5,9 @@ import pytest
 from benchmarks.sweep import ipopt_best, judge
 from hostcap.models.parsing import validate_study
 from hostcap.solver.monitor import Clock, Monitor, NoAnswer
-from hostcap.solver.optimum.pipeline import optimise
-from hostcap.solver.optimum.stages.relax import Relaxation
+from hostcap.solver.optimum.pipeline import optimise, prepare
+from hostcap.solver.optimum.radial.groups import Groups
+from hostcap.solver.optimum.stages.relax import Relaxation, relax
 from hostcap.solver.run import solve
 from tests.judges.random_studies import random_document
 from tests.reference import OPTIMUM_CASES, document, expected
@@ -98,3 +99,23 @@ def test_without_time_for_an_answer_there_is_none(own, callers):
     with pytest.raises(NoAnswer) as caught:
         solve(validate_study(document("day-integrated") | {"solver": own}), time_limit_s=callers)
     assert caught.value.code == "time_limit"
+
+
+@pytest.mark.parametrize(
+    ("seed", "options", "fields"),
+    [
+        (401, {"buses": 8}, {"max_sites": 1}),
+        (344, {"buses": 5, "real_elements": True}, {"objective": {"sharing": "max_min"}}),
+    ],
+)
+def test_a_bound_that_nothing_tightens_loses_little_by_grouping_periods(seed, options, fields):
+    study = random_document(seed, periods=8, pipes=False, **options)
+    study |= fields | {"objective": study.get("objective", {}) | fields.get("objective", {})}
+    sqp = prepare(validate_study(study), Monitor(), Clock(None))
+    assert answer(study).upper_bound_mwh <= 1.05 * relax(sqp, Groups.separate(sqp.problem.radial.hours)).bound
+
+
+def test_the_papers_method_is_proved_optimal_over_several_periods():
+    study = random_document(201, buses=5, periods=8, pipes=False)
+    study["electricity"]["grids"][0]["max_export_mw"] = 0.046
+    assert answer(study, method="paper").outcome == "optimal"
