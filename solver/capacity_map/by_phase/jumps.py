@@ -25,6 +25,8 @@ class Jumps:
         count, self._plants = len(plants.column), plants
         self._given = self._sides = plants.sides = plants.sides_at(np.zeros(count))
         self._low, self._high, self._rising = np.zeros(count), np.full(count, np.inf), np.zeros(count, bool)
+        # The gain up to which jumps were taken untried, and that of a limit which then turned up below it.
+        self._untried, self._met = np.zeros(count), np.full(count, np.inf)
         self.limit = np.full(count, COLLAPSE)  # which the jumps at `_high` break
 
     def keep(self, kept: NDArray[np.bool_]) -> None:
@@ -48,11 +50,15 @@ class Jumps:
         plants, gain = self._plants, self._plants.gain
         misled = aim < self._low * (1 - _RESOLUTION)  # by a limit that was not watched
         misled &= (plants.sides == self._sides).all(axis=0) & (error < _TRUSTED)
+        overtaken = (aim < self._untried) & (error < _TRUSTED)  # likewise, so that jumps beyond it were taken
+        plants.sides, misled = np.where(overtaken, self._sides, plants.sides), misled | overtaken
+        self._met[overtaken] = aim[overtaken]
         self._low[misled], self._high[misled] = 0, np.inf
         fresh = (self._low == 0) & np.isinf(self._high) & ((plants.sides == self._sides).all(axis=0))
         fresh &= (np.abs(aim / gain - 1) > 0.05) | (error > _TRUSTED) | misled
         if fresh.any():
-            sure = plants.sides_at(_SURELY * np.minimum(aim / gain, 1))
+            self._untried = np.where(fresh, _SURELY * np.minimum(np.minimum(aim, gain), self._met), self._untried)
+            sure = plants.sides_at(self._untried / gain)
             fresh &= (sure != self._sides).any(axis=0)
             self._sides, plants.sides = np.where(fresh, sure, self._sides), np.where(fresh, sure, plants.sides)
         ended, trusted = np.isfinite(self.ceiling), ~fresh & ((error < _TRUSTED) | self._rising)

@@ -7,6 +7,8 @@ from hostcap.models.faults import InvalidInput
 from hostcap.models.parsing import study_document, validate_study
 from hostcap.solver.capacity_map import verification
 from hostcap.solver.capacity_map.by_phase import search, transfer
+from hostcap.solver.capacity_map.by_phase.growth import grow
+from hostcap.solver.capacity_map.by_phase.watch import Watch
 from hostcap.solver.capacity_map.mapping import THREE_PHASE_ONLY
 from hostcap.solver.phases import circuit
 from hostcap.solver.run import solve
@@ -92,9 +94,15 @@ def test_regulators_are_held_or_act():
     assert abs(sizes[1] / sizes[0] - 1) > 0.1
 
 
-def test_loads_that_jump_are_followed_as_the_plant_grows():
+@pytest.mark.parametrize(("apart_kv", "unwatched"), [(0.004, False), (0.012, True)])
+def test_loads_that_jump_are_followed_as_the_plant_grows(apart_kv, unwatched, monkeypatch):
+    if unwatched:  # so that the plant overshoots its limit, and loads jump that should not
+        monkeypatch.setattr(Watch, "near", lambda watch, plants: watch.within_reach(plants, parts=()))
+        monkeypatch.setattr(
+            search, "grow", lambda plants, watches, ceiling=None, hints=None: grow(plants, watches, ceiling)
+        )
     loads = "".join(
-        f"new load.j{k} bus1=b.{k % 3 + 1} phases=1 kv={7.1 + 0.004 * k} kw=60 pf=0.85 model=4 cvrwatts=0.8 cvrvars=3\n"
+        f"new load.j{k} bus1=b.{k % 3 + 1} phases=1 kv={7.1 + apart_kv * k} kw=60 pf=0.85 model=4 cvrwatts=0.8 cvrvars=3\n"
         for k in range(24)
     )
     script = feeder(LATERAL, loads).replace("normamps=230", "normamps=900").replace("pu=1.02", "pu=1.04")
