@@ -1,4 +1,4 @@
-"""A day on which heat may circle no ring, against a branch and bound on Ipopt.
+"""A day on which heat may circle no ring, against a branch and bound on Ipopt, and against our own bound.
 
 Bonmin finds nothing in the day's hundreds of binaries. But where an answer circles, any ring-free one leaves some pipe
 of that ring unused in that direction and period. So each is shut in turn, and the best answer so far is split further
@@ -6,6 +6,7 @@ until it circles nowhere. As in Bonmin, the bounds are local optima.
 """
 
 import heapq
+import math
 import time
 from itertools import count
 
@@ -34,6 +35,13 @@ def without_rings() -> Report:
     figures = (f"{mwh:.4f}" for mwh in (ours.objective_mwh, peer.objective_mwh))
     report.add(*figures, f"{short:.4f}", runs, seconds, time.process_time() - started)
     report.at_most("ours is short by, %", short, 0.2)
+    proved, seconds = isolated(run_ours, day | {"solver": {"certify_gap": 0.002, "time_limit_s": 600}}).value
+    gap = math.inf if proved.optimality_gap is None else 100 * proved.optimality_gap
+    report.at_most(f"gap to our own bound after {seconds:.0f} s, %", gap, 0.2)
+    report.check(
+        math.isclose(proved.objective_mwh or 0, ours.objective_mwh or 0, rel_tol=1e-5),
+        "Certifying found another answer.",
+    )
     return report
 
 

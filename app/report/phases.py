@@ -28,10 +28,13 @@ def voltage_columns(states: States, buses: list[Bus]) -> Iterator[Filled]:
     if not is_by_phase(states):
         return
     varies = len(states.by_case) > 1 or states.periods.count > 1
+    row_of, ids = {key: row for row, key in enumerate(states.ids("nodes"))}, [bus.id.lower() for bus in buses]
+    rows = {node: np.array([row_of.get(f"{key}.{node}", -1) for key in ids], np.intp) for node in _NODES}
+    vn_kv = np.array([bus.vn_kv for bus in buses])
     for word, pick in (("lowest", np.fmin), ("highest", np.fmax)):
-        kv = dict(zip(states.ids("nodes"), states.worst("nodes", "v_kv", pick)[0].tolist(), strict=True))
+        kv = np.append(states.worst("nodes", "v_kv", pick)[0], np.nan)
         for node, name in _NODES.items():
-            values = np.array([kv.get(f"{bus.id}.{node}".lower(), np.nan) * math.sqrt(3) / bus.vn_kv for bus in buses])
+            values = kv[rows[node]] * math.sqrt(3) / vn_kv
             label = f"{name}, {word}" if varies else name if word == "highest" else None
             if np.isfinite(values).any():
                 yield column(f"{word}_node_{node}_pu", label, "p.u. to earth", 4), cells(values)

@@ -135,14 +135,17 @@ def _branch_bars(states: States) -> Iterator[Plot]:
         ("loss_mw", "losses", "Largest electric losses", "kW", 1000),
     ):
         items = [
-            (capitalised(states.periods.places.of(LINK_TABLES[table], element)), factor * float(value), BLUE)
+            (value, LINK_TABLES[table], element)
             for table in states.branch_tables
             if column in states.columns(table)
-            for element, value in zip(states.ids(table), states.worst(table, column)[0], strict=True)
+            for element, value in zip(states.ids(table), states.worst(table, column)[0].tolist(), strict=True)
             if value > 1e-9
         ]
         if items:
-            largest = sorted(items, key=lambda item: -item[1])[:_MOST_BARS]
+            largest = [
+                (capitalised(states.periods.places.of(noun, element)), factor * value, BLUE)
+                for value, noun, element in sorted(items, key=lambda item: -item[0])[:_MOST_BARS]
+            ]
             yield bars(name, title, unit, largest, states.over_cases, full=100 * (unit == "%"))
 
 

@@ -81,5 +81,5 @@ class States:
         """Each element's extreme over all periods and cases, and the case in which it has it."""
         own = np.array([pick.reduce(series.tables[table].columns[column], axis=1) for series in self.by_case.values()])
         values, cases = pick.reduce(own, axis=0), list(self.by_case)
-        places = (own == values).argmax(axis=0)
-        return values, [cases[at] if known else None for at, known in zip(places, np.isfinite(values), strict=True)]
+        places = np.where(np.isfinite(values), (own == values).argmax(axis=0), -1)
+        return values, np.array([*cases, None], object)[places].tolist()

@@ -94,15 +94,13 @@ def test_regulators_are_held_or_act():
     assert abs(sizes[1] / sizes[0] - 1) > 0.1
 
 
-@pytest.mark.parametrize(("apart_kv", "unwatched"), [(0.004, False), (0.012, True)])
-def test_loads_that_jump_are_followed_as_the_plant_grows(apart_kv, unwatched, monkeypatch):
+@pytest.mark.parametrize(("step", "unwatched"), [(0.004, False), (0.012, True)])
+def test_loads_that_jump_are_followed_as_the_plant_grows(step, unwatched, monkeypatch):
     if unwatched:  # so that the plant overshoots its limit, and loads jump that should not
         monkeypatch.setattr(Watch, "near", lambda watch, plants: watch.within_reach(plants, parts=()))
-        monkeypatch.setattr(
-            search, "grow", lambda plants, watches, ceiling=None, hints=None: grow(plants, watches, ceiling)
-        )
+        monkeypatch.setattr(search, "grow", lambda *given, hints=None: grow(*given))
     loads = "".join(
-        f"new load.j{k} bus1=b.{k % 3 + 1} phases=1 kv={7.1 + apart_kv * k} kw=60 pf=0.85 model=4 cvrwatts=0.8 cvrvars=3\n"
+        f"new load.j{k} bus1=b.{k % 3 + 1} phases=1 kv={7.1 + step * k} kw=60 pf=0.85 model=4 cvrwatts=0.8 cvrvars=3\n"
         for k in range(24)
     )
     script = feeder(LATERAL, loads).replace("normamps=230", "normamps=900").replace("pu=1.02", "pu=1.04")
