@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from benchmarks.frame import Report, isolated
-from benchmarks.optimum_runs import Document, run_ours, run_peer
+from benchmarks.optimum_runs import Document, run_in_turns, run_ours, run_peer
 from benchmarks.sweep import judge
 from hostcap.models.result import OptimumResult
 from hostcap.models.study import Study
@@ -59,10 +59,14 @@ def _ours(report: Report, name: str, study: Document, peer_mwh: float | None = N
         report.check(False, f"{name}: {error}")
         return Run(None, math.inf, math.inf)
     result, seconds = measured.value
+    _check(report, name, study, result, peer_mwh)
+    return Run(result, seconds, measured.peak_mb)
+
+
+def _check(report: Report, name: str, study: Document, result: OptimumResult, peer_mwh: float | None) -> None:
     report.check(result.outcome != "infeasible", f"{name} is infeasible")
     for verdict in judge(Study.model_validate(study), result, peer_mwh):
         report.check(False, f"{name}: {verdict.fault}: {verdict.detail}")
-    return Run(result, seconds, measured.peak_mb)
 
 
 def _size(study: Document) -> tuple[int, int]:
@@ -79,30 +83,18 @@ def _compared_studies() -> Iterator[tuple[str, Document]]:
 
 
 def against_ipopt() -> Report:
-    columns = [
-        "study",
-        "buses",
-        "periods",
-        "ours s",
-        "Ipopt s",
-        "ratio",
-        "ours MWh",
-        "Ipopt MWh",
-        "ours MB",
-        "Ipopt MB",
-    ]
+    columns = ["study", "buses", "periods", "ours s", "Ipopt s", "ratio", "ours MWh", "Ipopt MWh"]
     report, ratios = Report("Optimum against Ipopt", columns), []
     lines_only = []
     for name, study in _compared_studies():
-        peer = isolated(run_peer, study, "ipopt")
-        peer_mwh, peer_s = peer.value
+        result, peer_mwh, turns = isolated(run_in_turns, study).value
         report.check(peer_mwh is not None, f"{name}: Ipopt found no answer to compare with")
-        ours = _ours(report, name, study, peer_mwh)
-        ratios.append(ours.seconds / peer_s)
+        _check(report, name, study, result, peer_mwh)
+        ratios.append(statistics.median(ours_s / peer_s for ours_s, peer_s in turns))
         if not study["electricity"].get("transformers"):
             lines_only.append(ratios[-1])
-        figures = [ours.seconds, peer_s, ratios[-1], ours.objective, _mwh(peer_mwh), ours.peak_mb, peer.peak_mb]
-        report.add(name, *_size(study), *figures)
+        seconds = map(statistics.median, zip(*turns, strict=True))
+        report.add(name, *_size(study), *seconds, ratios[-1], _mwh(result.objective_mwh), _mwh(peer_mwh))
     report.at_most("geometric mean of the ratios", statistics.geometric_mean(ratios), 0.3)
     report.at_most("the same, for studies without transformers", statistics.geometric_mean(lines_only), 1.0)
     report.at_most("highest ratio", max(ratios), 3.0)
