@@ -7,7 +7,7 @@ import numpy as np
 from hostcap.models.timeline import Floats
 from hostcap.solver.capacity_map.holding import Held
 from hostcap.solver.capacity_map.limits import Limits
-from hostcap.solver.loadflow.branches import Complexes, Indices
+from hostcap.solver.loadflow.branches import Complexes, Indices, window
 
 _MOST_PERIODS = 256
 _MOST_VALUES = 1_000_000  # limits and nodes, times periods
@@ -24,7 +24,7 @@ class Block:
 
     def __init__(self, limits: Limits, periods: Indices) -> None:
         self.limits, self.network, self.periods = limits, (network := limits.network), periods
-        self.voltage: Complexes = network.base.voltage[np.ix_(network.nodes, periods)]
+        self.voltage: Complexes = window(network.base.voltage, network.nodes, periods)
         self.held = Held.of(network, periods)
         circuit = network.circuit
         injection = circuit.injection(periods, network.nodes)

@@ -17,7 +17,8 @@ from hostcap.solver.capacity_map.gradients import Gradients
 from hostcap.solver.capacity_map.limits import Limits
 from hostcap.solver.capacity_map.plants import Sites, highest_level, level_for
 from hostcap.solver.capacity_map.screening import SAFETY, Caution, Reactions, feedback_of, inverse_root
-from hostcap.solver.loadflow.branches import Complexes, Indices, squared
+from hostcap.solver.criteria.circles import Standing
+from hostcap.solver.loadflow.branches import Complexes, Indices, squared, window
 
 _CHUNK = 32_000  # pairs times periods in one pass
 _ROUNDED_DOWN = 1 - 1e-4  # against the errors of single precision
@@ -71,17 +72,16 @@ class Sieve:
         self.phase, self.admittance = first / np.abs(first), np.empty((len(periods), len(first)), np.float32)
         self.least_slack, self.feedback = np.full(len(limits.sign), np.inf), np.empty(len(periods))
         broken, most = [np.empty((2, 0), np.intp)], _MOST_GRADIENTS // len(network.nodes)
-        curved = limits.kind != "export"  # whose circle stands for a straight line
-        in_time = np.argsort(periods)  # as they lie in memory
+        in_time, one = np.argsort(periods), limits.only(np.zeros(1, np.intp))  # as they lie in memory
         for span in spans(limits, len(periods)):
             check()
-            block = Block(limits, periods[columns := in_time[span]])
-            admittance = block.admittance()
+            admittance = Block(one, now := periods[columns := in_time[span]]).admittance()
             self.admittance[columns] = admittance.T
-            np.minimum(self.least_slack, block.least_slack, out=self.least_slack)
+            standing = limits.standing(now)
+            np.minimum(self.least_slack, least := standing.slack.min(axis=1), out=self.least_slack)
             self.feedback[columns] = feedback_of(network, admittance, self.phase)
             if sum(part.shape[1] for part in broken) < most:
-                column, row = np.nonzero(block.broken.T | ((block.room < _TOUCHING * block.radius**2).T & curved))
+                row, column = _touching(limits, standing, least)
                 broken.append(np.stack([row, columns[column]]))
         self.highest: Floats = self.admittance.max(axis=0).astype(float)[:, None]
         rows, self.broken_columns = np.hstack(broken)[:, :most]
@@ -101,6 +101,18 @@ class Sieve:
         return [test.found for test in tests]
 
 
+def _touching(limits: Limits, standing: Standing, least_slack: Floats) -> tuple[Indices, Indices]:
+    """The rows and columns of the limits that are broken, or as good as that."""
+    largest = np.abs(np.ascontiguousarray(standing.phasor).view(np.float64)).max(axis=1)
+    rows = np.flatnonzero((least_slack < 2 * _TOUCHING * largest) | standing.broken.any(axis=1))
+    magnitude, slack = np.abs(standing.phasor[rows]), standing.slack[rows]
+    radius = magnitude + limits.sign[rows, None] * slack
+    curved = limits.kind[rows, None] != "export"  # whose circle stands for a straight line
+    touching = (slack * (magnitude + radius) < _TOUCHING * radius**2) & curved
+    column, row = np.nonzero((standing.broken[rows] | touching).T)
+    return rows[row], column
+
+
 class _Group:
     """Sites that are sifted together, with what does not depend on their plants.
 
@@ -110,7 +122,7 @@ class _Group:
     def __init__(self, sieve: Sieve, nodes: Indices) -> None:
         network = sieve.limits.network
         self.sites = sites = Sites(network, network.row_of[nodes], 1)
-        self.voltage: Complexes = network.base.voltage[np.ix_(nodes, sieve.periods)]
+        self.voltage: Complexes = window(network.base.voltage, nodes, sieve.periods)
         self.v_pu: Floats = np.abs(self.voltage)
         self.response: Complexes = sieve.limits.matrix @ sites.spread
         self.size, spread, impedance = np.abs(self.response), np.abs(sites.spread), np.abs(sites.impedance)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hostcap.models.catalogue import LimitKind
 from hostcap.models.timeline import Floats
 from hostcap.solver.flows import Circuit, State
-from hostcap.solver.loadflow.branches import Complexes, Indices
+from hostcap.solver.loadflow.branches import Complexes, Indices, window
 
 
 class Standing(NamedTuple):
@@ -79,7 +79,7 @@ class Family:
 
     def _phasor(self, base: State, periods: Indices) -> Complexes:
         nodes = np.unique(self.matrix.indices)
-        return np.asarray(self.matrix[:, nodes] @ base.voltage[np.ix_(nodes, periods)])
+        return np.asarray(self.matrix[:, nodes] @ window(base.voltage, nodes, periods))
 
 
 class Changes(Family):

@@ -101,3 +101,18 @@ class Branches:
 def squared(values: Complexes) -> Floats:
     """The squared magnitudes."""
     return values.real**2 + values.imag**2
+
+
+def as_span(columns: Indices) -> Indices | slice:
+    """A slice where they follow each other, which NumPy copies several times faster."""
+    in_turn = len(columns) > 1 and bool((np.diff(columns) == 1).all())
+    return slice(columns[0], columns[-1] + 1) if in_turn else columns
+
+
+def window(values: Complexes, rows: Indices, columns: Indices) -> Complexes:
+    """As by `np.ix_`, which is slow on a year of a large network."""
+    if isinstance(span := as_span(columns), slice):
+        return values[rows, span]
+    if values.flags.c_contiguous:
+        return values.take(rows[:, None].astype(np.intp) * values.shape[1] + columns)
+    return values[np.ix_(rows, columns)]

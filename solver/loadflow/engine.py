@@ -11,7 +11,7 @@ from hostcap.models.rule_sets import rules_of
 from hostcap.models.study import Study
 from hostcap.models.timeline import Floats
 from hostcap.solver.loadflow.added import Added
-from hostcap.solver.loadflow.branches import Branches, Complexes, Indices, squared
+from hostcap.solver.loadflow.branches import Branches, Complexes, Indices, as_span, squared
 from hostcap.solver.loadflow.circuit import Circuit
 from hostcap.solver.loadflow.following import Following
 from hostcap.solver.loadflow.iteration import Iteration
@@ -142,9 +142,10 @@ class LoadFlow:
     ) -> None:
         circuit, held = self.circuit, self.circuit.grid_nodes
         at_start, at_end, loss = branches.flows(voltage)
-        state.voltage[:, columns] = voltage
-        state.branch_loss_mw[:, columns] = loss.real
-        state.branch_load[:, columns] = np.maximum(
+        span = as_span(columns)
+        state.voltage[:, span] = voltage
+        state.branch_loss_mw[:, span] = loss.real
+        state.branch_load[:, span] = np.maximum(
             np.abs(at_start) * branches.start_scale[:, None], np.abs(at_end) * branches.end_scale[:, None]
         )
         if circuit.end_switches:

@@ -21,6 +21,7 @@ from hostcap.solver.loadflow.holding import Holding
 
 _RATED_V = 1e3  # with the library's base of 1 MVA, this makes an ohm one per unit
 _SHORT_CIRCUIT_VA = 1e30  # the source's impedance is lost in rounding
+_MANY = 4  # cases
 _LAWS = LoadGenType.const_power, LoadGenType.const_current, LoadGenType.const_impedance
 
 # Method, last voltage step in p.u., and most iterations. Iterating on the currents is quickest, and cannot settle on
@@ -132,12 +133,13 @@ class Model:
             ComponentType.sym_gen: {
                 "p_specified": rows(injection.real.T) * 1e6,
                 "q_specified": rows(injection.imag.T) * 1e6,
-            },
-            ComponentType.source: {
-                "u_ref": rows(circuit.grid_v_pu[:, periods].T) * grid_scale,
-                "u_ref_angle": rows(circuit.grid_angle[:, periods].T),
-            },
+            }
         }
+        grids = np.array([circuit.grid_v_pu[:, periods].T * grid_scale, circuit.grid_angle[:, periods].T], order="C")
+        if len(periods) >= _MANY and (grids == grids[:, :1]).all():  # or each case would factorise the matrix anew
+            self._model.update(update_data={ComponentType.source: {"u_ref": grids[0, 0], "u_ref_angle": grids[1, 0]}})
+        else:
+            update[ComponentType.source] = {"u_ref": grids[0], "u_ref_angle": grids[1]}
         nodes = self._model.calculate_power_flow(
             update_data=update,
             calculation_method=method,

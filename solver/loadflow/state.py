@@ -62,7 +62,7 @@ class State:
         """Some of its columns, in any order and with repeats."""
         part = State(self.circuit, self.periods[columns])
         for name in _BY_COLUMN:
-            getattr(self, name).take(columns, 1, getattr(part, name))
+            setattr(part, name, getattr(self, name).take(columns, 1))
         part.taps = {name: positions[columns] for name, positions in self.taps.items()}
         part.added_power = self.added_power.take(columns, 1)
         part.added = self.added.during(columns) if self.added else None
