@@ -20,7 +20,7 @@ from hostcap.solver.capacity_map.screening import SAFETY, Caution, Reactions, fe
 from hostcap.solver.criteria.circles import Standing
 from hostcap.solver.loadflow.branches import Complexes, Indices, squared, window
 
-_CHUNK = 32_000  # pairs times periods in one pass
+_CHUNK = 80_000  # pairs times periods in one pass
 _ROUNDED_DOWN = 1 - 1e-4  # against the errors of single precision
 _MOST_PERIODS = 512  # in one block
 _MOST_VALUES = 1_000_000  # limits times the periods of a block
