@@ -70,10 +70,17 @@ def _with_units_in_headings(rows: list[Row]) -> list[Row]:
         if is_text and below.keys() <= titles.keys() and (only_units or any(map(key, units.values()))):
             if not only_units and not any(map(is_known, titles.values())):
                 continue
-            units = {n: unit for n, unit in units.items() if read_heading(cell_text(titles[n])).unit == UNITS[""]}
-            joined = {column: f"{cell_text(titles[column])} ({cell_text(unit)})" for column, unit in units.items()}
+            joined = {column: _with_unit(titles[column], unit) for column, unit in units.items()}
             return [*rows[:index], (number, titles | joined), *rows[index + 2 :]]
     return rows
+
+
+def _with_unit(title: Cell, unit: Cell) -> Cell:
+    """A unit that converts counts, and of two the heading's own. One that does not is only repeated."""
+    heading, text = read_heading(cell_text(title)), cell_text(title)
+    if heading.unit != UNITS[""] or UNITS.get(key(unit)) == UNITS[""]:
+        return title
+    return f"{text if heading.quantity == key(text) else heading.quantity} ({cell_text(unit)})"
 
 
 def _heading_index(rows: list[Row], wanted: Collection[str]) -> int | None:
