@@ -9,6 +9,7 @@ from typing import Any
 from benchmarks.frame import Report, isolated
 from hostcap.models.formats import ImportOptions, import_network
 from hostcap.models.map_result import BusCapacity
+from hostcap.models.parsing import study_document
 from hostcap.models.result import MapResult
 from hostcap.models.study import Study
 from hostcap.models.timeline import Timeline
@@ -80,7 +81,6 @@ def _year(data: bytes, **profiles: Any) -> Study:
 def _large_year() -> bytes:
     import simbench
 
-    from hostcap.models.parsing import study_document
     from tests import grids
 
     data = grids.saved(simbench.get_simbench_net(LARGE))
@@ -116,6 +116,21 @@ def large_year() -> Report:
     return report
 
 
+def large_cases() -> Report:
+    """As `hostcap map` does by default. In most of the cases, many low-voltage networks are at their limits."""
+    from tests import grids
+
+    report = Report("A large grid in its planning cases", ["network", "buses", "cases", "processor, s", "MB"])
+    study = grids.study(LARGE, cases="planning")
+    measured = isolated(_admit_and_map, json.dumps(study_document(study)).encode())
+    result, seconds, _ = measured.value
+    replay = result.verification
+    report.add(LARGE, len(result.buses), len(study.cases), seconds, measured.peak_mb)
+    report.check(bool(replay and replay.passed and not replay.buses_corrected), f"The replay gave {replay}")
+    report.at_most("s", seconds, 180)
+    return report
+
+
 def abridged() -> Report:
     """All four sizes of each row, with the search abridged and in full."""
     from unittest.mock import patch
@@ -142,4 +157,10 @@ def _sizes(study: Study) -> list[float | None]:
     ]
 
 
-SUITES = {"planning": planning, "simbench-years": simbench_years, "large-year": large_year, "abridged": abridged}
+SUITES = {
+    "planning": planning,
+    "simbench-years": simbench_years,
+    "large-year": large_year,
+    "large-cases": large_cases,
+    "abridged": abridged,
+}
