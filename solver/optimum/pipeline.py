@@ -115,15 +115,24 @@ def _finished(
     problem, notes = sqp.problem, [CUT_SHORT] * sqp.out_of_time + [*notes]
     if bare:
         return Answered(problem, verify(sqp, replayer, found, gains=False), bound, notes, existing(sqp, replayer))
-    if bound is not None and (groups := _finer_groups(problem, found, bound)):
-        finer = relax(sqp, groups)
-        if isinstance(finer, Relaxed):
-            bound = min(bound, finer.bound)
-        elif finer is Failure.TIME_LIMIT:
-            notes.append("The time limit ended the work on the bound.")
-    bound = None if bound is None else tighten_quickly(sqp, bound, found)
+    bound = None if bound is None else _lowered(sqp, found, bound, notes)
     answered = Answered(problem, verify(sqp, replayer, found), bound, notes, existing(sqp, replayer))
     return _certified(sqp, replayer, monitor, found, answered) if problem.is_radial else answered
+
+
+def _lowered(sqp: Sqp, found: Answer, bound: float, notes: list[str]) -> float:
+    """By finer groups of periods, and by the default tightening."""
+    if (groups := _finer_groups(sqp.problem, found, bound)) is None:
+        bound = tighten_quickly(sqp, bound, found)
+        is_soon_tight = optimality_gap(found.point.objective, bound) < 0.8 * QUICK_GAP  # so false losses are few
+        if not is_soon_tight or (groups := _finer_groups(sqp.problem, found, bound)) is None:
+            return bound
+    finer = relax(sqp, groups)
+    if isinstance(finer, Relaxed):
+        bound = min(bound, finer.bound)
+    elif finer is Failure.TIME_LIMIT:
+        notes.append("The time limit ended the work on the bound.")
+    return tighten_quickly(sqp, bound, found)
 
 
 def _finer_groups(problem: Problem, found: Answer, bound: float) -> Groups | None:

@@ -26,6 +26,7 @@ FINE_BRANCH_PERIODS = 4000  # beyond this many, even a fine relaxation lets peri
 FINE_GROUPS = 24
 COARSE_GROUPS = 3
 MOST_TIGHTENED = 100_000  # sizes times nodes
+FEW_SIZES, SOON_TIGHT = 6, 3000  # up to these, tightening does all that more groups would
 LEAST_WORTH = 0.1  # of false losses that have no price, as the relaxation can have all that it wants
 
 
@@ -57,7 +58,8 @@ def is_tightened_quickly(problem: Problem) -> bool:
 
 def group_periods(problem: Problem, *, fine: bool, point: Point | None = None) -> Groups:
     """Periods in which a limit binds at `point` stay on their own, as do those with the most surplus sun or load."""
-    electric, rough = problem.radial, not fine and is_tightened_quickly(problem)
+    electric, sizes = problem.radial, len(problem.sizes)
+    rough = not fine and is_tightened_quickly(problem) and sizes <= FEW_SIZES and sizes * electric.nodes <= SOON_TIGHT
     coarse = 1 if rough else COARSE_GROUPS
     count = max(FINE_BRANCH_PERIODS // electric.nodes, FINE_GROUPS) if fine else coarse
     if len(electric.live) <= count + 1:

@@ -5,7 +5,7 @@ import pytest
 from benchmarks.sweep import ipopt_best, judge
 from hostcap.models.parsing import validate_study
 from hostcap.solver.run import solve
-from tests.judges.public_grids import public_network, with_sites
+from tests.judges.public_grids import over_a_day, public_network, with_sites
 from tests.solver.optimum.support import judged_answer
 
 
@@ -32,3 +32,8 @@ def test_one_site_agrees_with_the_map(network):
     for station in stations:
         result = judged_answer(network | {"kind": "optimum", "stations": [station], "objective": {"loss_weight": 0}})
         assert result.capacity.pv_mw == pytest.approx(mapped[station["bus"]], rel=1e-3)
+
+
+def test_a_day_with_few_false_losses_is_proved_optimal():
+    network = public_network("1-MV-rural--0-sw", v_min_pu=0.9, v_max_pu=1.1)
+    assert solve(validate_study(over_a_day(with_sites(network, 2, 60)))).result.outcome == "optimal"
