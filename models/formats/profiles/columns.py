@@ -74,6 +74,10 @@ class ColumnReader:
     def _factor(self, column: int, numbers: Floats, is_sun: bool) -> float:
         name, _, unit = self._headings[column]
         factor = unit.factor
+        if is_sun and (unit.is_power or factor < 1):
+            cause = f"{shown(name)} is the sun, whose unit must be W/m², kW/m², Wh/m² or kWh/m²."
+            self._refuse(0, column, "missing_field", cause)
+            return factor
         if is_sun and factor > 1 and (numbers > 20).any():  # PVWatts heads its W/m² with kW/m²
             self._reading.warn(f"The values of {shown(name)} are too high for kW/m², and are taken as W/m².")
             factor = 1

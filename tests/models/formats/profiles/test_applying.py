@@ -5,6 +5,7 @@ import io
 import openpyxl
 import pytest
 
+from hostcap.models.faults import InvalidInput
 from hostcap.models.formats import Bundle, ImportOptions, import_network, write_workbook
 from hostcap.models.parsing import study_document, validate_study
 from tests import grids
@@ -53,6 +54,12 @@ from tests.models.helpers import refusal
 )
 def test_the_capacity_is_pandapower_s(text, expected):
     assert capacity(applied(text)) == pytest.approx(expected, abs=5e-4)
+
+
+@pytest.mark.parametrize("heading", ["GHI (W/m2)\nhh:mm,W", "GHI\nhh:mm,%", "GHI (kW)", "Irradiance (MWh)"])
+def test_the_sun_in_a_unit_that_is_no_irradiance_is_refused(heading):
+    with pytest.raises(InvalidInput, match="is the sun, whose unit must be W/m²"):
+        applied(f"time,{heading}\n11:00,400\n12:00,800")
 
 
 @pytest.mark.parametrize(
