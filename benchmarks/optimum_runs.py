@@ -49,4 +49,6 @@ def run_in_turns(study: Document) -> tuple[OptimumResult, float | None, list[tup
             run_peer(study, "ipopt", runs=RUNS_IN_A_TURN),
         )
         turns.append((ours_s, peer_s))
+        if peer_mwh is None:
+            break
     return result, peer_mwh, turns

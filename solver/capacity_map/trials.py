@@ -129,7 +129,7 @@ class Trials:
             if before is None or base is not known:
                 distinct, column = np.unique(state.periods, return_inverse=True)
                 standing, known = self._standing(distinct), base
-                before = _Standing(*(own[:, column] for own in standing)) if len(distinct) > 1 else standing
+                before = _Standing._make(own[:, column] for own in standing) if len(distinct) > 1 else standing
             yield part, Judgement(state, self._checks(state, base), before, self._tolerance)
 
     def worst(

@@ -114,5 +114,5 @@ def window(values: Complexes, rows: Indices, columns: Indices) -> Complexes:
     if isinstance(span := as_span(columns), slice):
         return values[rows, span]
     if values.flags.c_contiguous:
-        return values.take(rows[:, None].astype(np.intp) * values.shape[1] + columns)
+        return np.asarray(values.take(rows[:, None].astype(np.intp) * values.shape[1] + columns))
     return values[np.ix_(rows, columns)]

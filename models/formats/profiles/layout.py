@@ -77,10 +77,11 @@ def _with_units_in_headings(rows: list[Row]) -> list[Row]:
 
 def _with_unit(title: Cell, unit: Cell) -> Cell:
     """A unit that converts counts, and of two the heading's own. One that does not is only repeated."""
-    heading, text = read_heading(cell_text(title)), cell_text(title)
+    heading = read_heading(cell_text(title))
     if heading.unit != UNITS[""] or UNITS.get(key(unit)) == UNITS[""]:
         return title
-    return f"{text if heading.quantity == key(text) else heading.quantity} ({cell_text(unit)})"
+    ends_in_unit = heading.is_sun and heading.quantity != key(heading.name)
+    return f"{heading.quantity if ends_in_unit else heading.name} ({cell_text(unit)})"
 
 
 def _heading_index(rows: list[Row], wanted: Collection[str]) -> int | None:
