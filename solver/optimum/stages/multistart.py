@@ -114,7 +114,7 @@ def _push_plants(sqp: Sqp, best: Answer) -> tuple[Answer, list[Refined]]:
 
     So this pushes the likeliest plants as far as the tangents allow, and refines wherever that looks promising.
     """
-    problem, working, tangent = sqp.problem, best.step.working_set, None
+    problem, working, known = sqp.problem, best.step.working_set, None
     tried: set[int] = set()
     runs: list[Refined] = []
     while len(tried) < (MOST_STARTS if problem.electric.limits.bound.size < 3 * LARGE else MOST_STARTS // 3):
@@ -125,9 +125,12 @@ def _push_plants(sqp: Sqp, best: Answer) -> tuple[Answer, list[Refined]]:
         tried.add(size)
         gain = best.gain.copy()
         gain[size] += PUSH * push
+        if known is not best:  # its last round set out from next to it, so that tangent serves
+            reusable = best.step.basis if problem.is_radial else None
+            known, (start, tangent) = best, reusable[0].without_duals() if reusable else (best.point, None)
         goal, region = Goal(gain, sqp.goal.loss_weight), sqp.region(best.point, WIDEST, problem.box)
         warm = WarmStart(working, tangent=tangent)
-        step = sqp.step(best.point, goal, region, warm, note="Looking for another local optimum.")
+        step = sqp.step(start, goal, region, warm, note="Looking for another local optimum.")
         if isinstance(step, Failure):
             continue
         working, tangent, sizes = step.working_set, step.basis[0] if step.basis else None, problem.sizes

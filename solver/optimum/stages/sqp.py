@@ -22,7 +22,7 @@ from hostcap.solver.optimum.stages.tangents import Tangent, radial_form
 Solve = Callable[[Program], Solved | Failure]
 
 WIDEST = 8.0  # trust radius, in units of each decision's typical size
-NEAR = 0.03  # limits with a scaled margin below this are candidates for the first working set
+NEAR = 0.01  # limits with a scaled margin below this are candidates for the first working set
 STILL_NEAR = 0.003  # the same, in a heavy problem
 CAN_WAIT = 1e-3  # a heavy problem takes in a limit that is broken by less in its next round
 MOST_JOINING = 200  # limits of one kind, at once
@@ -217,7 +217,8 @@ class Sqp:
         excess, chosen = np.where(working, -np.inf, excess), np.zeros_like(working)
         if not (excess > above).any():
             return chosen
-        periods, few = np.arange(excess.shape[1]), min(2 * self.problem.electric.sites + 2, MOST_JOINING)
+        per_site = 2 if self.problem.dispatches else 1  # at most as many limits bind as there are decisions
+        periods, few = np.arange(excess.shape[1]), min(per_site * self.problem.electric.sites + 2, MOST_JOINING)
         if not self.problem.dispatches:
             excess = np.where(periods == excess.argmax(1)[:, None], excess, -np.inf)
         elif excess.size >= 500:  # each period has its own decisions, and so its own binding limits

@@ -7,7 +7,8 @@ Both charge the curvature of c = (p² + q²) / u wherever a further squared curr
 gain, the curvature is negative and is left out, as a convex program cannot hold it.
 """
 
-from typing import NamedTuple
+import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -43,6 +44,12 @@ class Tangent:
 
     def is_at(self, point: Point) -> bool:
         return self._point is point
+
+    def without_duals(self) -> tuple[Point, Self]:
+        """Its point, and a twin there that keeps what it has worked out."""
+        twin = copy.copy(self)
+        twin._duals = None
+        return self._point, twin
 
     def working_set(self, wanted: Flags) -> Flags:
         return wanted
