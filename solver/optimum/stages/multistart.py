@@ -20,6 +20,8 @@ LARGE = 10_000  # branch-periods, from which each start takes long
 PUSH = 4.0  # times the gain that the curvature foretells, which alone often falls short of the next optimum
 OPTIMISM = 2.0  # times the room that a push leaves, as refining will find more
 CLOSE = 5e-4  # an answer this near to a bound is not worth improving
+FEW_VARIABLES = 50  # up to which a dense solve tells sooner than a round whether a push moves anything
+BINDS = 1e-4  # a dual, relative to the gains
 HEAVY_WORK = 6e6  # of the cone solvers, after which a heavy problem tries no further start
 
 
@@ -118,16 +120,17 @@ def _push_plants(sqp: Sqp, best: Answer) -> tuple[Answer, list[Refined]]:
     tried: set[int] = set()
     runs: list[Refined] = []
     while len(tried) < (MOST_STARTS if problem.electric.limits.bound.size < 3 * LARGE else MOST_STARTS // 3):
-        pushes = [(size, push) for size, push in _worth_pushing(problem, best) if size not in tried]
+        if known is not best:  # its last round set out from next to it, so that tangent serves
+            reusable = best.step.basis if problem.is_radial else None
+            known, (start, tangent) = best, reusable[0].without_duals() if reusable else (best.point, None)
+            worth = _moving(best.step, _worth_pushing(problem, best))
+        pushes = [(size, push) for size, push in worth if size not in tried]
         if not pushes or _has_done_enough(sqp):
             break
         size, push = pushes[0]
         tried.add(size)
         gain = best.gain.copy()
         gain[size] += PUSH * push
-        if known is not best:  # its last round set out from next to it, so that tangent serves
-            reusable = best.step.basis if problem.is_radial else None
-            known, (start, tangent) = best, reusable[0].without_duals() if reusable else (best.point, None)
         goal, region = Goal(gain, sqp.goal.loss_weight), sqp.region(best.point, WIDEST, problem.box)
         warm = WarmStart(working, tangent=tangent)
         step = sqp.step(start, goal, region, warm, note="Looking for another local optimum.")
@@ -142,6 +145,26 @@ def _push_plants(sqp: Sqp, best: Answer) -> tuple[Answer, list[Refined]]:
             best = _better(best, runs[-1].answer)
             working = working | best.step.working_set
     return best, runs
+
+
+def _moving(step: Step, pushes: list[tuple[int, float]]) -> list[tuple[int, float]]:
+    """Without the pushes that the binding limits take up: their duals change, and none falls to 0."""
+    if not pushes or step.basis is None or len(step.solved.x) > FEW_VARIABLES:
+        return pushes
+    program, solved = step.basis[1], step.solved
+    rows, columns, values = program.triplets()
+    matrix = np.zeros((program.row_count, len(solved.x)))
+    np.add.at(matrix, (rows, columns), values)
+    limits = program.blocks["electric_limits"].ravel()
+    normals = np.vstack((matrix[limits], np.diag(np.sign(solved.bound_duals))))
+    duals = np.append(solved.row_duals[limits], np.abs(solved.bound_duals))
+    binds = duals * np.abs(normals).max(1) > BINDS * np.abs(program.gain).max()
+    pushed = np.zeros((len(solved.x), len(pushes)))
+    pushed[[size for size, _ in pushes], range(len(pushes))] = [PUSH * push for _, push in pushes]
+    change = np.linalg.lstsq(normals[binds].T, pushed)[0]
+    taken_up = np.abs(normals[binds].T @ change - pushed).max(0) < 1e-9 * pushed.max(0)
+    taken_up &= (change > -0.9 * duals[binds, None]).all(0)
+    return [push for push, idle in zip(pushes, taken_up, strict=True) if not idle]
 
 
 def _worth_pushing(problem: Problem, best: Answer) -> list[tuple[int, float]]:
